@@ -1,0 +1,1 @@
+"""What computes: transcriptions, solvers, meshes, arcs and optimality checks."""

@@ -1,0 +1,126 @@
+"""The one form that every transcription produces and every solver takes.
+
+    minimize f(z)   subject to   constraint_lower ≤ c(z) ≤ constraint_upper,   lower ≤ z ≤ upper.
+
+Multipliers belong to the Lagrangian f + yᵀc + wᵀz, so that ∇f + Jᵀy + w = 0 at a solution:
+positive where an upper limit binds, negative where a lower one does.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Status: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed"]
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The nonzeros of a sparse matrix, each once, sorted by column and then by row."""
+
+    rows: Array
+    columns: Array
+    shape: tuple[int, int]
+
+    def matrix(self, values: Array) -> Any:
+        """The SciPy CSC matrix with these values."""
+        from scipy import sparse
+
+        pointers = np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
+        return sparse.csc_matrix((values, self.rows, pointers), shape=self.shape)
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Where a fully discretized discrete-time problem keeps its recursion.
+
+    Row `dynamics[k, i]` of c is a multiple of g_i(x_k, u_k) − x_{k+1,i}, with x_k = z[states[k]]
+    and u_k = z[controls[k]].
+    """
+
+    states: Array
+    controls: Array
+    dynamics: Array
+
+
+@dataclass(frozen=True)
+class NLP:
+    """A nonlinear program with exact sparse derivatives.
+
+    The functions return new arrays, with NaN outside their domain. `values(z)` gives f and c;
+    `derivatives(z)` gives ∇f and the nonzeros of c's Jacobian; `hessian(z, σ, y)` gives the nonzeros
+    of the upper triangle of σ∇²f + Σ yᵢ∇²cᵢ. A variable with equal bounds is fixed.
+    `magnitude` is each variable's typical size, from which the program is scaled.
+    """
+
+    start: Array
+    lower: Array
+    upper: Array
+    constraint_lower: Array
+    constraint_upper: Array
+    values: Callable[[Array], tuple[float, Array]]
+    derivatives: Callable[[Array], tuple[Array, Array]]
+    hessian: Callable[[Array, float, Array], Array]
+    jacobian_pattern: Pattern
+    hessian_pattern: Pattern
+    magnitude: Array | None = None
+    stages: Stages | None = None
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One line of a solver's log. `weight` is the barrier or penalty weight; `point` is kept for small problems."""
+
+    objective: float
+    violation: float
+    stationarity: float
+    step: float = math.nan
+    weight: float = math.nan
+    point: Array | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a solver stopped, and why."""
+
+    status: Status
+    message: str
+    point: Array
+    objective: float
+    multipliers: Array
+    bound_multipliers: Array
+    iterations: tuple[Iteration, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of a solver.
+
+    `tolerance` bounds the KKT residuals of the program as the solver receives it. `deadline` is a
+    reading of `time.monotonic`. `options` are the user's own for this solver. Given multipliers mean
+    a warm start: `NLP.start` is then close to a solution.
+    """
+
+    tolerance: float = 1e-9
+    max_iterations: int | None = None
+    deadline: float = math.inf
+    verbose: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    multipliers: Array | None = None
+    bound_multipliers: Array | None = None
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+
+Solver: TypeAlias = Callable[[NLP, Request], Outcome]
+
+LOGGED_POINT_SIZE = 20
+"""Iterates are logged for programs with at most this many variables."""
