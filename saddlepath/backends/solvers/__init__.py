@@ -19,6 +19,7 @@ class Entry:
 
 SOLVERS = {
     "ipopt": Entry("ipopt"),
+    "casadi-ipopt": Entry("casadi_ipopt"),
 }
 
 
