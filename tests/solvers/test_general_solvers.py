@@ -29,6 +29,7 @@ SOLVABLE = {
     ),
     "all fixed": (lambda: program(casadi.sumsqr, [0, 0], lambda x: [(3, x[0] + x[1], 3)], [1, 2], [1, 2]), [1, 2]),
     "NaN on a full step": (lambda: program(lambda x: x[0] - casadi.log(x[0]), [10]), [1]),
+    "NaN in a row": (lambda: program(lambda x: x[0], [10], lambda x: [(0, casadi.log(x[0]), 0)]), [1]),
     "infinite slope at the start": (
         lambda: program(lambda x: x[0] - 4 * casadi.sqrt(x[0]), [0], lower=0),
         [4],
@@ -87,6 +88,11 @@ def test_unbounded(solver, objective):
 
 def test_not_finite_at_the_start(solver):
     assert run(solver, program(lambda x: x[0] - casadi.sqrt(x[0]), [-1])).status == "failed"
+
+
+def test_an_infinite_derivative_does_not_crash(solver):
+    nlp = program(casadi.sumsqr, [0, 0], lambda x: [(1, casadi.sqrt(x[0]) + x[1], 1)])
+    assert run(solver, nlp).status == "failed"
 
 
 def test_limits(solver):

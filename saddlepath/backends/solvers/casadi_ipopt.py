@@ -39,7 +39,7 @@ class _Callback(casadi.Callback):  # type: ignore[misc]
 
     def eval_buffer(self, arguments: Sequence[Any], results: Sequence[Any]) -> int:
         try:
-            # Copies, because a view that outlives this call, in a traceback say, crashes CasADi.
+            # Copies, because CasADi's buffers last only for this call.
             values = self.function(*(np.frombuffer(argument or b"").copy() for argument in arguments))
         except BaseException as error:  # CasADi would print it and carry on.
             self.session.error = error

@@ -66,6 +66,8 @@ def _drive(session: Session) -> Outcome:
         len(nlp.start), len(nlp.constraint_lower), callbacks,
         nlp.lower, nlp.upper, nlp.constraint_lower, nlp.constraint_upper,
     )  # fmt: skip
+    # MUMPS can crash on a matrix that holds NaN. CasADi makes this check itself, and crashes if IPOPT does too.
+    program.add_option("check_derivatives_for_naninf", "yes")
     for name, value in ipopt_options(request).items():
         _set_option(program, name, value)
     warm = {}

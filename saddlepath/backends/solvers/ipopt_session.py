@@ -59,8 +59,6 @@ def ipopt_options(request: Request) -> dict[str, Any]:
         "mu_min": min(1e-11, request.tolerance / 100),
         # Relaxed bounds would let iterates leave the domain of log and sqrt.
         "bound_relax_factor": 0.0,
-        # MUMPS can crash on a matrix that holds NaN.
-        "check_derivatives_for_naninf": "yes",
     }
     if request.multipliers is not None:
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
