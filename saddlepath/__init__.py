@@ -1,1 +1,55 @@
-"""Optimal control for economists."""
+"""Optimal control for economists: paths, shadow prices and switching dates, with evidence that they are right."""
+
+from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError
+from saddlepath.frontend.functions import (
+    arctan,
+    cos,
+    cosh,
+    exp,
+    final,
+    floor,
+    inf,
+    initial,
+    integral,
+    log,
+    maximum,
+    minimum,
+    pi,
+    sin,
+    sinh,
+    sqrt,
+    tan,
+    tanh,
+    where,
+)
+from saddlepath.frontend.model import Model
+from saddlepath.frontend.result import Result
+from saddlepath.frontend.specification import Free
+
+__all__ = [
+    "AccuracyWarning",
+    "Free",
+    "Model",
+    "ModelError",
+    "Result",
+    "SolveError",
+    "arctan",
+    "cos",
+    "cosh",
+    "exp",
+    "final",
+    "floor",
+    "inf",
+    "initial",
+    "integral",
+    "log",
+    "maximum",
+    "minimum",
+    "pi",
+    "sin",
+    "sinh",
+    "sqrt",
+    "tan",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,132 @@
+"""One direct solve: transcribe on a mesh, scale, run a solver, read the solution back."""
+
+from __future__ import annotations
+
+import importlib.util
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError
+from saddlepath.backends.guess import Guess, guess_from
+from saddlepath.backends.mesh import Mesh, mesh_through
+from saddlepath.backends.nlp import NLP, Outcome, Request
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import Scaling, objective_size
+from saddlepath.backends.settings import MAX_VARIABLES, Settings
+from saddlepath.backends.solution import Answer
+from saddlepath.backends.solvers import SOLVERS, solver_named
+from saddlepath.backends.transcriptions import transcribe
+
+_RESCALINGS = 3
+_HORIZON_MOVES = 200
+
+
+@dataclass
+class Run:
+    """The settings of one call of `solve`, and the time that its stages have taken."""
+
+    settings: Settings
+    timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.timings[stage] += time.perf_counter() - began
+
+
+def _is_scaled(problem: Problem, settings: Settings) -> bool:
+    if settings.scale is not None:
+        return settings.scale
+    return not (problem.equations.static and settings.solver in SOLVERS and SOLVERS[settings.solver].textbook)
+
+
+def _automatic_solvers(settings: Settings) -> list[str]:
+    return ["ipopt" if importlib.util.find_spec("cyipopt") else "casadi-ipopt"]
+
+
+def _run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
+    """The named solver's outcome, or that of the first automatic one that succeeds."""
+    if (nlp.lower > nlp.upper).any():
+        empty = np.zeros(len(nlp.constraint_lower)), np.zeros(len(nlp.start))
+        return Outcome("infeasible", "Bounds on one variable cross.", nlp.start, np.nan, *empty), settings.solver
+    tolerance = float(np.clip(settings.tol * 1e-3, 1e-11, 1e-8))
+    request = Request(tolerance, settings.max_iterations, settings.deadline, settings.verbose, settings.options)
+    for name in _automatic_solvers(settings) if settings.solver == "auto" else [settings.solver]:
+        with np.errstate(all="ignore"):
+            outcome = solver_named(name)(nlp, request)
+        if outcome.status == "optimal" or request.out_of_time():
+            break
+    return outcome, name
+
+
+def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: float) -> Answer:
+    """Solves, and solves again from there where the solution shows that the scaling was far off."""
+    settings, scaled = run.settings, _is_scaled(problem, run.settings)
+    earlier: Answer | None = None
+    for _ in range(_RESCALINGS + 1):
+        with run.timed("transcribe"):
+            transcription = transcribe(problem, mesh, guess, settings)
+            nlp = transcription.nlp
+            scaling = Scaling.of(nlp) if scaled else None
+        with run.timed("solver"):
+            outcome, solver = _run_solvers(scaling.apply(nlp) if scaling else nlp, settings)
+        outcome = scaling.invert(outcome) if scaling else outcome
+        solution = transcription.read(outcome)
+        iterations = (earlier.iterations if earlier else ()) + outcome.iterations
+        answer = Answer(solution, outcome.status, outcome.message, solver, iterations)
+        if scaling is None or outcome.status not in ("optimal", "inaccurate") or settings.out_of_time():
+            break
+        better = guess_from(problem, solution, guess.natural, floor)
+        moved = mesh.at(better.horizon)
+        ratio = better.magnitudes(moved).max(axis=0) / guess.magnitudes(mesh.nodes).max(axis=0)
+        flatter = 0 < objective_size(nlp, outcome.point, scaling.variables) < 1e-4 * scaling.objective
+        if not (flatter or ratio.max() > 1e4 or ratio.min() < 5e-4) or (problem.free and moved[-1] <= moved[0]):
+            break
+        earlier, guess = answer, better
+        mesh = mesh_through(problem, moved) if problem.free else mesh
+    return answer
+
+
+def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: float = 1e-2) -> Answer:
+    """Solves on one mesh. A free horizon that runs into a break moves on to the piece beyond it."""
+    equations = problem.equations
+    size = mesh.intervals * (1 if equations.discrete else run.settings.degree) * (equations.nx + equations.nu)
+    if size > MAX_VARIABLES:
+        raise ModelError(
+            f"That mesh needs {size:,} variables, and the limit is {MAX_VARIABLES:,}. Use fewer intervals."
+        )
+    answer = _solve_scaled(problem, mesh, guess, run, floor)
+    heading = 0
+    for _ in range(_HORIZON_MOVES if problem.free else 0):
+        horizon, (earliest, latest) = answer.solution.horizon, mesh.reach
+        close = 1e-6 * (mesh.nodes[-1] - problem.start)
+        at_break = int(horizon > latest - close) - int(horizon < earliest + close and earliest > problem.start)
+        stuck = answer.status == "infeasible" and (earliest > problem.start or np.isfinite(latest))
+        way = at_break or (stuck and (heading or (1 if np.isfinite(latest) else -1)))
+        if not way or way == -heading or (answer.status != "optimal" and not stuck) or run.settings.out_of_time():
+            break
+        heading, edge = way, latest if way > 0 else earliest
+        if not problem.start < edge < np.inf:
+            break
+        beyond = problem.breaks(*sorted((edge, edge + way * 0.2 * (edge - problem.start))))
+        target = (edge + (beyond[::way][0] if len(beyond) else edge + way * 0.2 * (edge - problem.start))) / 2
+        if answer.status == "optimal":
+            guess = guess_from(problem, answer.solution, guess.natural, floor)
+        mesh = mesh_through(
+            problem, np.linspace(problem.start, target, min(mesh.intervals, run.settings.intervals or 100) + 1)
+        )
+        moved = _solve_scaled(problem, mesh, replace(guess, horizon=target), run, floor)
+        if answer.status == "optimal" and not (
+            moved.status == "optimal" and moved.solution.objective < answer.solution.objective
+        ):
+            break
+        answer = moved
+    return answer

@@ -1,0 +1,143 @@
+"""Starting paths and their typical sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from saddlepath.backends.domain import into_domain
+from saddlepath.backends.limits import end_limits, path_limits
+from saddlepath.backends.magnitudes import natural_magnitudes, time_scale
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution
+
+Paths = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user offers: functions of time by column of (x, u), a horizon, or a whole earlier solution."""
+
+    paths: Mapping[int, Paths] = field(default_factory=dict)
+    horizon: float | None = None
+    solution: Solution | None = None
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`paths` and `magnitudes` give a row (x, u) for each time. `natural` are the sizes read from the equations."""
+
+    paths: Paths
+    magnitudes: Paths
+    horizon: float
+    natural: Array
+
+
+def _end_box(problem: Problem, horizon: float) -> tuple[Array, Array]:
+    """Lower and upper bounds on the states, as rows for the start and the end."""
+    lower, upper = end_limits(problem.equations).box(problem.end_data(horizon))
+    return lower[0, :-1].reshape(2, -1), upper[0, :-1].reshape(2, -1)
+
+
+def _inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
+    """The bounds on (x, u), drawn in by a share of each variable's size or range."""
+    equations = problem.equations
+    lower, upper = path_limits(equations).box(times, problem.data(times))
+    constant = np.flatnonzero([state.kind == "variable" for state in equations.states])
+    if len(constant):
+        end_lower, end_upper = _end_box(problem, float(times.max()))
+        lower[:, constant] = np.maximum(lower[:, constant], end_lower.max(axis=0)[constant])
+        upper[:, constant] = np.minimum(upper[:, constant], end_upper.min(axis=0)[constant])
+    inset = margin * np.minimum(magnitudes, np.maximum(upper - lower, 0))
+    return lower + inset, upper - inset
+
+
+def first_guess(problem: Problem, hints: Hints) -> Guess:
+    """States on a straight line between their given ends, and the rest well inside bounds and domain."""
+    equations, nx = problem.equations, problem.equations.nx
+    horizon = hints.horizon if problem.free and hints.horizon is not None else problem.horizon
+    span = horizon - problem.start if np.isfinite(horizon) else time_scale(problem)
+    lower, upper = _end_box(problem, problem.start + span)
+    ends = np.where(lower == upper, lower, np.nan)
+    ends = np.where(np.isnan(ends), ends[::-1], ends)
+    known = np.full(nx + equations.nu, np.nan)
+    known[:nx] = abs(ends).max(axis=0)
+    for index, path in hints.paths.items():
+        known[index] = abs(path(problem.start + span * np.linspace(0, 1, 5))).max()
+    natural = natural_magnitudes(problem, known)
+    # Unequal starts keep a symmetric problem off its symmetric saddle points.
+    typical = natural * (0.5 + 0.05 * np.sin(np.arange(len(natural))))
+
+    def paths(times: Array) -> Array:
+        share = np.clip((times - problem.start) / (span or 1), 0, 1)[:, None]
+        line = np.full((len(times), len(natural)), np.nan)
+        line[:, :nx] = ends[0] + share * (ends[1] - ends[0])
+        near = _inner_box(problem, times, natural, 0.01)
+        points = np.where(np.isnan(line), np.clip(typical, *_inner_box(problem, times, natural, 0.4)), line)
+        points = np.clip(points, *near)
+        for index, path in hints.paths.items():
+            # A static problem starts exactly where the user says.
+            given = path(times)
+            points[:, index] = given if equations.static else np.clip(given, near[0][:, index], near[1][:, index])
+        box = np.minimum(near[0], points), np.maximum(near[1], points)
+        return into_domain(problem, times, points, natural, box)
+
+    return Guess(paths, lambda times: np.tile(natural, (len(times), 1)), horizon, natural)
+
+
+def envelope(times: Array, values: Array, smallest: Array, floor: float) -> Paths:
+    """Each column's size over time, following steady growth or decay down to `floor` times its largest value.
+
+    Only a column that keeps its sign and changes gradually is followed. One that is below
+    `smallest` throughout is taken to be zero, and gets a thousand times that as its size.
+    """
+    size = np.nan_to_num(abs(values), posinf=0)
+    largest = size.max(axis=0)
+    overall = np.where(largest > smallest, largest, 1e3 * smallest)
+    count = min(24, len(times))
+    firsts = np.arange(count) * len(times) // count
+    peaks = np.maximum.reduceat(size, firsts)
+    centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
+    hull = np.minimum(np.maximum.accumulate(peaks), np.maximum.accumulate(peaks[::-1])[::-1])
+    logs = np.log(np.maximum(hull, np.maximum(floor * overall, 1e-300)))
+    one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
+    gradual = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0)).max(axis=0, initial=0) < 8
+    logs = np.where(one_sign & gradual & (largest > smallest), logs, np.log(overall))
+
+    def magnitudes(at: Array) -> Array:
+        place = np.interp(at, centres, np.arange(count))
+        before = place.astype(int)
+        share = (place - before)[:, None]
+        sizes: Array = np.exp((1 - share) * logs[before] + share * logs[np.minimum(before + 1, count - 1)])
+        return sizes
+
+    return magnitudes
+
+
+def guess_from(problem: Problem, solution: Solution, natural: Array, floor: float = 1e-2) -> Guess:
+    """Starts from a solution, held at its last values where it stops short, and from its horizon if that is free."""
+    equations, nx = problem.equations, problem.equations.nx
+    width = nx + equations.nu
+    first = float(solution.paths.breaks[0])
+    last = solution.end - equations.discrete
+    horizon = last if problem.free and last > problem.start else problem.horizon
+
+    def raw(times: Array) -> Array:
+        clipped = np.clip(times, first, last if solution.tail is None else np.inf)
+        values = solution(clipped)[:, :width]
+        if equations.discrete and solution.tail is None:
+            values[:, nx:] = solution(np.clip(clipped, first, max(last - 1, first)))[:, nx:width]
+        return np.where(np.isfinite(values), values, natural)
+
+    grid = np.linspace(problem.start, horizon if np.isfinite(horizon) else last, 193)
+    magnitudes = envelope(grid, raw(grid), 1e-6 * natural, floor)
+
+    def paths(times: Array) -> Array:
+        sizes = magnitudes(times)
+        box = _inner_box(problem, times, sizes, 1e-6)
+        return into_domain(problem, times, np.clip(raw(times), *box), sizes, box)
+
+    return Guess(paths, magnitudes, horizon, natural)

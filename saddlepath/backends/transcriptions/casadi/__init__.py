@@ -1,0 +1,1 @@
+"""Transcriptions assembled from CasADi kernels."""

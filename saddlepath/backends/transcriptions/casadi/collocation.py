@@ -1,0 +1,109 @@
+"""Radau collocation (Chachuat §3.6.3.2).
+
+On an interval of width h the state is the polynomial through its left end and s Radau points τⱼ,
+and Σᵢ Dⱼᵢ xᵢ = h f(tⱼ, xⱼ, uⱼ) at each point. The running cost is summed with the Radau weights wⱼ.
+Dividing the multipliers by the discount factor and wⱼ gives λ, and by wⱼh gives μ.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.atoms import split_end_atoms
+from saddlepath.backends.blocks import Block, Kernel
+from saddlepath.backends.equations import Equations
+from saddlepath.backends.guess import Guess
+from saddlepath.backends.limits import path_limits
+from saddlepath.backends.mesh import Mesh
+from saddlepath.backends.nlp import Array, Outcome
+from saddlepath.backends.piecewise import Piecewise, interpolation, radau
+from saddlepath.backends.pointwise import column, pick
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.settings import Settings
+from saddlepath.backends.solution import Solution
+from saddlepath.backends.transcriptions import Transcription
+from saddlepath.backends.transcriptions.casadi.builder import Builder
+
+
+def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel]:
+    """Rows (h f, g) with cost w h e^(−rt) L, and the pure-state rows alone; t and h are affine in a free horizon."""
+    horizon, geometry = ca.SX.sym("T", int(free)), ca.SX.sym("geometry", 5)
+    time, width, time_slope, width_slope, weight = ca.vertsplit(geometry)
+    if free:
+        time, width = time + time_slope * horizon, width + width_slope * horizon
+    outputs = [
+        column([width * equations.dynamics, equations.path]),
+        weight * width * equations.discount * equations.running,
+    ]
+    rows, cost = ca.substitute(outputs, [equations.t], [time])
+    inputs = column([equations.x, equations.u, horizon]), column([equations.d, geometry])
+    return Kernel(*inputs, rows, cost), Kernel(*inputs, pick(rows, equations.nx + np.flatnonzero(equations.pure_state)))
+
+
+def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
+    equations, nx = problem.equations, problem.equations.nx
+    count, degree = mesh.intervals, settings.degree
+    fractions, weights = radau(degree)
+    nodes = np.append(0.0, fractions)
+
+    def at_points(values: Array) -> Array:
+        """Point 0 is the initial time: it has states and their constraints, but no dynamics."""
+        return np.append(values[0], values[:-1, None] + np.diff(values)[:, None] * fractions)
+
+    def widths(values: Array) -> Array:
+        return np.append(0.0, np.repeat(np.diff(values), degree))
+
+    times, quadrature = at_points(mesh.nodes), np.append(0.0, np.tile(weights, count))
+    anchors = np.append(mesh.anchors[0], np.repeat(mesh.anchors, degree))
+    data = problem.data(anchors)
+    builder = Builder(problem, mesh)
+    inside = times + 1e-9 * (anchors - times)
+    start, magnitudes = guess.paths(inside), guess.magnitudes(times)
+    first = builder.variables(start[0, :nx], magnitudes[0, :nx])
+    later = builder.variables(start[1:], magnitudes[1:])
+    points = np.vstack([np.append(first, later[0, nx:]), later])
+    time = builder.final_time()
+
+    defects = builder.equations(count, degree, nx)
+    states = points[np.arange(count)[:, None] * degree + np.arange(degree + 1), :nx]
+    slopes = interpolation(nodes, fractions, derivative=True)
+    builder.linear.append((defects[:, :, None, :], states[:, None, :, :], -slopes[None, :, :, None]))
+
+    wanted = np.ones((len(times), equations.ng), bool)
+    wanted[0] = equations.open_at("start")
+    wanted[-1] = (
+        ~equations.pure_state | equations.open_at("end") | np.array([r.domain for r in equations.path_rows], bool)
+    )
+    limits = path_limits(equations, problem.free)
+    rows, read_path = builder.constraints(wanted, equations.path_equalities, limits, limits.values(times, data), points)
+    geometry = [
+        at_points(mesh.offsets),
+        widths(mesh.offsets),
+        at_points(mesh.stretch),
+        widths(mesh.stretch),
+        quadrature,
+    ]
+    variables, data = np.hstack([points, np.tile(time, (len(points), 1))]), np.column_stack([data, *geometry])
+    kernel, state_kernel = equations.cached(("collocation", problem.free), lambda: _kernels(equations, problem.free))
+    builder.blocks.append(Block(kernel, variables[1:], data[1:], np.hstack([defects.reshape(-1, nx), rows[1:]])))
+    if (rows[0] >= 0).any():
+        builder.blocks.append(Block(state_kernel, variables[:1], data[:1], rows[:1, equations.pure_state]))
+    read_ends = builder.ends(first, points[-1, :nx])
+
+    def read(outcome: Outcome) -> Solution:
+        horizon = builder.horizon(outcome)
+        breaks = mesh.at(horizon)
+        shape = (count, degree, -1)
+        with np.errstate(all="ignore"):
+            worth = (problem.discount(at_points(breaks)) * quadrature)[1:].reshape(shape)
+            masses = read_path(outcome)
+            costates = outcome.multipliers[defects] / worth
+            densities = masses[1:].reshape(count, degree, equations.ng) / (worth * np.diff(breaks)[:, None, None])
+            controls = outcome.point[later[:, nx:]].reshape(count, degree, equations.nu)
+            densities, jumps = split_end_atoms(problem, breaks, fractions, weights, densities, masses[0])
+            rest = np.concatenate([controls, costates, densities], axis=2)
+            paths = Piecewise.through(breaks, (nodes, outcome.point[states]), (fractions, rest))
+        return Solution(paths, read_ends(outcome), outcome.objective, horizon, jumps)
+
+    return Transcription(builder.program(), read, builder.native)

@@ -1,0 +1,67 @@
+"""The model, and what can be asked of it."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from saddlepath.backends.driver import solve_problem
+from saddlepath.backends.errors import AccuracyWarning, SolveError
+from saddlepath.frontend.declaring import Declarations
+from saddlepath.frontend.request import hints_from, settings_from
+from saddlepath.frontend.result import Result
+
+
+class Model(Declarations):
+    """An optimization problem as it stands in the paper.
+
+    `Model(name, horizon=T)` is in continuous time from `start` to T, which may be `inf` or `Free(guess)`.
+    `Model(name, periods=N)` is in discrete time, with controls at 0 … N−1 and states at 0 … N.
+    `Model(name)` is static.
+    """
+
+    def solve(
+        self,
+        backend: str = "casadi",
+        method: str = "collocation",
+        solver: str = "auto",
+        tol: float = 1e-6,
+        intervals: int | None = None,
+        parameters: Mapping[Any, float] | None = None,
+        guess: Result | Mapping[Any, Any] | None = None,
+        check: bool = True,
+        *,
+        options: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        **tuning: Any,
+    ) -> Result:
+        """Solves to the relative accuracy `tol`, or once on a uniform mesh of `intervals`.
+
+        `options` go to the solver. `tuning` takes `degree`, `integrator`, `substeps`, `controls`,
+        `continuous`, `relax`, `scale`, `max_iterations` and `max_intervals`. With `check`, a solve that
+        finds no optimum raises `SolveError`, and one that misses `tol` warns.
+        """
+        began = time.perf_counter()
+        settings = settings_from(
+            backend=backend, method=method, solver=solver, tol=tol, intervals=intervals,
+            options=options, time_limit=time_limit, verbose=verbose, **tuning,
+        )  # fmt: skip
+        instance = self._instance(parameters)
+        answer = solve_problem(instance.problem, settings, hints_from(instance, guess))
+        timings = {**answer.timings, "total": time.perf_counter() - began}
+        result = Result(instance, settings, replace(answer, timings=timings))
+        if check and result.status == "inaccurate":
+            warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)
+        elif check and not result.success:
+            raise SolveError(f"{self.name}: {result.status}. {result.message}", result)
+        return result
+
+    def __repr__(self) -> str:
+        specification = self._specification
+        groups = {kind: specification.names(kind) for kind in ("state", "control", "algebraic", "variable")}
+        listed = "".join(f"; {kind}s {', '.join(names)}" for kind, names in groups.items() if names)
+        return f"<Model {self.name!r}: {specification.kind}{listed}>"

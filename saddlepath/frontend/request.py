@@ -1,0 +1,113 @@
+"""Checks the arguments of `solve`, and turns the user's guesses into starting paths."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import time
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.backends.guess import Hints, Paths
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.settings import MAX_INTERVALS, Settings
+from saddlepath.backends.solvers import solver_named
+from saddlepath.backends.transcriptions import check_route
+from saddlepath.frontend.expression import Expression, evaluate
+from saddlepath.frontend.instance import Instance
+from saddlepath.frontend.result import Result
+
+_COUNTS = {
+    "intervals": (1, MAX_INTERVALS), "max_intervals": (1, MAX_INTERVALS), "degree": (1, 30), "substeps": (1, 10_000),
+    "max_iterations": (0, 10**9),
+}  # fmt: skip
+
+
+def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
+    known = [field.name for field in fields(Settings) if field.name != "deadline"]
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, value in given.items():
+        if name not in known:
+            raise unknown_name("argument", name, [*known, "time_limit"])
+        if name in _COUNTS:
+            least, most = _COUNTS[name]
+            if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+                raise ModelError(f"{name} must be a whole number from {least} to {most:,}; it is {value!r}.")
+    for name, value in (("tol", given.get("tol")), ("time_limit", time_limit)):
+        if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
+            raise ModelError(f"{name} must be a positive number; it is {value!r}.")
+    settings = Settings(**given, deadline=math.inf if time_limit is None else time.monotonic() + time_limit)
+    check_route(settings.backend, settings.method)
+    if settings.solver != "auto":
+        solver_named(settings.solver)
+    return settings
+
+
+def as_path(instance: Instance, name: str, given: Any) -> Paths:
+    """A number, an expression in time, a function of time, a pandas Series or a value a period, as a function."""
+    problem = instance.problem
+
+    def path(times: Array) -> Array:
+        if isinstance(given, Expression):
+            series = {key: entry.polynomial(times) for key, entry in instance.specification.series.items()}
+            values = evaluate(given, instance.parameters | series, times)
+        elif callable(given):
+            values = [given(time) for time in times.tolist()]
+        elif np.ndim(given):
+            indexed = not isinstance(given, list | tuple | np.ndarray)
+            end = problem.start + len(given) - 1 if problem.equations.discrete or problem.infinite else problem.horizon
+            knots = np.asarray(given.index, float) if indexed else np.linspace(problem.start, end, len(given))
+            values = np.interp(times, knots, np.asarray(given, float))
+        else:
+            values = given
+        try:
+            finite = np.broadcast_to(np.asarray(values, float), times.shape)
+        except (TypeError, ValueError):
+            raise ModelError(f"The path given for {name!r} must be one number at each time.") from None
+        if not np.isfinite(finite).all():
+            raise ModelError(f"The path given for {name!r} is not finite at t = {times[~np.isfinite(finite)][0]:g}.")
+        return finite
+
+    return path
+
+
+def _held(result: Result, name: str, times: Array) -> Array:
+    """An earlier result's path, held at its ends."""
+    problem = result._instance.problem
+    last = result._answer.solution.horizon - (problem.equations.discrete and not problem.equations.static)
+    times = np.clip(np.round(times) if problem.equations.discrete else times, problem.start, last)
+    return np.nan_to_num(result.value(name, times))
+
+
+def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> Hints:
+    equations = instance.problem.equations
+    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    declared = instance.specification.declarations
+    paths = {name: as_path(instance, name, entry.guess) for name, entry in declared.items() if entry.guess is not None}
+    horizon = solution = None
+    if isinstance(guess, Result):
+        earlier = guess._instance.problem.equations
+        horizon = guess.horizon if math.isfinite(guess.horizon) and guess.horizon > instance.problem.start else None
+        parts = ("states", "controls", "path_rows", "boundary_rows", "discrete")
+        if all(getattr(earlier, part) == getattr(equations, part) for part in parts):
+            solution = guess._answer.solution
+        else:
+            shared = set(declared) & set(guess._instance.specification.declarations)
+            paths |= {name: partial(_held, guess, name) for name in shared}
+    elif isinstance(guess, Mapping):
+        for key, value in guess.items():
+            name = getattr(key, "name", key)
+            if name in declared:
+                paths[name] = as_path(instance, name, value)
+            elif name == "horizon" and instance.problem.free:
+                horizon = float(value)
+            else:
+                raise unknown_name("state, control or variable", name, declared)
+    elif guess is not None:
+        raise ModelError("guess takes an earlier result, or a mapping of names to numbers or functions of time.")
+    return Hints({names.index(name): path for name, path in paths.items()}, horizon, solution)

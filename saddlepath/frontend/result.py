@@ -1,0 +1,214 @@
+"""The one kind of result that every route returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.backends.nlp import Array, Status
+from saddlepath.backends.settings import Settings
+from saddlepath.backends.solution import Answer, split
+from saddlepath.frontend.instance import Instance
+from saddlepath.frontend.reading import Reading, shadow_price_label
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Arc:
+    """From `start` to `end`, the bounds and constraints named in `active` bind and the controls in `singular` are singular."""
+
+    start: float
+    end: float
+    active: tuple[str, ...]
+    singular: tuple[str, ...]
+
+    def __str__(self) -> str:
+        parts = [*self.active, *(f"{name} singular" for name in self.singular)]
+        return f"{self.start:.6g} to {self.end:.6g}: {', '.join(parts) or 'interior'}"
+
+
+def _shaped(values: Array, like: Any) -> Any:
+    return values.reshape(np.shape(like)) if np.ndim(like) else float(values[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Paths, shadow prices and switching dates in the user's names and signs, with how they were found."""
+
+    _instance: Instance
+    _settings: Settings
+    _answer: Answer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (self._instance, self._settings, self._answer)
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return Reading(self._instance, self._answer.solution)
+
+    @property
+    def name(self) -> str:
+        return self._instance.specification.name
+
+    @property
+    def status(self) -> Status:
+        """optimal, inaccurate, infeasible, unbounded, limit or failed."""
+        return self._answer.status
+
+    @property
+    def success(self) -> bool:
+        return self.status == "optimal"
+
+    @property
+    def message(self) -> str:
+        return self._answer.message
+
+    @property
+    def accuracy(self) -> float:
+        """The estimated relative error of paths and shadow prices; NaN on a mesh that the user fixed."""
+        return self._answer.accuracy
+
+    @property
+    def backend(self) -> str:
+        return self._settings.backend
+
+    @property
+    def method(self) -> str:
+        return self._settings.method
+
+    @property
+    def solver(self) -> str:
+        """The solver that ran, also where `auto` chose it."""
+        return self._answer.solver
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._instance.parameters)
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds by stage, and their total."""
+        return dict(self._answer.timings)
+
+    @property
+    def objective(self) -> float:
+        """The objective as the user stated it."""
+        return float(self._instance.lowered.equations.sense * self._answer.solution.objective) + 0.0
+
+    @property
+    def horizon(self) -> float:
+        """The final time."""
+        return self._answer.solution.horizon
+
+    @property
+    def direct(self) -> Result:
+        """What the transcription computed itself, before junctions and paths were sharpened."""
+        answer = self._answer
+        if answer.direct is None:
+            return self
+        return replace(self, _answer=replace(answer, solution=answer.direct, direct=None, accuracy=np.nan))
+
+    @property
+    def arcs(self) -> list[Arc]:
+        equations = self._instance.lowered.equations
+        return [
+            Arc(
+                arc.start,
+                arc.end,
+                tuple(equations.path_rows[row].name for row in arc.active),
+                tuple(equations.controls[control].name for control in arc.singular),
+            )
+            for arc in self._answer.solution.arcs
+        ]
+
+    @property
+    def switching_times(self) -> list[float]:
+        return [arc.start for arc in self._answer.solution.arcs[1:]]
+
+    def value(self, name: Any, t: Any = None) -> Any:
+        """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`."""
+        name, reading = getattr(name, "name", name), self._reading
+        constants = self._instance.parameters | reading.totals
+        if name in constants:
+            return constants[name] if t is None else _shaped(np.full(np.size(t), constants[name]), t)
+        if name not in reading.path_names:
+            raise unknown_name("path or variable", name, [*reading.path_names, *constants])
+        return _shaped(reading.paths(self._times(name, t))[name], t)
+
+    def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
+        """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
+        name, states = getattr(state, "name", state), self._instance.specification.names("state")
+        if name not in states:
+            raise unknown_name("state", name, states)
+        times = self._times(name, t)
+        prices = self._reading.paths(times)[shadow_price_label(name)]
+        return _shaped(prices * self._instance.problem.discount(times) if present_value else prices, t)
+
+    def multiplier(self, name: str, t: Any = None) -> Any:
+        """∂(optimal objective)/∂c for a constant c added to the constraint's right side.
+
+        On a path it is per unit of time and in current value. Bounds and end values go by names
+        such as "k.lower", "k.upper", "k.initial" and "k.final".
+        """
+        equations = self._instance.lowered.equations
+        for index, row in enumerate(equations.boundary_rows):
+            if row.name == name:
+                value = -equations.sense * row.sign * self._answer.solution.boundary_multipliers[index]
+                return float(value) + 0.0
+        for index, row in enumerate(equations.path_rows):
+            if row.name == name:
+                multipliers = split(equations, self._reading.columns(self._times(name, t))).multiplier[:, index]
+                if not row.equality:
+                    multipliers = np.maximum(multipliers, 0)
+                return _shaped(-equations.sense * row.sign * multipliers + 0.0, t)
+        raise unknown_name("constraint", name, [row.name for row in (*equations.path_rows, *equations.boundary_rows)])
+
+    def _times(self, name: str, t: Any) -> Array:
+        if t is None:
+            raise ModelError(f"{name!r} changes over time. Give a time or an array of times.")
+        return self._reading.times(t)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """States, controls, given paths, definitions, constants and shadow prices, indexed by time."""
+        import pandas as pd
+
+        reading, kind = self._reading, self._instance.specification.kind
+        if kind == "static":
+            return pd.DataFrame([reading.totals])
+        times = reading.grid()
+        index = times.astype(int) if kind == "discrete" and not (times % 1).any() else times
+        return pd.DataFrame(reading.paths(times) | reading.totals, pd.Index(index, name="t"))
+
+    @property
+    def iterations(self) -> pd.DataFrame:
+        """The solver's log, from the starting point on; for a small static problem also the iterates."""
+        import pandas as pd
+
+        log, equations = self._answer.iterations, self._instance.lowered.equations
+        names = ("objective", "violation", "stationarity", "step", "weight")
+        table = pd.DataFrame({name: np.array([getattr(line, name) for line in log], float) for name in names})
+        table["objective"] *= equations.sense
+        points = [line.point for line in log if line.point is not None]
+        if points and len(points) == len(log) and len({len(point) for point in points}) == 1:
+            named = equations.static and len(points[0]) == equations.nx
+            labels = [equations.states[k].name if named else f"z[{k}]" for k in range(len(points[0]))]
+            table = table.join(pd.DataFrame(points, columns=labels), rsuffix=" (variable)")
+        return table.rename_axis("iteration")
+
+    def __repr__(self) -> str:
+        lines = [f"{self.name}: {self.status}", f"  objective  {self.objective:.10g}"]
+        if self._instance.problem.free:
+            lines.append(f"  horizon    {self.horizon:.8g}")
+        lines += [f"  {name:<10} {value:.8g}" for name, value in list(self._reading.totals.items())[:20]]
+        arcs = [str(arc) for arc in self.arcs]
+        arcs = arcs if len(arcs) <= 12 else [*arcs[:10], f"… and {len(arcs) - 10} more"]
+        lines += [f"  {'' if k else 'arcs':<10} {arc}" for k, arc in enumerate(arcs)]
+        lines.append(f"  route      {self.backend}, {self.method}, {self.solver}")
+        return "\n".join([*lines, f"  {self.message}"])
