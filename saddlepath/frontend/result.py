@@ -14,9 +14,12 @@ from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, split
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import Reading, shadow_price_label
+from saddlepath.frontend.tables import table_at
+from saddlepath.frontend.writing import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -176,15 +179,12 @@ class Result:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """States, controls, given paths, definitions, constants and shadow prices, indexed by time."""
-        import pandas as pd
+        """States, controls, given paths, definitions, constants and shadow prices, indexed by time or date."""
+        return table_at(self, self._reading.grid())
 
-        reading, kind = self._reading, self._instance.specification.kind
-        if kind == "static":
-            return pd.DataFrame([reading.totals])
-        times = reading.grid()
-        index = times.astype(int) if kind == "discrete" and not (times % 1).any() else times
-        return pd.DataFrame(reading.paths(times) | reading.totals, pd.Index(index, name="t"))
+    def at(self, times: Any) -> pd.DataFrame:
+        """The columns of `frame` at times or dates of your choice."""
+        return table_at(self, self._reading.times(times))
 
     @property
     def iterations(self) -> pd.DataFrame:
@@ -201,6 +201,19 @@ class Result:
             labels = [equations.states[k].name if named else f"z[{k}]" for k in range(len(points[0]))]
             table = table.join(pd.DataFrame(points, columns=labels), rsuffix=" (variable)")
         return table.rename_axis("iteration")
+
+    def plot(
+        self, names: Any = None, path: FilePath | None = None, *, until: Any = None, title: str | None = None
+    ) -> Figure:
+        """A figure of all paths and shadow prices, or of the named columns of `frame`; also written to `path`."""
+        from saddlepath.frontend.plotting import plot_result
+
+        return plot_result(self, names, path, until, title)
+
+    def _repr_html_(self) -> str:
+        from saddlepath.frontend.display import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         lines = [f"{self.name}: {self.status}", f"  objective  {self.objective:.10g}"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from saddlepath.frontend.dates import Calendar
 from saddlepath.frontend.expression import Expression, Operand, Symbol
 from saddlepath.frontend.series import GivenPath
 
@@ -56,6 +57,7 @@ class Specification:
     definitions: dict[str, Expression] = field(default_factory=dict)
     constraints: dict[str, Expression] = field(default_factory=dict)
     objective: Objective | None = None
+    calendar: Calendar | None = None
     lowered: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def names(self, *kinds: str) -> list[str]:

@@ -1,0 +1,56 @@
+"""A result as tables."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from saddlepath.backends.nlp import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from saddlepath.frontend.result import Result
+
+
+def table_at(result: Result, times: Array) -> pd.DataFrame:
+    """Every path and constant at these times; indexed by date where the model has a calendar."""
+    import pandas as pd
+
+    reading, specification = result._reading, result._instance.specification
+    if specification.kind == "static":
+        return pd.DataFrame([reading.totals])
+    whole = specification.kind == "discrete" and np.isfinite(times).all() and not (times % 1).any()
+    clock, columns = times.astype(int) if whole else times, reading.paths(times) | reading.totals
+    if specification.calendar is None:
+        return pd.DataFrame(columns, pd.Index(clock, name="t"))
+    # The last instant before a jump keeps a date of its own.
+    before = np.append(times[1:] == np.nextafter(times[:-1], np.inf), False)[: len(times)]
+    dates = specification.calendar.dates(times) - before.astype("m8[ms]")
+    return pd.DataFrame({"t": clock} | columns, dates.rename("date"))
+
+
+def round_times(result: Result, steps: int) -> Array:
+    """The start, the end, and at most `steps` − 1 round times between them."""
+    problem, solution = result._instance.problem, result._answer.solution
+    span = (result._reading.grid()[-1] if problem.infinite else solution.horizon) - problem.start
+    if not 0 < span < math.inf:
+        return np.array([problem.start])
+    power = 10.0 ** math.floor(math.log10(span / steps))
+    step = next(size * power for size in (1, 2, 5, 10) if size * power * steps >= span * (1 - 1e-9))
+    step = max(step, 1) if problem.equations.discrete else step
+    counts = np.arange(math.ceil(span / step - 1e-6))
+    return problem.start + np.append([float(f"{count * step:.12g}") for count in counts], span)
+
+
+def summary(result: Result) -> list[tuple[str, Any]]:
+    """The facts that are one number or one line."""
+    lines: list[tuple[str, Any]] = [("model", result.name), ("status", result.status), ("objective", result.objective)]
+    if result._instance.specification.kind != "static":
+        lines.append(("horizon", float(result.horizon)))
+    if math.isfinite(result.accuracy):
+        lines.append(("accuracy", float(f"{result.accuracy:.2g}")))
+    lines += [("route", f"{result.backend}, {result.method}, {result.solver}"), ("message", result.message)]
+    return [*lines, *result._reading.totals.items()]
