@@ -6,13 +6,17 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.driver import solve_problem
 from saddlepath.backends.errors import AccuracyWarning, SolveError
+from saddlepath.frontend.assumptions import warn_of_failures
 from saddlepath.frontend.declaring import Declarations
 from saddlepath.frontend.request import hints_from, settings_from
 from saddlepath.frontend.result import Result
+
+if TYPE_CHECKING:
+    from saddlepath.frontend.classification import Classification
 
 
 class Model(Declarations):
@@ -54,11 +58,18 @@ class Model(Declarations):
         answer = solve_problem(instance.problem, settings, hints_from(instance, guess))
         timings = {**answer.timings, "total": time.perf_counter() - began}
         result = Result(instance, settings, replace(answer, timings=timings))
+        warn_of_failures(self._assumptions, instance, result)
         if check and result.status == "inaccurate":
             warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)
         elif check and not result.success:
             raise SolveError(f"{self.name}: {result.status}. {result.message}", result)
         return result
+
+    def classify(self, point: Any, tol: float = 1e-6, parameters: Mapping[Any, float] | None = None) -> Classification:
+        """Whether a point of a static problem is feasible, a KKT point, and a minimum, maximum or saddle."""
+        from saddlepath.frontend.classification import classify
+
+        return classify(self._instance(parameters), point, tol)
 
     def __repr__(self) -> str:
         specification = self._specification

@@ -1,0 +1,1 @@
+"""Checks of a solution that trust neither the solver nor the transcription."""

@@ -1,0 +1,222 @@
+"""A static or discrete problem expanded to second order around a solution, straight from its equations.
+
+The variables are (x, u) period by period, without controls in the last. The rows are f − x₊, then g,
+then b. Everything is in the current value of its own period, so late periods count as early ones do.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from saddlepath.backends.checks.sizes import finite_size, ratio, variable_sizes, worth_sizes
+from saddlepath.backends.equations import Equations
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.pointwise import Pointwise, column
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, split
+
+_LARGEST_EXPONENT = 700.0
+
+
+class _Piece:
+    """Rows, their Jacobian, and a cost's gradient and the Lagrangian's Hessian, each as its nonzeros."""
+
+    def __init__(self, data: list[Any], variables: Any, cost: Any, rows: Any) -> None:
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("y", rows.numel())
+        jacobian = ca.jacobian(rows, variables)
+        hessian = ca.hessian(ca.if_else(weight, cost, 0) + ca.dot(multipliers, rows), variables)[0]
+        self.jacobian, self.hessian = (np.array(m.sparsity().get_triplet(), int) for m in (jacobian, hessian))
+        slopes = ca.if_else(weight, ca.gradient(cost, variables), 0)
+        outputs = [cost, rows, slopes, column(jacobian.nonzeros()), column(hessian.nonzeros())]
+        self.evaluate = Pointwise([*data, variables, weight, multipliers], outputs)
+
+
+def _pieces(equations: Equations) -> tuple[_Piece, _Piece, _Piece]:
+    """One period, the pure state constraints of the last, and the two ends."""
+    data, variables = [equations.t, equations.d], column([equations.x, equations.u])
+    pure = column([equations.path[k] if kept else ca.SX(0) for k, kept in enumerate(equations.pure_state)])
+    ends = column([equations.x0, equations.x])
+    return (
+        _Piece(data, variables, equations.running, column([equations.dynamics, equations.path])),
+        _Piece(data, equations.x, ca.SX(0), pure),
+        _Piece([equations.t, equations.end_data], ends, equations.end_cost, equations.boundary),
+    )
+
+
+def _grown(values: Array, exponents: Array | float) -> Array:
+    with np.errstate(all="ignore"):
+        grown: Array = values * np.exp(np.minimum(exponents, _LARGEST_EXPONENT))
+    return grown
+
+
+class Program:
+    """Values and derivatives at the solution. An infinite horizon is cut at its last computed state, which is held."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        equations = problem.equations
+        nx, ng, width = equations.nx, equations.ng, equations.nx + equations.nu
+        self.problem, self.times = problem, solution.paths.breaks[:-1]
+        times, count = self.times, len(self.times) - 1
+        self.point = point = split(equations, solution.paths(times))
+        self.points = np.hstack([point.x, point.u])
+        self.size = count * width + nx
+        self.places = np.arange((count + 1) * width).reshape(count + 1, width)
+        self.dynamics_rows = np.arange(count * nx).reshape(count, nx)
+        self.path_rows = count * nx + np.arange((count + 1) * ng).reshape(count + 1, ng)
+        self.boundary_rows = count * nx + (count + 1) * ng + np.arange(len(equations.boundary_rows))
+
+        logs = -problem.rate * (times - problem.start)
+        self.logs = np.repeat(logs, width)[: self.size]
+        at_end = equations.boundary_uses[:, nx:].any(axis=1)
+        self.row_logs = np.concatenate([np.repeat(logs[1:], nx), np.repeat(logs, ng), at_end * logs[-1]])
+        self.row_times = np.concatenate([np.repeat(times[1:], nx), np.repeat(times, ng), times[-1 * at_end]])
+        self.equalities = np.concatenate(
+            [np.ones(count * nx, bool), np.tile(equations.path_equalities, count + 1), equations.boundary_equalities]
+        )
+        self.imposed = np.ones(len(self.equalities), bool)
+        self.imposed[self.path_rows[-1]] = equations.pure_state
+        self.imposed[self.boundary_rows] = ~(at_end & problem.infinite)
+        ends = _grown(solution.boundary_multipliers, -logs[-1] * at_end)
+        multipliers = np.concatenate([point.costate[1:].ravel(), point.multiplier.ravel(), ends])
+        self.multipliers = np.where(self.imposed, multipliers, 0.0)
+        self._expand(logs)
+
+    def _expand(self, logs: Array) -> None:
+        problem, times, x, nx = self.problem, self.times, self.point.x, self.problem.equations.nx
+        period, last, ends = problem.equations.cached("second order", lambda: _pieces(problem.equations))
+        data, ending = problem.data(times), [times[-1:], problem.end_data(times[-1])]
+        states, first_last = self.places[:, :nx], np.hstack([x[:1], x[-1:]])
+        end_places, no_cost = np.hstack([states[:1], states[-1:]]), np.zeros(1)
+        blocks = [
+            (period, [times[:-1], data[:-1], self.points[:-1]], np.ones(len(x) - 1), logs[:-1], self.places[:-1],
+             np.hstack([self.dynamics_rows, self.path_rows[:-1]])),
+            (last, [times[-1:], data[-1:], x[-1:]], no_cost, logs[-1:], states[-1:], self.path_rows[-1:]),
+            (ends, [*ending, first_last], no_cost + (not problem.infinite), logs[-1:], end_places,
+             self.boundary_rows[None]),
+        ]  # fmt: skip
+        self.values, self.gradient, self.costs = np.zeros(len(self.equalities)), np.zeros(self.size), []
+        jacobian = [(self.dynamics_rows.ravel(), states[1:].ravel(), np.full(self.dynamics_rows.size, -1.0))]
+        hessian = []
+        for piece, inputs, weight, log, places, rows in blocks:
+            multipliers = _grown(self.multipliers[rows], self.row_logs[rows] - log[:, None])
+            cost, self.values[rows], slopes, first, second = piece.evaluate(*inputs, weight, multipliers)
+            self.costs.append(np.where(weight > 0, _grown(cost[:, 0], log), 0.0))
+            np.add.at(self.gradient, places, _grown(slopes, log[:, None] - self.logs[places]))
+            jacobian.append((rows[:, piece.jacobian[0]].ravel(), places[:, piece.jacobian[1]].ravel(), first.ravel()))
+            left, right = places[:, piece.hessian[0]], places[:, piece.hessian[1]]
+            second = _grown(second, log[:, None] - (self.logs[left] + self.logs[right]) / 2)
+            hessian.append((left.ravel(), right.ravel(), second.ravel()))
+        self.values[self.dynamics_rows] -= x[1:]
+        self.values[~self.imposed] = 0.0
+        self._jacobian = [np.concatenate(part) for part in zip(*jacobian, strict=True)]
+        self._jacobian[2][~self.imposed[self._jacobian[0]]] = 0.0
+        self._hessian = [np.concatenate(part) for part in zip(*hessian, strict=True)]
+
+    def by_period(self, values: Array) -> Array:
+        """A row (x, u) for each period, from one value for each variable."""
+        return np.append(values, np.zeros(self.places.size - self.size)).reshape(self.places.shape)
+
+    @cached_property
+    def sizes(self) -> Array:
+        points = self.points.copy()
+        points[-1, self.problem.equations.nx :] = points[max(len(points) - 2, 0), self.problem.equations.nx :]
+        return variable_sizes(self.problem, self.times, points).ravel()[: self.size]
+
+    @cached_property
+    def _pulls(self) -> Array:
+        """The terms yᵢ ∂cᵢ/∂zⱼ of the Lagrangian's gradient."""
+        rows, columns, slopes = self._jacobian
+        multipliers = _grown(self.multipliers[rows], self.row_logs[rows] - self.logs[columns])
+        return multipliers * np.where(multipliers == 0, 0.0, slopes)
+
+    @cached_property
+    def worths(self) -> Array:
+        """How much the Lagrangian's terms change, to second order, when a variable moves by its own size."""
+        left, right, second = self._hessian
+        terms = finite_size(self.gradient) + np.bincount(self._jacobian[1], finite_size(self._pulls), self.size)
+        terms += np.bincount(left, finite_size(second) * self.sizes[right], self.size)
+        return worth_sizes(self.times, self.by_period(terms * self.sizes)).ravel()[: self.size]
+
+    @cached_property
+    def stationarity(self) -> Array:
+        """The relative size of each entry of the Lagrangian's gradient."""
+        gradient = self.gradient + np.bincount(self._jacobian[1], self._pulls, self.size)
+        return ratio(gradient * self.sizes, self.worths)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The constraints' Jacobian in the problem's units, dense."""
+        rows, columns, slopes = self._jacobian
+        dense: Array = sparse.coo_matrix((slopes, (rows, columns)), (len(self.values), self.size)).toarray()
+        return dense
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        rows, columns, slopes = self._jacobian
+        return np.bincount(rows, finite_size(slopes) * self.sizes[columns], len(self.values))
+
+    @cached_property
+    def slacks(self) -> Array:
+        """−c relative to its size: negative where an inequality is violated."""
+        slacks: Array = ratio(self.values, self.row_sizes) * np.where(self.values < 0, 1, -1)
+        return np.where(self.imposed, slacks, np.inf)
+
+    @cached_property
+    def forces(self) -> Array:
+        """The largest share that each row's multiplier has in the first-order condition of a variable."""
+        rows, columns, _ = self._jacobian
+        forces = np.zeros(len(self.values))
+        np.maximum.at(forces, rows, finite_size(self._pulls) * (self.sizes / self.worths)[columns])
+        return forces
+
+    def binding(self, near: float = 1e-4) -> tuple[Array, Array]:
+        """The rows that hold as equalities on the critical cone, and the weakly active ones, which bound it."""
+        # An interior-point method leaves a weakly active row with a slack and a multiplier of the same order.
+        strong = self.imposed & (self.equalities | (self.forces > np.clip(1e3 * self.slacks, 1e-7, 1e-3)))
+        strong &= self.equalities | (self.slacks < 1e-2)
+        return strong, ~strong & (self.slacks < near)
+
+    @cached_property
+    def _unit_logs(self) -> Array:
+        """The logarithm of the step in each variable that has a present worth of one."""
+        logs: Array = np.log(self.sizes) - (np.log(self.worths) + self.logs) / 2
+        return logs
+
+    @cached_property
+    def hessian(self) -> Any:
+        """The Lagrangian's Hessian for those steps: congruent to the true one, with entries of at most about one."""
+        left, right, second = self._hessian
+        units = self.sizes / np.sqrt(self.worths)
+        entries = np.where(np.isfinite(second), second, 0.0) * units[left] * units[right]
+        return sparse.csr_matrix((entries, (left, right)), (self.size, self.size))
+
+    @cached_property
+    def jacobian(self) -> Any:
+        """The constraints' Jacobian for the same steps, each row with a largest entry of one."""
+        rows, columns, slopes = self._jacobian
+        kept = np.nan_to_num(slopes) != 0
+        rows, columns, slopes = rows[kept], columns[kept], np.nan_to_num(slopes[kept])
+        logs, largest = np.log(abs(slopes)) + self._unit_logs[columns], np.full(len(self.values), -np.inf)
+        np.maximum.at(largest, rows, logs)
+        entries = np.sign(slopes) * np.exp(logs - largest[rows])
+        return sparse.csr_matrix((entries, (rows, columns)), (len(self.values), self.size))
+
+    def cone(self, near: float = 1e-4) -> tuple[Any, Any]:
+        """The critical cone {d : A d = 0, B d ≤ 0}, as A and B."""
+        strong, weak = self.binding(near)
+        held = self.jacobian[strong]
+        if self.problem.infinite:
+            nx = self.problem.equations.nx
+            held = sparse.vstack([held, sparse.eye(nx, self.size, self.size - nx)], "csr")
+        return held, self.jacobian[weak]
+
+    def direction(self, step: Array) -> Array:
+        """A step of `hessian` as rows (x, u) in the problem's units, moving some variable by its own size."""
+        logs = np.where(abs(step) > 1e-9 * abs(step).max(), self._unit_logs, -np.inf)
+        moves = step * np.exp(logs - logs.max())
+        return self.by_period(moves / abs(moves / self.sizes).max())

@@ -1,0 +1,72 @@
+"""The sizes against which errors are judged. They change with the units as the solution does."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from saddlepath.backends.guess import Hints, first_guess
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.problem import Problem
+
+NEGLIGIBLE = 1e-3
+"""A quantity below this share of its peers is judged against that share, not against itself."""
+
+_WINDOWS = 24
+_natural: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
+
+
+def finite_size(values: Array) -> Array:
+    return np.where(np.isfinite(values), abs(values), 0.0)
+
+
+def ratio(errors: Array, sizes: Array) -> Array:
+    """|errors| / sizes, where no error is 0 and an undefined one is infinite."""
+    with np.errstate(all="ignore"):
+        shares = np.where(errors == 0, 0.0, abs(errors) / sizes)
+    return np.where(np.isnan(shares), np.inf, shares)
+
+
+def natural_sizes(problem: Problem) -> Array:
+    """The sizes of (x, u) that the equations suggest."""
+    if problem not in _natural:
+        _natural[problem] = first_guess(problem, Hints()).natural
+    return _natural[problem]
+
+
+def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) -> Array:
+    """Each column's size around each of the sorted times.
+
+    Steady growth is followed, and steady decay down to `floor` times the peak. A column that
+    starts at zero, passes through it or drops to it gets its largest value.
+    """
+    size = finite_size(values)
+    span = times[-1] - times[0]
+    window = np.minimum(((times - times[0]) * (_WINDOWS / (span or 1))).astype(int), _WINDOWS - 1)
+    firsts = np.flatnonzero(np.diff(window, prepend=-1))
+    peaks = np.maximum.reduceat(size, firsts)
+    so_far = np.maximum.accumulate(peaks)
+    hull = np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1])
+    steps = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0))
+    if len(steps) < 3:
+        return np.tile(so_far[-1], (len(times), 1))
+    gradual = steps.max(axis=0) < 2.5 + 2 * np.median(steps, axis=0)
+    hull = np.where(gradual, np.maximum(hull, floor * so_far), so_far[-1])
+    return np.repeat(hull, np.diff(firsts, append=len(times)), axis=0)
+
+
+def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
+    """Sizes for rows (x, u). One that is zero throughout, up to a solver's noise, has its natural size."""
+    equations, natural = problem.equations, natural_sizes(problem)
+    # Under a log or a root, small values matter as much as large ones.
+    edged = {row.variable for row in (*equations.path_rows, *equations.boundary_rows) if row.domain}
+    positive = np.array([variable.name in edged for variable in (*equations.states, *equations.controls)], bool)
+    sizes = local_sizes(times, points, np.where(positive, 1e-100, NEGLIGIBLE))
+    return np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
+
+
+def worth_sizes(times: Array, terms: Array) -> Array:
+    """The payoff at stake in each variable, from `terms[time, variable]`, with the negligible ones raised."""
+    largest = local_sizes(times, terms.max(axis=1, keepdims=True, initial=0))
+    return np.maximum(terms, NEGLIGIBLE * np.where(largest > 0, largest, 1.0))
