@@ -1,6 +1,7 @@
 """Optimal control for economists: paths, shadow prices and switching dates, with evidence that they are right."""
 
-from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError
+from saddlepath.backends.errors import AccuracyWarning, AssumptionWarning, ModelError, SolveError
+from saddlepath.frontend.calculus import derivative
 from saddlepath.frontend.functions import (
     arctan,
     cos,
@@ -28,6 +29,7 @@ from saddlepath.frontend.specification import Free
 
 __all__ = [
     "AccuracyWarning",
+    "AssumptionWarning",
     "Free",
     "Model",
     "ModelError",
@@ -36,6 +38,7 @@ __all__ = [
     "arctan",
     "cos",
     "cosh",
+    "derivative",
     "exp",
     "final",
     "floor",

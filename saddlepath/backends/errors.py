@@ -23,6 +23,10 @@ class AccuracyWarning(UserWarning):
     """A solve returned its best solution, which does not meet `tol`."""
 
 
+class AssumptionWarning(UserWarning):
+    """An assumption of the model's theory fails. The model is solved all the same."""
+
+
 class UnknownNameError(ModelError, KeyError):
     """A name that the model or the library does not have."""
 

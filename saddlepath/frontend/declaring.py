@@ -7,12 +7,14 @@ import itertools
 import math
 import numbers
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, Literal, Self
 
 from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.assumptions import Assumption, failures
+from saddlepath.frontend.calculus import as_function
 from saddlepath.frontend.expression import COMPARISONS, Expression, Operand, Symbol, SymbolKind, as_expression, evaluate
 from saddlepath.frontend.instance import Instance, parameter_value, updated
 from saddlepath.frontend.lowering import varies
@@ -38,6 +40,7 @@ class Declarations:
         kind = "continuous" if horizon is not None else "static" if periods is None else "discrete"
         self._specification = Specification(str(name), kind, time, as_expression(start), None)
         self._parameters: dict[str, float] = {}
+        self._assumptions: tuple[Assumption, ...] = ()
         if kind != "static":
             self.set_horizon(periods if horizon is None else horizon)
 
@@ -161,6 +164,48 @@ class Declarations:
         if state.name in self._specification.dynamics and not replace:
             raise ModelError(f"The state {state.name!r} already has dynamics. Pass replace=True to change them.")
         self._add("dynamics", state.name, law)
+
+    def dynamics_of(self, state: Expression | str) -> Expression:
+        """The right side of a state's dynamics, to build on: `m.dynamics(x, m.dynamics_of(x) - loss, replace=True)`."""
+        name, laws = str(state), self._specification.dynamics
+        if name not in laws:
+            raise unknown_name("state with dynamics", name, laws)
+        return laws[name]
+
+    def function(self, expression: Operand, *arguments: Expression) -> Callable[..., Any]:
+        """The expression as a NumPy function of the given symbols, at the parameters' present values."""
+        return as_function(self._instance(), self._expression(expression, "the function"), arguments)
+
+    def assume(
+        self,
+        statement: str,
+        *conditions: Expression,
+        rising: Iterable[Operand] = (),
+        falling: Iterable[Operand] = (),
+        over: Mapping[Any, tuple[Operand, Operand]] | None = None,
+    ) -> None:
+        """Has every solve warn, with `statement`, if a condition fails or a path is not monotone in time.
+
+        They are tried on a grid over the horizon and the ranges in `over`, such as {k: (0, 10)}. A state or
+        control without a range takes its values from the solution.
+        """
+        if not isinstance(statement, str):
+            raise ModelError('An assumption starts with its statement in words: m.assume("r is positive", r > 0).')
+        place = f"the assumption {statement!r}"
+        groups = [tuple(self._expression(part, place) for part in group) for group in (conditions, rising, falling)]
+        for part in itertools.chain(*groups):
+            check_path(part, place)
+        ranges = []
+        for key, (low, high) in (over or {}).items():
+            symbol = self[str(key)]
+            if not isinstance(symbol, Symbol):
+                raise ModelError(f"In {place}, a range belongs to a symbol, and {key!r} is a definition.")
+            ranges.append((symbol, self._constant(low, place), self._constant(high, place)))
+        self._assumptions += (Assumption(statement, groups[0], groups[1], groups[2], tuple(ranges)),)
+
+    def failed_assumptions(self) -> list[str]:
+        """A message for each assumption that can be seen to fail without solving."""
+        return list(failures(self._assumptions, self._instance()).values())
 
     def constrain(self, relation: Expression, name: str | None = None) -> str:
         """Imposes <=, >= or == at all times, or once if written in initial, final or integral. Returns its name."""
