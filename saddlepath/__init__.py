@@ -2,6 +2,7 @@
 
 from saddlepath.backends.errors import AccuracyWarning, AssumptionWarning, ModelError, SolveError
 from saddlepath.frontend.calculus import derivative
+from saddlepath.frontend.data.reader import read_series
 from saddlepath.frontend.functions import (
     arctan,
     cos,
@@ -49,6 +50,7 @@ __all__ = [
     "maximum",
     "minimum",
     "pi",
+    "read_series",
     "sin",
     "sinh",
     "sqrt",

@@ -35,15 +35,16 @@ def unit_name(months: int, seconds: int) -> str:
 class Calendar:
     """Model time `start` falls on the date `origin` (ISO 8601), and one unit of time is `unit`.
 
-    Months are of equal length in model time, and within a month time runs evenly. An origin at the
-    end of a month counts from month's end to month's end. With a `zone`, `origin` is the local time
-    there; hours and shorter units are elapsed time, and days and longer ones follow the local clock.
+    Months are of equal length in model time, and within a month time runs evenly. With `month_end` they
+    count from one month's last day to the next one's. In a time `zone`, hours and shorter units are
+    elapsed time, and days and longer ones follow the local clock.
     """
 
     origin: str
     unit: str
     start: float = 0.0
     zone: str | None = None
+    month_end: bool = False
 
     @property
     def _elapsed(self) -> bool:
@@ -78,7 +79,7 @@ class Calendar:
         month, day = origin.astype("M8[M]"), origin.astype("M8[D]")
         months = month + counts.astype("m8[M]")
         marks = (months + 1).astype("M8[D]") - 1
-        if day != (month + 1).astype("M8[D]") - 1:
+        if not self.month_end:
             marks = np.minimum(marks, months.astype("M8[D]") + (day - month.astype("M8[D]")))
         moved: Array = marks + (origin - day)
         return moved
@@ -119,3 +120,33 @@ class Calendar:
             return f"{time:g}"
         clock = "" if months else " %H:%M:%S" if seconds % 60 else " %H:%M"
         return str(date[0].strftime("%Y-%m-%d" + clock)).removesuffix(" 00:00" * (not self._elapsed))
+
+
+def moment(time: float, calendar: Calendar | None) -> str:
+    """A time for a message, with its date if it has one."""
+    return f"{time:g}" + (f" ({calendar.label(time)})" if calendar and np.isfinite(time) else "")
+
+
+def as_times(given: Any, calendar: Calendar | None) -> Array:
+    """Numbers, or dates in any form, as a flat array of model times."""
+    try:
+        flat = np.asarray(given).ravel()
+        if flat.dtype.kind not in "Mm" and not (calendar and flat.dtype.kind == "U"):
+            return flat.astype(float)
+    except (TypeError, ValueError):
+        flat = np.asarray(given, object).ravel()
+    if calendar is None:
+        raise ModelError(
+            f"Times must be numbers, and {str(given)[:60]!r} is not. To use dates, give the model a series with dates "
+            "or call m.set_calendar(start, unit)."
+        )
+    from saddlepath.frontend.data.times import parse_dates
+
+    if flat.dtype.kind == "M":
+        return calendar.times(flat)
+    cells = [getattr(cell, "start_time", cell) for cell in flat.tolist()]
+    try:
+        return calendar.times(parse_dates(cells, lambda _: "The time", None))
+    except ModelError as error:
+        fault = str(error).partition(". ")[0].replace(" holds ", " is ", 1)
+        raise ModelError(f'{fault}. Give a number, or a date such as "2025-03-31".') from None

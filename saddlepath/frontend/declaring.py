@@ -15,10 +15,10 @@ from typing import Any, Literal, Self
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.assumptions import Assumption, failures
 from saddlepath.frontend.calculus import as_function
-from saddlepath.frontend.expression import COMPARISONS, Expression, Operand, Symbol, SymbolKind, as_expression, evaluate
+from saddlepath.frontend.expression import COMPARISONS, Expression, Operand, Symbol, SymbolKind, as_expression
 from saddlepath.frontend.instance import Instance, parameter_value, updated
 from saddlepath.frontend.lowering import varies
-from saddlepath.frontend.series import given_path
+from saddlepath.frontend.sources import Sources
 from saddlepath.frontend.specification import Declaration, Free, Objective, Specification
 from saddlepath.frontend.validation import check_kinds, check_no_control, check_path, check_symbols
 
@@ -40,6 +40,7 @@ class Declarations:
         kind = "continuous" if horizon is not None else "static" if periods is None else "discrete"
         self._specification = Specification(str(name), kind, time, as_expression(start), None)
         self._parameters: dict[str, float] = {}
+        self._sources = Sources()
         self._assumptions: tuple[Assumption, ...] = ()
         if kind != "static":
             self.set_horizon(periods if horizon is None else horizon)
@@ -57,6 +58,22 @@ class Declarations:
     def parameters(self) -> Mapping[str, float]:
         """The parameters' values by name. `set` changes them."""
         return MappingProxyType(self._parameters)
+
+    @property
+    def start(self) -> float:
+        """The initial time."""
+        return self._instance().number(self._specification.start)
+
+    @property
+    def horizon(self) -> float | Free:
+        """The final time at the parameters' present values: a number, `inf`, or `Free` with numbers."""
+        horizon, number = self._specification.horizon, self._instance().number
+        if isinstance(horizon, Free):
+            lower, upper = (None if end is None else number(end) for end in (horizon.lower, horizon.upper))
+            return Free(number(horizon.guess), lower, upper)
+        if horizon is None:
+            return self.start if self._specification.kind == "static" else math.inf
+        return number(horizon) + (self.start if self._specification.kind == "discrete" else 0)
 
     @property
     def objective(self) -> Objective | None:
@@ -106,12 +123,32 @@ class Declarations:
         self._add("parameters", name, symbol)
         return symbol
 
-    def series(self, name: str, data: Any, interpolation: str | None = None) -> Symbol:
-        """A given path: a pandas Series indexed by time, or one value for each period."""
-        symbol, specification = self._symbol("series", name), self._specification
-        start = float(evaluate(specification.start, self._parameters))
-        self._add("series", name, given_path(name, data, interpolation, start, specification.kind == "discrete"))
+    def series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> Symbol:
+        """A given path: a pandas Series indexed by time or date, one value for each period, or a file.
+
+        `interpolation` is "step" (the default), "linear" or "smooth". `first=` moves numbered times so that
+        they begin there, `hold=True` keeps the last value for ever, and `column=` and the other options
+        are those of `read_series`.
+        """
+        symbol = self._symbol("series", name)
+        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
         return symbol
+
+    def set_series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> None:
+        """Gives a series other data. Its interpolation and the unit of time stay unless they are changed."""
+        if name not in self._specification.series:
+            raise unknown_name("series", name, self._specification.series)
+        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
+
+    def set_calendar(self, start: Any = None, unit: str | None = None) -> None:
+        """The date at which the model starts, and its unit of time, such as "month" or "15 minutes".
+
+        What is left out follows the first series that has dates.
+        """
+        self._place(self._sources.with_calendar(start, unit))
+
+    def _place(self, sources: Sources) -> None:
+        self._specification, self._sources = sources.placed_in(self._specification, self._sources), sources
 
     def state(
         self,
@@ -130,6 +167,15 @@ class Declarations:
     ) -> Symbol:
         """A decision at each time."""
         return self._declare("control", name, guess, lower=lower, upper=upper)
+
+    def curve(self, name: str, *ends: Operand | None, **others: Any) -> tuple[Symbol, Symbol]:
+        """For the calculus of variations: a state x, declared as by `state`, and its slope, the control named x'."""
+        if self._specification.kind != "continuous":
+            raise ModelError(f"The curve {name!r} needs continuous time. Give the model a horizon=.")
+        self._check_new(f"{name}'")
+        path, slope = self.state(name, *ends, **others), self.control(f"{name}'")
+        self.dynamics(path, slope)
+        return path, slope
 
     def algebraic(
         self, name: str, lower: Operand | None = None, upper: Operand | None = None, guess: Any = None

@@ -14,6 +14,7 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import MAX_INTERVALS
+from saddlepath.frontend.coverage import check_covered, data_end
 from saddlepath.frontend.expression import Operand, Symbol, as_expression, evaluate, symbols_in, walk
 from saddlepath.frontend.lowering import Lowered, expressions_of, lower
 from saddlepath.frontend.specification import Free, Specification
@@ -85,6 +86,7 @@ class Instance:
                 raise ModelError(
                     f"The horizon's bounds, {earliest:g} and {latest:g}, must be in order and not before the start, {start:g}."
                 )
+            latest = min(latest, data_end(specification)) if data_end(specification) > earliest else latest
             end = min(max(self.number(horizon.guess), earliest), latest)
         elif specification.kind == "discrete":
             periods = self.number(horizon)
@@ -123,7 +125,6 @@ class Instance:
             isinstance(specification.horizon, Free),
             tuple(series.polynomial for series in specification.series.values()),
         )
-        for series in specification.series.values():
-            series.check_covers(start, problem.horizon - equations.discrete)
+        check_covered(self, problem)
         check_numbers(problem)
         return problem

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import casadi as ca
 
 from saddlepath.backends.equations import Constraint, Equations, Variable
 from saddlepath.backends.pointwise import SX, Pointwise, column
+from saddlepath.frontend.coverage import data_end
 from saddlepath.frontend.expression import MARKS, Expression, apply, symbols_in, walk
 from saddlepath.frontend.specification import Free, Specification
 from saddlepath.frontend.translation import Translator
@@ -90,8 +92,11 @@ def _declared_rows(specification: Specification, rows: _Rows, positive: frozense
     if isinstance(specification.horizon, Free):
         time, horizon = apply("final", specification.time), specification.horizon
         rows.add("horizon.lower", time >= (specification.start if horizon.lower is None else horizon.lower), "horizon")
-        if horizon.upper is not None:
-            rows.add("horizon.upper", time <= horizon.upper, "horizon")
+        latest = horizon.upper
+        if math.isfinite(end_of_data := data_end(specification)):
+            latest = end_of_data if latest is None else apply("minimum", latest, end_of_data)
+        if latest is not None:
+            rows.add("horizon.upper", time <= latest, "horizon")
 
 
 def lower(specification: Specification, positive: frozenset[str] = frozenset()) -> Lowered:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.driver import solve_problem
 from saddlepath.backends.errors import AccuracyWarning, SolveError
 from saddlepath.frontend.assumptions import warn_of_failures
+from saddlepath.frontend.coverage import within_data
 from saddlepath.frontend.declaring import Declarations
 from saddlepath.frontend.request import hints_from, settings_from
 from saddlepath.frontend.result import Result
 
 if TYPE_CHECKING:
     from saddlepath.frontend.classification import Classification
+    from saddlepath.frontend.gradient import Gradient
+    from saddlepath.frontend.regulator import Regulator
 
 
 class Model(Declarations):
@@ -55,7 +58,7 @@ class Model(Declarations):
             options=options, time_limit=time_limit, verbose=verbose, **tuning,
         )  # fmt: skip
         instance = self._instance(parameters)
-        answer = solve_problem(instance.problem, settings, hints_from(instance, guess))
+        answer = within_data(instance, solve_problem(instance.problem, settings, hints_from(instance, guess)))
         timings = {**answer.timings, "total": time.perf_counter() - began}
         result = Result(instance, settings, replace(answer, timings=timings))
         warn_of_failures(self._assumptions, instance, result)
@@ -70,6 +73,45 @@ class Model(Declarations):
         from saddlepath.frontend.classification import classify
 
         return classify(self._instance(parameters), point, tol)
+
+    def riccati(self, parameters: Mapping[Any, float] | None = None) -> Regulator:
+        """The optimal feedback law and value function of a linear-quadratic model, by the Riccati sweep."""
+        from saddlepath.frontend.regulator import Regulator
+
+        return Regulator(self._instance(parameters))
+
+    def gradient(
+        self,
+        controls: Mapping[Any, Any] | None = None,
+        wrt: Any = None,
+        of: Any = None,
+        method: str | None = None,
+        integrator: str = "DOP853",
+    ) -> Gradient:
+        """Under given controls, the objective's gradient by finite differences, forward sensitivities and adjoints."""
+        from saddlepath.frontend.gradient import gradient
+
+        return gradient(self, controls, wrt, of, method, integrator)
+
+    def candidate(
+        self,
+        paths: Mapping[Any, Any],
+        shadow_prices: Mapping[Any, Any],
+        switching_times: Iterable[float] = (),
+        horizon: float | None = None,
+        *,
+        method: str = "candidate",
+        tol: float = 1e-6,
+        parameters: Mapping[Any, float] | None = None,
+    ) -> Result:
+        """A solution derived by hand, as a result: `optimal` if it passes `verify()`, and `failed` if not.
+
+        States, controls and current-value shadow prices are numbers or functions of time. `method` labels it.
+        """
+        from saddlepath.frontend.candidate import candidate
+
+        settings = replace(settings_from(tol=tol), backend="none", method=method, solver="none")
+        return candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings)
 
     def __repr__(self) -> str:
         specification = self._specification

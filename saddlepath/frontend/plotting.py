@@ -14,9 +14,9 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
+from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.reading import shadow_price_label
 from saddlepath.frontend.style import DASHES, GUIDE, PALETTE, figure_style, new_figure, plain, save_figure
-from saddlepath.frontend.writing import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,6 +13,8 @@ from saddlepath.backends.limits import path_limits
 from saddlepath.backends.mesh import subdivide
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.solution import Solution, split
+from saddlepath.frontend.coverage import known_data
+from saddlepath.frontend.dates import as_times, moment
 from saddlepath.frontend.instance import Instance
 
 _FRAME_ROWS = 200
@@ -28,24 +30,24 @@ class Reading:
     solution: Solution
 
     def times(self, given: Any) -> Array:
-        """The user's times as a flat array, checked against the horizon."""
+        """The user's times or dates as a flat array, checked against the horizon."""
         problem, horizon = self.instance.problem, self.solution.horizon
-        try:
-            times = np.asarray(given, float).ravel()
-        except (TypeError, ValueError):
-            raise ModelError(f"Times must be numbers, and {given!r} is not.") from None
+        calendar = self.instance.specification.calendar
+        times = as_times(given, calendar)
         if problem.equations.static:
             return np.full(len(times), problem.start)
         # A free horizon is known only as well as it was computed.
         slack = (1e-6 if problem.free else 1e-12) * (self.solution.end - problem.start)
         outside = ~((times >= problem.start - slack) & (times <= horizon + slack))
         if outside.any():
-            raise ModelError(f"t = {times[outside][0]:g} lies outside the plan, from {problem.start:g} to {horizon:g}.")
+            time, start, end = (moment(t, calendar) for t in (times[outside][0], problem.start, horizon))
+            raise ModelError(f"t = {time} lies outside the plan, from {start} to {end}.")
         if (
             problem.equations.discrete
             and (broken := np.isfinite(times) & ((times - problem.start).round(9) % 1 != 0)).any()
         ):
-            raise ModelError(f"The model is in discrete time, and t = {times[broken][0]:g} is not one of its periods.")
+            time = moment(times[broken][0], calendar)
+            raise ModelError(f"The model is in discrete time, and t = {time} is not one of its periods.")
         return np.clip(times, problem.start, horizon)
 
     def columns(self, times: Array) -> Array:
@@ -65,7 +67,7 @@ class Reading:
     def _data(self, times: Array) -> Array:
         problem = self.instance.problem
         if problem.equations.discrete:
-            return problem.data(times)
+            return known_data(self.instance.specification, times, problem.data(times))
         paths = self.solution.paths
         interval = paths.interval(times)
         middles = (paths.breaks[interval] + paths.breaks[interval + 1]) / 2

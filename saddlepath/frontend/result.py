@@ -12,14 +12,17 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array, Status
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, split
+from saddlepath.frontend.dates import as_times
+from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import Reading, shadow_price_label
 from saddlepath.frontend.tables import table_at
-from saddlepath.frontend.writing import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from saddlepath.backends.checks.report import Report
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,20 @@ class Result:
     def switching_times(self) -> list[float]:
         return [arc.start for arc in self._answer.solution.arcs[1:]]
 
+    @property
+    def switching_dates(self) -> list[pd.Timestamp]:
+        return list(self.date(self.switching_times))
+
+    def date(self, t: Any) -> Any:
+        """The date of a time, or the dates of an array of times, on the model's calendar."""
+        calendar = self._instance.specification.calendar
+        if calendar is None:
+            raise ModelError(
+                "The model has no dates. Give it a series with dates, or call m.set_calendar(start, unit)."
+            )
+        dates = calendar.dates(as_times(t, calendar))
+        return dates if np.ndim(t) else dates[0]
+
     def value(self, name: Any, t: Any = None) -> Any:
         """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`."""
         name, reading = getattr(name, "name", name), self._reading
@@ -171,6 +188,12 @@ class Result:
                     multipliers = np.maximum(multipliers, 0)
                 return _shaped(-equations.sense * row.sign * multipliers + 0.0, t)
         raise unknown_name("constraint", name, [row.name for row in (*equations.path_rows, *equations.boundary_rows)])
+
+    def verify(self, tol: float | None = None) -> Report:
+        """Independent checks of the optimality conditions, to ten times the solve's `tol` unless one is given."""
+        from saddlepath.frontend.verification import verify
+
+        return verify(self, tol)
 
     def _times(self, name: str, t: Any) -> Array:
         if t is None:

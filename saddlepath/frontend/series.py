@@ -2,59 +2,53 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
 
-_ORDERS = {"step": 1, "linear": 2, "smooth": 4}
+ORDERS = {"step": 1, "linear": 2, "smooth": 4}
+"""The number of coefficients of a piece, by interpolation. Smooth is Fritsch and Carlson's monotone cubic."""
 
 
 @dataclass(frozen=True, eq=False)
 class GivenPath:
-    """Values at increasing times. The last value of a step path holds for as long as the one before it."""
+    """Values at increasing times. The path is known up to `end`, and keeps its last value from the last time to there."""
 
     name: str
     times: Array
     values: Array
     interpolation: str
+    end: float
 
     @property
     def order(self) -> int:
-        """The number of coefficients of each piece."""
-        return _ORDERS[self.interpolation]
+        return ORDERS[self.interpolation]
 
     @cached_property
     def polynomial(self) -> Any:
         from scipy.interpolate import PchipInterpolator, PPoly
 
         times, values = self.times, self.values
-        if self.interpolation == "step":
-            last = times[-1] - times[-2] if len(times) > 1 else 1.0
-            return PPoly(values[None], np.append(times, times[-1] + last))
-        if self.interpolation == "linear":
-            return PPoly(np.vstack([np.diff(values) / np.diff(times), values[:-1]]), times)
-        return PchipInterpolator(times, values)
+        if self.interpolation == "step" or len(times) == 1:
+            pieces = np.broadcast_to(values[:-1], (self.order, len(times) - 1))
+        elif self.interpolation == "linear":
+            pieces = np.vstack([np.diff(values) / np.diff(times), values[:-1]])
+        else:
+            pieces = PchipInterpolator(times, values).c
+        if self.end == times[-1]:
+            return PPoly(pieces, times)
+        held = np.append(np.zeros(self.order - 1), values[-1])
+        end = self.end if math.isfinite(self.end) else times[-1] + max(1.0, times[-1] - times[0])
+        return PPoly(np.column_stack([pieces, held]), np.append(times, end))
 
-    def check_covers(self, start: float, end: float) -> None:
-        first, last = self.polynomial.x[[0, -1]]
-        if first > start + 1e-9 or last < end - 1e-9:
-            raise ModelError(
-                f"The series {self.name!r} covers {first:g} to {last:g}, and is needed from {start:g} to {end:g}."
-            )
-
-
-def given_path(name: str, data: Any, interpolation: str | None, start: float, discrete: bool) -> GivenPath:
-    """From a pandas Series indexed by time, or from one value for each period of unit length."""
-    indexed = hasattr(data, "index") and not isinstance(data, list | tuple)
-    values = np.asarray(data, float)
-    times = np.asarray(data.index, float) if indexed else start + np.arange(len(values), dtype=float)
-    interpolation = interpolation or ("linear" if indexed and not discrete else "step")
-    if interpolation not in _ORDERS:
-        raise unknown_name("interpolation", interpolation, _ORDERS)
-    order = np.argsort(times)
-    return GivenPath(name, times[order], values[order], interpolation)
+    def reaches(self, time: Any, discrete: bool) -> Any:
+        """Whether the path is known that late. A step that ends at a period says nothing about that period."""
+        slack = 1e-9 * max(1.0, float(self.times[-1] - self.times[0]))
+        if discrete and self.interpolation == "step" and math.isfinite(self.end):
+            return time < self.end - slack
+        return time <= self.end + slack

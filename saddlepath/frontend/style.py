@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.frontend.writing import replacing
+from saddlepath.frontend.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,133 @@
+"""Reads a column of a file as a series, or a whole file as a table of scenarios."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.files import FilePath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from saddlepath.frontend.data.layout import Table
+
+
+def _table(path: FilePath, names: list[str], decimal: str | None, **options: Any) -> Table:
+    """The one table that has the column `names[0]`; without names, the one table with numbers."""
+    from saddlepath.frontend.data.layout import find_table
+    from saddlepath.frontend.data.sheets import read_sheets
+
+    if decimal not in (None, ".", ","):
+        raise ModelError(f'The decimal mark is decimal="." or decimal=",", and not {decimal!r}.')
+    tables = [find_table(sheet, names[0] if names else None) for sheet in read_sheets(path, wanted=names, **options)]
+    numeric = [table for table in tables if any(map(table.is_numeric, range(len(table.header))))]
+    fitting = [table for table in tables if names and table.matches(names[0])] or numeric or tables[:1]
+    if len(fitting) > 1:
+        listed = "; ".join(f"{table.sheet.source} has {', '.join(table.header[:10])}" for table in fitting[:5])
+        raise ModelError(f'It is ambiguous which sheet is meant: {listed}. Choose one with sheet="…".')
+    fitting[0].check_widths()
+    return fitting[0]
+
+
+def _only_column(table: Table, time: str | Literal[False] | None) -> int:
+    from saddlepath.frontend.data.clock import role, time_columns
+
+    times = [] if time is False else time_columns(table, None) if time is None else [table.find(time)]
+    others = [k for k, name in enumerate(table.header) if k not in times and not role(name) and table.is_numeric(k)]
+    others = [k for k in others if table.header[k]] or others
+    if not others:
+        raise ModelError(f"{table.sheet.source} has no column of numbers.")
+    if len(others) > 1:
+        listed = ", ".join(table.header[k] or "one without a name" for k in others[:20])
+        raise ModelError(f'{table.sheet.source} has several columns of numbers: {listed}. Choose one with column="…".')
+    return others[0]
+
+
+def _check_no_empty_row(table: Table) -> None:
+    """In a lone column, an empty row is how a missing value looks."""
+    rows, sheet = table.rows, table.sheet
+    skips = [k for k in range(1, len(rows)) if not all(sheet.rows[rows[k - 1] + 1 : rows[k]])]
+    if sum(map(bool, table.header)) <= 1 and 0 < len(skips) < max(len(rows) - 1, 2):
+        raise ModelError(
+            f"{sheet.source}, row {sheet.numbers[rows[skips[0] - 1] + 1]} is empty, and without a time column that "
+            "may be a gap. Enter the number, delete the row, or add a column of times."
+        )
+
+
+def read_series(
+    path: FilePath,
+    column: str | None = None,
+    *,
+    time: str | Literal[False] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    zone: str | None = None,
+    uneven: bool = False,
+    name: str | None = None,
+) -> pd.Series:
+    """A column of a CSV, TSV or Excel file, indexed by its times or dates in order.
+
+    Without `column` it is the column called `name` if there is one, and otherwise the only column of
+    numbers. `time` names the column of times; False takes one row for each period. The other options
+    settle what a file leaves ambiguous, and the error names the one that is needed.
+    """
+    import pandas as pd
+
+    from saddlepath.frontend.data.clock import joined, read_times, time_columns
+    from saddlepath.frontend.data.spacing import in_order
+    from saddlepath.frontend.data.times import in_zone
+
+    wanted = name if column is None else str(column)
+    names = [str(text) for text in (wanted, time) if text] if wanted else []
+    table = _table(path, names, decimal, sheet=sheet, delimiter=delimiter, encoding=encoding)
+    named = wanted is not None and (column is not None or table.matches(wanted))
+    value = table.find(str(wanted)) if named else _only_column(table, time)
+    times = [] if time is False else time_columns(table, value) if time is None else [table.find(str(time))]
+    table = table.without_notes(value, times[0] if times else None)
+    values = table.numbers(value, decimal)
+    if times:
+        heading = table.header[times[0]]
+        index, relative = read_times(
+            joined(table, times), heading, table.place(times[0]), decimal, dayfirst, date_format
+        )
+        index = (in_zone(index, zone) if zone and isinstance(index, pd.DatetimeIndex) else index).rename(heading)
+    else:
+        _check_no_empty_row(table)
+        index, relative = pd.RangeIndex(len(values)), True
+    order = in_order(index, table.sheet.source, lambda k: f"row {table.sheet.numbers[table.rows[k]]}", uneven)
+    series = pd.Series(values, index, name=table.header[value] or name).iloc[order]
+    series.attrs = {"uneven": uneven, "from_start": relative}
+    return series
+
+
+def read_scenarios(
+    path: FilePath,
+    parameters: list[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """A table whose columns are parameters, under their own names, and labels."""
+    import pandas as pd
+
+    from saddlepath.frontend.data.layout import key
+
+    table = _table(path, [], decimal, sheet=sheet, delimiter=delimiter, encoding=encoding)
+    columns = {}
+    for k, heading in enumerate(table.header):
+        names = [heading] if heading in parameters else [name for name in parameters if key(name) == key(heading)]
+        name = names[0] if len(names) == 1 else heading
+        if name in columns:
+            raise ModelError(f"{table.sheet.source} has two columns for {name!r}. Remove one.")
+        if heading:
+            columns[name] = (
+                table.numbers(k, decimal) if names or table.is_numeric(k) else list(map(str, table.cells(k)))
+            )
+    return pd.DataFrame(columns)
