@@ -1,5 +1,9 @@
 """Ready-made economic models. Each function returns an ordinary `Model` that can be changed and extended."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from saddlepath import Model, Result
 from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
 from saddlepath.economics.investment import jorgenson, lesourne_leban
@@ -23,5 +27,17 @@ __all__ = [
     "pekelman",
     "production_inventory",
     "ramsey",
+    "text_solution",
     "thompson",
 ]
+
+
+def text_solution(model: Model, parameters: Mapping[Any, float] | None = None) -> Result:
+    """The textbook's solution of a ready-made model, as a result that `compare` takes.
+
+    It is checked against the model as it stands, so its status is `failed` where changes to the model have
+    taken it beyond the theorem. Where the construction cannot even be carried out, `ModelError` says why.
+    """
+    from saddlepath.economics.solutions import construct
+
+    return construct(model, parameters)

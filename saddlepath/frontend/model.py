@@ -18,8 +18,10 @@ from saddlepath.frontend.result import Result
 
 if TYPE_CHECKING:
     from saddlepath.frontend.classification import Classification
+    from saddlepath.frontend.conditions import Conditions
     from saddlepath.frontend.gradient import Gradient
     from saddlepath.frontend.regulator import Regulator
+    from saddlepath.frontend.typesetting import Sheet
 
 
 class Model(Declarations):
@@ -112,6 +114,23 @@ class Model(Declarations):
 
         settings = replace(settings_from(tol=tol), backend="none", method=method, solver="none")
         return candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings)
+
+    def conditions(self) -> Conditions:
+        """The Hamiltonian, first-order conditions, costate equations and transversality, as text and LaTeX."""
+        from saddlepath.frontend.conditions import conditions
+
+        return conditions(self._instance())
+
+    def statement(self) -> Sheet:
+        """The model as mathematics, with `.text` and `.latex`. A notebook shows the model this way."""
+        from saddlepath.frontend.mathematics import statement
+
+        return statement(self._instance())
+
+    def _repr_latex_(self) -> str | None:
+        from saddlepath.frontend.mathematics import READABLE, size_of
+
+        return self.statement()._repr_latex_() if size_of(self._instance()) <= READABLE else None
 
     def __repr__(self) -> str:
         specification = self._specification
