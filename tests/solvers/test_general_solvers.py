@@ -11,8 +11,8 @@ from solvers.programs import assert_optimal, hs71, inf, program, rosenbrock, run
 
 from saddlepath.backends.errors import ModelError
 
-NEWTON_TYPE = ["ipopt", "casadi-ipopt"]
-GENERAL = [*NEWTON_TYPE]
+NEWTON_TYPE = ["ipopt", "casadi-ipopt", "ip", "sqp"]
+GENERAL = [*NEWTON_TYPE, "penalty", "augmented-lagrangian"]
 
 SOLVABLE = {
     "unconstrained": (rosenbrock, [1, 1]),

@@ -54,6 +54,16 @@ class Residuals:
         return self.error <= tolerance and self.drift <= max(tolerance, 1e-8) ** 0.5
 
 
+def stationary(point: Array, gradient: Array, tolerance: float) -> bool:
+    """`Residuals.within` where there is nothing but a gradient."""
+    return Residuals(0, largest(gradient), 0, largest(gradient * point)).within(tolerance)
+
+
+def balanced(objective: float, violations: Array, multipliers: Array, tolerance: float) -> bool:
+    """Whether many small violations of one sign do not add up to a visible error in the objective."""
+    return bool(abs(multipliers @ violations) <= tolerance * max(1, abs(objective)))
+
+
 def _complementarity(values: Array, lower: Array, upper: Array, multipliers: Array) -> float:
     gap = np.abs(np.where(multipliers > 0, upper - values, values - lower)) / np.maximum(1, np.abs(values))
     size = np.abs(multipliers)
@@ -68,9 +78,9 @@ def residuals(
     pattern, free, size = nlp.jacobian_pattern, nlp.lower < nlp.upper, np.maximum(1, np.abs(point))
     with np.errstate(invalid="ignore", over="ignore"):
         error = np.abs(gradient + transposed_product(nlp, jacobian, multipliers) + bound_multipliers)[free]
-        terms = (np.abs(gradient) + transposed_product(nlp, np.abs(jacobian), np.abs(multipliers)))[free]
+        # Only rounding error excuses a residual, so large terms that cancel count for little.
+        terms = (np.abs(gradient) + 1e-4 * transposed_product(nlp, np.abs(jacobian), np.abs(multipliers)))[free]
         row_terms = np.nan_to_num(np.abs(jacobian * point[pattern.columns]), posinf=0)
-        # Only rounding error excuses a violation, so large terms count for little.
         row_size = np.maximum(1, 1e-4 * np.bincount(pattern.rows, row_terms, len(rows)))
         beyond = excess(rows, nlp.constraint_lower, nlp.constraint_upper) / row_size
         return Residuals(

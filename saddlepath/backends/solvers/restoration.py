@@ -1,0 +1,43 @@
+"""Feasibility restoration: when no step pleases the filter, minimize ‖c‖² alone until a point does."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from saddlepath.backends.nlp import NLP, Array, Iteration
+from saddlepath.backends.solvers import optimality
+from saddlepath.backends.solvers.composite import Composite
+from saddlepath.backends.solvers.filter import Filter
+from saddlepath.backends.solvers.ip_iterate import Trial
+from saddlepath.backends.solvers.kkt import KKT
+from saddlepath.backends.solvers.optimality import largest
+from saddlepath.backends.solvers.run import Run, Stalled, Stop
+
+
+def restore(run: Run, nlp: NLP, kkt: KKT, start: Trial, weight: float, gate: Filter) -> Trial:
+    """A point with a much smaller violation that `gate` allows. At a local minimum of the violation the run ends."""
+    violation = largest(start.rows)
+
+    def squares(rows: Array) -> tuple[float, Array, Array]:
+        return rows @ rows / (2 * violation), rows / violation, np.full(len(rows), 1 / violation)
+
+    problem = Composite(nlp, 0.0, kkt)
+    for count, inner in enumerate(problem.iterates(squares, start.point, min(0.1, violation / 10), run.tolerance)):
+        if count == 0 and not inner.converged:
+            continue
+        trial = Trial(nlp, problem.box, inner.point, np.maximum(problem.box.gaps(inner.point), 1e-20))
+        left = largest(inner.rows)
+        if trial.violation <= 0.5 * start.violation and gate.allows(*trial.pair(weight)):
+            return trial
+        if left <= run.tolerance:
+            gate.clear()
+            return trial
+        line = Iteration(inner.objective, left, np.nan, inner.step, weight)
+        run.record(line, inner.point, inner.multipliers, inner.bound_multipliers)
+        if inner.converged and left > max(1e3 * run.tolerance, 1e-3 * violation):
+            raise Stop("infeasible", optimality.INFEASIBLE)
+        if inner.converged:
+            gate.clear()
+            return trial
+        run.check_limits()
+    raise Stalled("The interior-point method cannot find its way back to the constraints.")
