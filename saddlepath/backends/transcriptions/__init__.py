@@ -17,17 +17,33 @@ from saddlepath.backends.solution import Solution
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """Why a solution is inaccurate, if it is, and whether a new transcription from it would be better."""
+
+    message: str | None
+    retry: bool
+
+
+@dataclass(frozen=True)
 class Transcription:
-    """An unscaled program, how to read its outcome, and how to get it as the backend's own kind of model."""
+    """An unscaled program, how to read its outcome, and how to get it as the backend's own kind of model.
+
+    `review` checks against the solution what had to be chosen from the guess.
+    """
 
     nlp: NLP
     read: Callable[[Outcome], Solution]
     native: Callable[[], Any]
+    review: Callable[[Solution], Doubt | None] | None = None
 
 
 ROUTES = {
     # (backend, method): (module for continuous time, module for discrete time and static problems)
     ("casadi", "collocation"): ("casadi.collocation", "casadi.periods"),
+    ("casadi", "multiple-shooting"): ("casadi.shooting", "casadi.recursive"),
+    ("casadi", "single-shooting"): ("casadi.shooting", "casadi.recursive"),
+    ("pyomo", "collocation"): ("pyomo.collocation", "pyomo.periods"),
+    ("pyomo", "multiple-shooting"): ("pyomo.shooting", "pyomo.periods"),
 }
 
 

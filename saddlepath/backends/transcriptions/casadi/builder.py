@@ -54,6 +54,11 @@ class Builder:
         self._equalities.append(np.ones(rows.size, bool))
         return rows
 
+    def inequalities(self, count: int) -> Array:
+        """Indices of new rows that must not be positive."""
+        self._equalities.append(np.zeros(count, bool))
+        return self._rows.take(count)
+
     def constraints(
         self, wanted: Array, equalities: Array, limits: Limits, values: Array, variables: Array
     ) -> tuple[Array, Reader]:
