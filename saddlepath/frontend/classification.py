@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.result import Result
+from saddlepath.frontend.verification import check_tolerance
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,8 +76,7 @@ def _coordinates(names: list[str], point: Any) -> Array:
 def classify(instance: Instance, point: Mapping[Any, float] | Sequence[float] | Result, tol: float) -> Classification:
     if instance.specification.kind != "static":
         raise ModelError("classify is for static problems. Check a plan over time with result.verify().")
-    if not (isinstance(tol, numbers.Real) and 0 < tol < 1):
-        raise ModelError(f"tol must be a number between 0 and 1; it is {tol!r}.")
+    check_tolerance(tol)
     equations = instance.problem.equations
     names, rows, sense = [state.name for state in equations.states], equations.boundary_rows, equations.sense
     values = _coordinates(names, point)

@@ -33,7 +33,7 @@ class Search:
     exhaustive: bool = True
 
 
-def _is_positive(matrix: Any) -> bool:
+def is_positive(matrix: Any) -> bool:
     try:
         pivots = qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).factors()[1]
     except (RuntimeError, ValueError):  # a zero pivot
@@ -46,12 +46,12 @@ def _lowest_modes(form: Any, held: Any) -> Iterator[Array] | None:
     size = form.shape[0]
     identity = sparse.identity(size, format="csr")
     penalized = form + _PENALTY * (held.T @ held)
-    if _is_positive(penalized):
+    if is_positive(penalized):
         return None
     low, high = FLAT / 10, 2 * float(abs(form).sum(axis=1).max()) + FLAT
     while high > 1.1 * low:
         middle = np.sqrt(low * high)
-        low, high = (low, middle) if _is_positive(penalized + middle * identity) else (middle, high)
+        low, high = (low, middle) if is_positive(penalized + middle * identity) else (middle, high)
     regularization = -1e-13 * sparse.identity(held.shape[0])
     factors = splu(sparse.bmat([[form + 1.05 * high * identity, held.T], [held, regularization]], "csc"))
 
@@ -72,7 +72,7 @@ def _lowest_modes(form: Any, held: Any) -> Iterator[Array] | None:
 def curvature_below(hessian: Any, held: Any, bounding: Any, level: float = -FLAT) -> Search:
     """Looks for d in the cone with dᵀWd < level·|d|²."""
     form = hessian - level * sparse.identity(hessian.shape[0], format="csr")
-    if not form.shape[0] or _is_positive(form):
+    if not form.shape[0] or is_positive(form):
         return Search(None)
     pending: list[frozenset[int]] = [frozenset()]
     seen, exhaustive = set(pending), True

@@ -106,6 +106,8 @@ class Program:
             multipliers = _grown(self.multipliers[rows], self.row_logs[rows] - log[:, None])
             cost, self.values[rows], slopes, first, second = piece.evaluate(*inputs, weight, multipliers)
             self.costs.append(np.where(weight > 0, _grown(cost[:, 0], log), 0.0))
+            if piece is period:
+                self._first_slopes = slopes[:1, :nx].ravel()
             np.add.at(self.gradient, places, _grown(slopes, log[:, None] - self.logs[places]))
             jacobian.append((rows[:, piece.jacobian[0]].ravel(), places[:, piece.jacobian[1]].ravel(), first.ravel()))
             left, right = places[:, piece.hessian[0]], places[:, piece.hessian[1]]
@@ -143,10 +145,22 @@ class Program:
         return worth_sizes(self.times, self.by_period(terms * self.sizes)).ravel()[: self.size]
 
     @cached_property
+    def residuals(self) -> Array:
+        """The Lagrangian's gradient."""
+        residuals: Array = self.gradient + np.bincount(self._jacobian[1], self._pulls, self.size)
+        return residuals
+
+    @cached_property
     def stationarity(self) -> Array:
-        """The relative size of each entry of the Lagrangian's gradient."""
-        gradient = self.gradient + np.bincount(self._jacobian[1], self._pulls, self.size)
-        return ratio(gradient * self.sizes, self.worths)
+        return ratio(self.residuals * self.sizes, self.worths)
+
+    @cached_property
+    def first_costate_errors(self) -> Array:
+        """The relative error in λ₀ = ∂H/∂x; the first costate is the multiplier of no row."""
+        nx, (rows, columns, _) = self.problem.equations.nx, self._jacobian
+        inner = np.bincount(columns, np.where(np.isin(rows, self.boundary_rows), 0.0, self._pulls), self.size)
+        gaps = self._first_slopes + inner[:nx] - self.point.costate[0]
+        return ratio(gaps * self.sizes[:nx], self.worths[:nx])
 
     @cached_property
     def slopes(self) -> Array:

@@ -51,7 +51,7 @@ def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) 
     steps = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0))
     if len(steps) < 3:
         return np.tile(so_far[-1], (len(times), 1))
-    gradual = steps.max(axis=0) < 2.5 + 2 * np.median(steps, axis=0)
+    gradual = steps.max(axis=0) < 1 + 2 * np.median(steps, axis=0)
     hull = np.where(gradual, np.maximum(hull, floor * so_far), so_far[-1])
     return np.repeat(hull, np.diff(firsts, append=len(times)), axis=0)
 

@@ -1,0 +1,127 @@
+"""The maximum principle, checked condition by condition (Chachuat §3.4–3.5)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from saddlepath.backends.checks import infinity, legendre
+from saddlepath.backends.checks.curvature import FLAT
+from saddlepath.backends.checks.ends import Ends
+from saddlepath.backends.checks.hamiltonian import hamiltonian_gains
+from saddlepath.backends.checks.integration import costate_errors, costate_gaps, state_errors
+from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
+from saddlepath.backends.checks.report import Check, Errors, Report, worst
+from saddlepath.backends.checks.sample import SLIVER, Sample, values_at
+from saddlepath.backends.checks.sizes import finite_size, ratio
+from saddlepath.backends.checks.structure import conclude, is_smooth
+from saddlepath.backends.magnitudes import time_scale
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, split
+
+
+def _objective(sample: Sample, ends: Ends) -> tuple[Errors, float]:
+    """The error of the reported objective, and the present value that it is relative to."""
+    problem, times = sample.problem, sample.grid[0]
+    weights = problem.discount(times) * sample.widths[:, None] * sample.weights
+    costs = np.where(weights > 0, sample.values.running[..., 0] * weights, 0.0)
+    costs[~sample.regular] = np.nan_to_num(costs[~sample.regular], posinf=0, neginf=0)
+    rest, doubt = ends.discount * ends.cost, 0.0
+    if problem.infinite:
+        rest, doubt = infinity.remaining_cost(problem, sample.solution, sample.nodes[-1])
+    # An objective that is zero by cancellation is judged against what is at stake in the decisions.
+    stake = 1e-2 * (sample.worths.max(axis=1) @ weights.sum(axis=1) + ends.prices[:-1] @ ends.sizes[:-1])
+    size = float(finite_size(costs).sum() + abs(rest) + stake)
+    gap = np.maximum(abs(costs.sum() + rest - sample.solution.objective) - doubt, 0)
+    return Errors(ratio(np.array([gap]), np.array(size)), [""]), size
+
+
+def _stationarity(sample: Sample, tol: float) -> Array:
+    """∂H/∂u = 0; at a kink, a change of sign within `tol` of the control."""
+    nx, gradient = sample.equations.nx, sample.values.gradient
+    errors = ratio(gradient[..., nx:], (sample.worths / sample.sizes)[:, None, nx:])
+    if not is_smooth(sample.equations):
+        times, points, *others = sample.inputs
+        for control in range(nx, points.shape[1]):
+            shift = np.zeros(points.shape)
+            shift[:, control] = tol * np.repeat(sample.sizes[:, control], len(sample.fractions))
+            below, above = (values_at(sample.problem, times, points + way * shift, *others).gradient for way in (-1, 1))
+            kink = (below[:, control] <= 0) & (above[:, control] >= 0)
+            errors[..., control - nx][kink.reshape(errors.shape[:2])] = 0.0
+    return sample.masked(errors)
+
+
+def _multiplier_checks(sample: Sample, ends: Ends, tol: float) -> list[Check]:
+    """Feasibility, signs and complementarity of the path rows, their atoms, and the boundary rows."""
+    equations, nx, (times, columns) = sample.equations, sample.equations.nx, sample.grid
+    multipliers = split(equations, columns).multiplier
+    # A multiplier of a state constraint acts through the costate, over the problem's time scale.
+    prices = sample.worths / sample.sizes
+    prices[:, :nx] = np.maximum(prices[:, :nx], sample.costate_sizes / time_scale(sample.problem))
+    leverage = (finite_size(sample.expansion.g) / prices[:, None]).max(axis=2)
+    nodes, atom_slacks, slopes = sample.at_atoms
+    lanes = nodes.clip(max=len(sample.widths) - 1)
+    atom_forces = sample.atoms[nodes] * (finite_size(slopes) / sample.costate_sizes[lanes, None]).max(axis=2, initial=0)
+    path_names, end_names = ([row.name for row in rows] for rows in (equations.path_rows, equations.boundary_rows))
+    groups = [
+        (sample.slacks, sample.masked(multipliers * leverage[:, None]), equations.path_equalities, path_names, times),
+        (atom_slacks, atom_forces, equations.path_equalities, path_names, sample.nodes[nodes]),
+        (np.where(ends.imposed, ends.slacks, 0.0), ends.forces * np.sign(ends.multipliers),
+         equations.boundary_equalities, end_names, None),
+    ]  # fmt: skip
+    broken, negative, loose = [], [], []
+    for slacks, forces, equalities, names, when in groups:
+        broken.append(Errors(np.where(equalities, abs(slacks), -slacks), names, when))
+        negative.append(Errors(np.where(equalities, 0.0, -forces), names, when))
+        loose.append(Errors(np.where(equalities, 0.0, np.minimum(abs(forces), 1) * slacks.clip(0, 1)), names, when))
+    del broken[1]
+    named = (("constraints", broken), ("multiplier signs", negative), ("complementarity", loose))
+    return [worst(name, tol, *errors) for name, errors in named]
+
+
+def _is_convex_at_ends(ends: Ends) -> bool:
+    worths = ends.prices[:-1] * ends.sizes[:-1]
+    units = np.where(worths > 0, ends.sizes[:-1] / np.sqrt(worths), 0.0)
+    hessian = np.nan_to_num(ends.hessian, posinf=0, neginf=0) * units * units[:, None]
+    return bool(np.linalg.eigvalsh(np.nan_to_num(hessian)).min(initial=0) > -FLAT)
+
+
+def verify(problem: Problem, solution: Solution, tol: float) -> Report:
+    equations = problem.equations
+    if not solution.end > problem.start or not np.isfinite(solution.paths.coefficients).all():
+        where = "the paths are not finite" if solution.end > problem.start else "the plan has no length"
+        return conclude(problem, [Check("dynamics", np.inf, tol, where)], False, [])
+    sample = Sample(problem, solution, infinity.with_tail(problem, solution))
+    ends, times = Ends(sample), sample.grid[0]
+    states, controls = ([variable.name for variable in group] for group in (equations.states, equations.controls))
+    objective, stake = _objective(sample, ends)
+    at_infinity = [infinity.transversality(problem, solution, stake)] if problem.infinite else []
+    feasibility, *multipliers = _multiplier_checks(sample, ends, tol)
+    checks = [worst("objective", tol, objective), feasibility]
+    if equations.nx:
+        checks.insert(0, worst("dynamics", tol, Errors(abs(state_errors(sample, tol)), states, times)))
+        checks += [
+            worst("adjoint equation", tol, Errors(abs(costate_errors(sample, tol)), states, times)),
+            worst("costate jumps", tol, Errors(abs(costate_gaps(sample)), states, sample.nodes[1:-1])),
+        ]
+    checks += [worst("transversality", tol, *ends.transversality(), *at_infinity), *multipliers]
+    if equations.nu:
+        moments, gains, _ = hamiltonian_gains(sample, 200, 96)
+        checks += [
+            worst("stationarity", tol, Errors(_stationarity(sample, tol), controls, times)),
+            worst("Hamiltonian minimum", tol, Errors(gains, [""], moments)),
+            worst("Legendre–Clebsch", tol, legendre.legendre_clebsch(sample)),
+        ]
+        if is_smooth(equations) and (kelley := legendre.generalized_legendre_clebsch(sample)):
+            checks.append(worst("generalized Legendre–Clebsch", max(tol, RESOLVED), kelley))
+    convex = legendre.joint_deficit(sample) < FLAT and _is_convex_at_ends(ends)
+    variations = [second_variation(sample, ends)] if equations.nx and not convex and is_smooth(equations) else []
+    checks.append(worst("second order", RESOLVED, *variations))
+
+    notes = infinity.notes(problem, solution, sample.nodes[-1])
+    if any(sample.singular_ends):
+        notes.append(
+            f"A derivative is infinite at an end. Within {SLIVER:.1%} of the horizon from there, the conditions on "
+            "shadow prices and controls were left out."
+        )
+    return conclude(problem, checks, convex, notes)

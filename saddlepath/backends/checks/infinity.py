@@ -1,0 +1,81 @@
+"""What lies beyond the computed part of an infinite horizon."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from saddlepath.backends.checks.report import Errors
+from saddlepath.backends.checks.sizes import finite_size, ratio
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise, gauss
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, Tail, by_period, split
+
+_LANES = 32
+
+
+def _fastest(tail: Tail) -> float:
+    return float(np.where(tail.amplitude == 0, 0.0, abs(tail.rate)).max(initial=0))
+
+
+def with_tail(problem: Problem, solution: Solution) -> Piecewise:
+    """The paths, followed by the first stretch of the tail, so that it faces the same checks."""
+    paths, tail, end = solution.paths, solution.tail, solution.end
+    if tail is None or not problem.infinite:
+        return paths
+    length = min((end - problem.start) / 4, 2 / (_fastest(tail) or 1e-300))
+    if problem.equations.discrete:
+        return paths.then(by_period(end, tail(end + np.arange(max(np.ceil(length), 2)))))
+    breaks, fractions = np.linspace(end, end + length, _LANES + 1), gauss(5)[0]
+    values = tail((breaks[:-1, None] + length / _LANES * fractions).ravel())
+    return paths.then(Piecewise.through(breaks, (fractions, values.reshape(_LANES, len(fractions), -1))))
+
+
+def _far_times(problem: Problem, tail: Tail, start: float) -> tuple[Array, Array]:
+    """Quadrature points and weights from `start` to where the tail or the discount factor leaves floating point."""
+    reach = 200 / (max(_fastest(tail), problem.rate) or 1.0)
+    if problem.equations.discrete:
+        times = start + np.arange(min(np.ceil(reach) + 2, 200_000))
+        return times, np.ones(len(times))
+    breaks, (points, weights) = start + reach * np.linspace(0, 1, 201) ** 2, gauss(6)
+    widths = np.diff(breaks)[:, None]
+    return (breaks[:-1, None] + widths * points).ravel(), (widths * weights).ravel()
+
+
+def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[float, float]:
+    """The present value of the cost from `start` on, and how far that may be off."""
+    if solution.tail is None:
+        times, weights = np.array([start - problem.equations.discrete]), np.zeros(1)
+    else:
+        times, weights = _far_times(problem, solution.tail, start)
+    point = split(problem.equations, solution(times))
+    costs = problem.equations.at_points(times, point.x, point.u, problem.data(times))[1][:, 0] * problem.discount(times)
+    defined = np.logical_and.accumulate(np.isfinite(costs))
+    last = max(int(defined.sum()) - 1, 0)
+    patience = max(times[last] - problem.start, 10 / problem.rate if problem.rate > 0 else 0.0)
+    # Without discounting, the rounding error of a cost that has died out would add up for ever.
+    return float(costs[defined] @ weights[defined]), float(finite_size(costs[last]) * patience)
+
+
+def transversality(problem: Problem, solution: Solution, stake: float) -> Errors:
+    """lim e^(−r(t−t₀)) λx = 0 along the tail, relative to the `stake`. Converging to a steady state is enough."""
+    equations, tail = problem.equations, solution.tail
+    names = [state.name for state in equations.states]
+    if tail is None:
+        return Errors(np.zeros(len(names)), names)
+    rates = split(equations, np.where(tail.amplitude == 0, 0.0, tail.rate))
+    levels, start = split(equations, tail.level), split(equations, tail(np.array([solution.end]))[0])
+    # A decaying part is outlived by a level, unless that level is zero.
+    growth = sum(np.where(level != 0, np.maximum(rate, 0), rate) for rate, level in
+                 ((rates.x, levels.x), (rates.costate, levels.costate)))  # fmt: skip
+    settled = (rates.x <= 0) & (rates.costate <= 0) & (problem.rate >= 0)
+    vanishes = settled | (growth < problem.rate - 1e-9 * abs(problem.rate))
+    left = ratio(start.x * start.costate * problem.discount(solution.end), np.array(stake))
+    return Errors(np.where(vanishes, 0.0, left), [f"{name} as t → ∞" for name in names])
+
+
+def notes(problem: Problem, solution: Solution, end: float) -> list[str]:
+    if not problem.infinite:
+        return []
+    beyond = "; the transversality condition at infinity was not" if solution.tail is None else ""
+    return [f"The paths were checked up to t = {end:.6g}{beyond}."]

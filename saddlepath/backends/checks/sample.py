@@ -1,0 +1,227 @@
+"""A continuous-time solution sampled between its mesh points, with the derivatives and sizes that the checks share."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, finite_size, local_sizes, ratio, variable_sizes, worth_sizes
+from saddlepath.backends.limits import path_limits
+from saddlepath.backends.magnitudes import time_scale
+from saddlepath.backends.mesh import subdivide
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise, gauss
+from saddlepath.backends.pointwise import Pointwise, column
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, split
+
+SLIVER = 1e-3
+"""The share of the horizon, next to an end at which derivatives are infinite, that pointwise checks leave out."""
+
+_EDGE = 1e-9
+
+
+class Values(NamedTuple):
+    """f, L, g and the gradient of H in (x, u)."""
+
+    f: Array
+    running: Array
+    g: Array
+    gradient: Array
+
+
+class Expansion(NamedTuple):
+    """The derivatives of f, L and g in (x, u), the Hessian of H, and the derivatives of (f, L, g) in time."""
+
+    f: Array
+    running: Array
+    g: Array
+    hessian: Array
+    in_time: Array
+
+
+def arguments(problem: Problem, times: Array, columns: Array, data: Array) -> list[Array]:
+    """(t, z, d, λ, μ), with controls and states under a root moved back inside their bounds."""
+    equations = problem.equations
+    width = equations.nx + equations.nu
+    point, (lower, upper) = split(equations, columns), path_limits(equations).box(times, data)
+    free = ~equations.path_uses[[row.domain for row in equations.path_rows], : equations.nx].any(axis=0)
+    lower[:, : equations.nx][:, free], upper[:, : equations.nx] = -np.inf, np.inf
+    return [times, np.clip(columns[:, :width], lower, upper), data, point.costate, point.multiplier]
+
+
+def _function(problem: Problem, second: bool) -> Pointwise:
+    equations = problem.equations
+
+    def build() -> Pointwise:
+        z = column([equations.x, equations.u])
+        inputs = [equations.t, z, equations.d, equations.costate, equations.multiplier]
+        parts = [equations.dynamics, equations.running, equations.path]
+        hessian, gradient = ca.hessian(equations.hamiltonian, z)
+        if not second:
+            return Pointwise(inputs, [*parts, gradient])
+        slopes = [ca.jacobian(part, z) for part in parts]
+        return Pointwise(inputs, [*slopes, hessian, ca.jacobian(column(parts), equations.t)], [0, 2, 3])
+
+    return equations.cached(("check derivatives", second), build)
+
+
+def values_at(problem: Problem, *inputs: Array) -> Values:
+    return Values(*_function(problem, False)(*inputs))
+
+
+def expansion_at(problem: Problem, *inputs: Array) -> Expansion:
+    return Expansion(*_function(problem, True)(*inputs))
+
+
+class Sample:
+    """Cuts `paths` into lanes, on each of which the solution and the equations are smooth.
+
+    Arrays are indexed by [lane, point, …] or, where they belong to a lane's middle, by [lane, …].
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, paths: Piecewise, least: int = 256) -> None:
+        self.problem, self.solution, self.equations = problem, solution, problem.equations
+        start, end = paths.breaks[[0, -1]]
+        nodes = np.unique(paths.breaks)
+        extra = np.unique([*problem.breaks(start, end), *(jump.time for jump in solution.jumps)])
+        extra = extra[(extra > start) & (extra < end)]
+        after = np.searchsorted(nodes, extra)
+        nodes = np.union1d(
+            nodes, extra[np.minimum(nodes[after] - extra, extra - nodes[after - 1]) > 1e-11 * (end - start)]
+        )
+        self.nodes = subdivide(nodes, np.ceil(np.diff(nodes) / (end - start) * least).clip(1))
+        self.widths, self.middles = np.diff(self.nodes), (self.nodes[:-1] + self.nodes[1:]) / 2
+        self.data, self._paths = problem.data(self.middles), paths
+        self.middle = arguments(problem, self.middles, paths(self.middles), self.data)
+        points, weights = gauss(paths.degree + 3)
+        self.fractions, self.weights = np.r_[_EDGE, points, 1 - _EDGE], np.r_[0, weights, 0]
+
+    @cached_property
+    def paths(self) -> Piecewise:
+        """The solution's polynomials, lane by lane."""
+        fractions = gauss(self._paths.degree + 1)[0]
+        times = self.nodes[:-1, None] + self.widths[:, None] * fractions
+        owners = np.repeat(self._paths.interval(self.middles), len(fractions))
+        values = self._paths.within(owners, times.ravel()).reshape(*times.shape, -1)
+        return Piecewise.through(self.nodes, (fractions, values))
+
+    @cached_property
+    def grid(self) -> tuple[Array, Array]:
+        """Times and columns (x, u, λ, μ) at the `fractions` of every lane."""
+        return self.paths.grid(self.fractions)
+
+    @cached_property
+    def inputs(self) -> list[Array]:
+        """The `arguments` at all points of the grid, lane after lane."""
+        times, columns = self.grid
+        data = np.repeat(self.data, len(self.fractions), axis=0)
+        return arguments(self.problem, times.ravel(), columns.reshape(times.size, -1), data)
+
+    @cached_property
+    def values(self) -> Values:
+        shape = self.grid[0].shape
+        return Values(*(part.reshape(*shape, part.shape[1]) for part in values_at(self.problem, *self.inputs)))
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return expansion_at(self.problem, *self.middle)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return variable_sizes(self.problem, self.middles, self.middle[1])
+
+    def _terms(self, costates: Array) -> Array:
+        expansion = self.expansion
+        terms = finite_size(expansion.running) + np.einsum("ki,kij->kj", costates, finite_size(expansion.f))
+        terms += np.einsum("ki,kij->kj", finite_size(self.middle[4]), finite_size(expansion.g))
+        terms += np.einsum("kij,kj->ki", finite_size(expansion.hessian), self.sizes)
+        return worth_sizes(self.middles, terms * self.sizes)
+
+    @cached_property
+    def costate_sizes(self) -> Array:
+        """A costate that is negligible is judged against the payoff at stake while its state turns over."""
+        sizes, costates = self.sizes[:, : self.equations.nx], finite_size(self.middle[3])
+        speeds = np.einsum("kij,kj->ki", finite_size(self.expansion.f), self.sizes) / sizes
+        stake = self._terms(costates).max(axis=1, keepdims=True) / np.maximum(speeds, 1 / time_scale(self.problem))
+        return np.maximum(local_sizes(self.middles, costates, 1e-100), NEGLIGIBLE * stake / sizes)
+
+    @cached_property
+    def worths(self) -> Array:
+        """How much the terms of H change, to second order, when a variable moves by its own size."""
+        return self._terms(local_sizes(self.middles, self.middle[3], 1e-100))
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        sizes: Array = np.einsum("kij,kj->ki", finite_size(self.expansion.g), self.sizes)
+        return np.maximum(sizes, NEGLIGIBLE * local_sizes(self.middles, sizes, 1e-100))
+
+    @cached_property
+    def slacks(self) -> Array:
+        """−g relative to its size, at the solution's own unclipped values."""
+        times, columns = self.grid
+        point = split(self.equations, columns.reshape(times.size, -1))
+        raw = self.equations.at_points(times.ravel(), point.x, point.u, self.inputs[2])[2].reshape(self.values.g.shape)
+        rows = np.where(np.isnan(raw), self.values.g, raw)
+        return ratio(rows, self.row_sizes[:, None]) * np.where(rows < 0, 1, -1)
+
+    @cached_property
+    def touching(self) -> Array:
+        """The rows of g that are active, or nearly so, somewhere on each lane."""
+        touching: Array = (self.slacks.min(axis=1) < 1e-4) | self.equations.path_equalities
+        return touching
+
+    @cached_property
+    def singular_ends(self) -> list[bool]:
+        """Whether a derivative is infinite at the start, and at the end, as that of k^0.3 is where k runs out."""
+        ends = self.nodes[[0, -1]]
+        inputs = arguments(self.problem, ends, self._paths(ends), self.data[[0, -1]])
+        inputs[1] = np.where(abs(inputs[1]) < 1e-5 * self.sizes[[0, -1]], 0.0, inputs[1])
+        expansion = expansion_at(self.problem, *inputs)
+        parts = (expansion.f, expansion.running, expansion.in_time)
+        return [not all(np.isfinite(part[end]).all() for part in parts) for end in (0, 1)]
+
+    @cached_property
+    def regular(self) -> Array:
+        """The lanes that lie outside the slivers."""
+        sliver = SLIVER * min(self.nodes[-1] - self.nodes[0], 10 * time_scale(self.problem))
+        first, last = self.singular_ends
+        early, late = self.nodes[:-1] < self.nodes[0] + sliver, self.nodes[1:] > self.nodes[-1] - sliver
+        regular: Array = ~((first & early) | (last & late))
+        return regular
+
+    def masked(self, errors: Array) -> Array:
+        """Errors by lane, without those in the slivers."""
+        return np.where(self.regular.reshape(-1, *[1] * (errors.ndim - 1)), errors, 0.0)
+
+    @cached_property
+    def atoms(self) -> Array:
+        """The atoms η of the multipliers, as [node, row]."""
+        atoms = np.zeros((len(self.nodes), self.equations.ng))
+        for jump in self.solution.jumps:
+            if self.nodes[0] <= jump.time <= self.nodes[-1] + _EDGE * self.widths[-1]:
+                atoms[abs(self.nodes - jump.time).argmin(), jump.row] += jump.size
+        return atoms
+
+    @cached_property
+    def at_atoms(self) -> tuple[Array, Array, Array]:
+        """The nodes that have an atom, and there the slacks and ∂g/∂x; at a break, from the side where g is larger."""
+        nodes = np.flatnonzero(self.atoms.any(axis=1))
+        times, sides = self.nodes[nodes], []
+        for lanes in (np.maximum(nodes - 1, 0), np.minimum(nodes, len(self.widths) - 1)):
+            inputs = arguments(self.problem, times, self.paths.within(lanes, times), self.data[lanes])
+            slacks = ratio(values_at(self.problem, *inputs).g, self.row_sizes[lanes])
+            sides.append((slacks, expansion_at(self.problem, *inputs).g[:, :, : self.equations.nx]))
+        before = sides[0][0] <= sides[1][0]
+        return nodes, np.minimum(sides[0][0], sides[1][0]), np.where(before[:, :, None], sides[0][1], sides[1][1])
+
+    @cached_property
+    def atom_pushes(self) -> Array:
+        """Σ η ∂g/∂x at each node."""
+        nodes, _, slopes = self.at_atoms
+        pushes = np.zeros((len(self.nodes), self.equations.nx))
+        pushes[nodes] = np.einsum("ki,kij->kj", self.atoms[nodes], np.nan_to_num(slopes))
+        return pushes

@@ -1,0 +1,97 @@
+"""What the form of the equations alone says about their curvature, and what a report may therefore claim."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+
+from saddlepath.backends.checks.report import Check, Report
+from saddlepath.backends.equations import Equations
+from saddlepath.backends.pointwise import SX, column
+from saddlepath.backends.problem import Problem
+
+_KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
+
+
+def _all_terms(equations: Equations) -> SX:
+    return column([equations.dynamics, equations.running, equations.path, equations.terminal, equations.boundary])
+
+
+def _decisions(equations: Equations) -> SX:
+    return column([equations.x0, equations.x, equations.u])
+
+
+def is_smooth(equations: Equations) -> bool:
+    """No condition, absolute value, maximum or minimum involves a decision."""
+
+    def build() -> bool:
+        kinked, seen, pending = [], set(), _all_terms(equations).nonzeros()
+        while pending:
+            node = pending.pop()
+            if not node.is_leaf() and node.element_hash() not in seen:
+                seen.add(node.element_hash())
+                pending += [node.dep(k) for k in range(node.n_dep())]
+                kinked += [node] if node.op() in _KINKS else []
+        return not equations.switches.numel() and not ca.depends_on(column(kinked), _decisions(equations))
+
+    return equations.cached("smooth", build)
+
+
+def is_linear_in_controls(equations: Equations) -> bool:
+    def build() -> bool:
+        return is_smooth(equations) and not any(ca.which_depends(_all_terms(equations), equations.u, 2, True))
+
+    return equations.cached("linear in controls", build)
+
+
+def has_linear_rows(equations: Equations) -> bool:
+    """Whether the dynamics and all the constraints are linear in the decisions."""
+    rows = column([equations.dynamics, equations.path, equations.boundary])
+    return not any(ca.which_depends(rows, _decisions(equations), 2, True))
+
+
+def is_quadratic(equations: Equations) -> bool:
+    """Whether second derivatives are the same at every value of the decisions."""
+
+    def build() -> bool:
+        slopes = column(ca.jacobian(_all_terms(equations), _decisions(equations)).nonzeros())
+        return is_smooth(equations) and not any(ca.which_depends(slopes, _decisions(equations), 2, True))
+
+    return equations.cached("quadratic", build)
+
+
+def conclude(
+    problem: Problem, checks: Sequence[Check], convex: bool, notes: Sequence[str], strict: bool = False
+) -> Report:
+    """The report with what follows from the checks.
+
+    `convex` says that the Lagrangian is convex at the solution, and `strict` that the second-order
+    sufficient condition holds.
+    """
+    equations, report = problem.equations, Report(problem.name, tuple(checks))
+    if not is_smooth(equations):
+        notes = [*notes, "The model has kinks or jumps in its decisions; derivatives are those of the branch in use."]
+    if not report.ok:
+        verdict = (
+            "The result is not shown to be optimal. If it was solved with intervals= or a loose tol, solve without."
+        )
+        return Report(problem.name, report.checks, notes=(verdict, *notes))
+    convex = convex and not problem.free and is_smooth(equations)
+    shape = "concave" if equations.sense < 0 else "convex"
+    subject = "Lagrangian" if equations.static else "Hamiltonian"
+    proved = convex and is_quadratic(equations) and not problem.infinite
+    verdict = "The necessary conditions hold."
+    if strict and is_smooth(equations) and not problem.infinite:
+        verdict = "The necessary and the second-order sufficient conditions hold: this is a strict local optimum."
+    if proved:
+        verdict += f" The {subject} is quadratic and {shape} everywhere, so the optimum is global (Mangasarian)."
+    elif convex:
+        verdict += (
+            f" Mangasarian's conditions hold along the solution: the {subject} is {shape} there. If it is {shape} "
+            f"everywhere{', and no other plan ends with stocks of lower value' * problem.infinite}, which was not "
+            "checked, the optimum is global."
+        )
+    else:
+        verdict += " Mangasarian's concavity conditions do not apply, so a better optimum elsewhere is not ruled out."
+    return Report(problem.name, report.checks, convex, proved, (verdict, *notes))

@@ -1,0 +1,25 @@
+"""`Result.verify`."""
+
+from __future__ import annotations
+
+import numbers
+from typing import TYPE_CHECKING
+
+from saddlepath.backends import checks
+from saddlepath.backends.checks.report import Report
+from saddlepath.backends.errors import ModelError
+
+if TYPE_CHECKING:
+    from saddlepath.frontend.result import Result
+
+
+def check_tolerance(tol: object) -> None:
+    if not (isinstance(tol, numbers.Real) and 0 < float(tol) < 1):
+        raise ModelError(f"tol must be a number between 0 and 1; it is {tol!r}.")
+
+
+def verify(result: Result, tol: float | None) -> Report:
+    # The conditions involve derivatives of the paths, whose errors are larger than the paths' own.
+    tol = min(max(10 * result._settings.tol, 1e-7), 0.1) if tol is None else tol
+    check_tolerance(tol)
+    return checks.verify(result._instance.problem, result._answer.solution, tol)
