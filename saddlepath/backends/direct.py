@@ -57,8 +57,9 @@ def _run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
     if (nlp.lower > nlp.upper).any():
         empty = np.zeros(len(nlp.constraint_lower)), np.zeros(len(nlp.start))
         return Outcome("infeasible", "Bounds on one variable cross.", nlp.start, np.nan, *empty), settings.solver
-    tolerance = float(np.clip(settings.tol * 1e-3, 1e-11, 1e-8))
-    request = Request(tolerance, settings.max_iterations, settings.deadline, settings.verbose, settings.options)
+    request = Request(
+        settings.solver_tolerance, settings.max_iterations, settings.deadline, settings.verbose, settings.options
+    )
     for name in _automatic_solvers(settings) if settings.solver == "auto" else [settings.solver]:
         with np.errstate(all="ignore"):
             outcome = solver_named(name)(nlp, request)
@@ -82,13 +83,18 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
         solution = transcription.read(outcome)
         iterations = (earlier.iterations if earlier else ()) + outcome.iterations
         answer = Answer(solution, outcome.status, outcome.message, solver, iterations)
-        if scaling is None or outcome.status not in ("optimal", "inaccurate") or settings.out_of_time():
+        solved = outcome.status in ("optimal", "inaccurate")
+        doubt = transcription.review(solution) if solved and transcription.review else None
+        if doubt and doubt.message:
+            answer = replace(answer, status="inaccurate", message=doubt.message)
+        if scaling is None or not solved or settings.out_of_time():
             break
         better = guess_from(problem, solution, guess.natural, floor)
         moved = mesh.at(better.horizon)
         ratio = better.magnitudes(moved).max(axis=0) / guess.magnitudes(mesh.nodes).max(axis=0)
         flatter = 0 < objective_size(nlp, outcome.point, scaling.variables) < 1e-4 * scaling.objective
-        if not (flatter or ratio.max() > 1e4 or ratio.min() < 5e-4) or (problem.free and moved[-1] <= moved[0]):
+        again = flatter or ratio.max() > 1e4 or ratio.min() < 5e-4 or (doubt and doubt.retry)
+        if not again or (problem.free and moved[-1] <= moved[0]):
             break
         earlier, guess = answer, better
         mesh = mesh_through(problem, moved) if problem.free else mesh

@@ -1,23 +1,58 @@
-"""Solves a problem from start to finish."""
+"""Solves a problem from start to finish, and decides what may be claimed for the answer."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from saddlepath.backends.direct import Run, solve_direct
-from saddlepath.backends.guess import Hints, first_guess, guess_from
-from saddlepath.backends.mesh import uniform_mesh
+import numpy as np
+
+from saddlepath.backends.direct import Run
+from saddlepath.backends.discontinuities import jump_met
+from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
+from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
+from saddlepath.backends.horizons.infinite import solve_infinite
+from saddlepath.backends.magnitudes import with_fading
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Answer
+from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
+
+
+def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -> Answer:
+    settings = run.settings
+    if problem.infinite:
+        return solve_infinite(problem, guess, earlier, run)
+    if earlier is not None:
+        answer = resume(problem, earlier, guess.natural, run, 1e-2) if settings.may_resume else None
+        if answer is not None:
+            return answer
+        warm = _solve(problem, guess_from(problem, earlier, guess.natural), None, run)
+        if warm.status in ("optimal", "limit"):
+            return warm
+    return on_fixed_mesh(problem, guess, run) if settings.intervals else solve_finite(problem, guess, run)
+
+
+def _with_jumps_judged(problem: Problem, answer: Answer, guess: Guess) -> Answer:
+    time, exists = jump_met(problem, answer.solution, guess.natural)
+    if time is not None:
+        place = "" if problem.equations.static else f" at t = {time:.6g}"
+        message = (
+            f"A `where` or a comparison on a decision makes the model jump, and the solution meets that jump{place}. "
+            "Derivatives do not see what crossing it costs, so this need not be optimal. Smooth the jump, for "
+            "instance with tanh, or solve each case on its own and compare."
+        )
+        return replace(answer, status="inaccurate", message=message, accuracy=np.nan)
+    remark = " The model jumps at a threshold that this solution does not reach; a better one may lie beyond it."
+    return replace(answer, message=answer.message + remark * exists)
 
 
 def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     check_route(settings.backend, settings.method)
     run = Run(settings)
-    guess = first_guess(problem, hints)
-    if hints.solution is not None:
-        guess = guess_from(problem, hints.solution, guess.natural)
-    answer = solve_direct(problem, uniform_mesh(problem, settings.intervals or 200, guess.horizon), guess, run)
+    with np.errstate(all="ignore"):
+        guess = first_guess(problem, hints)
+        problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
+        answer = _solve(problem, guess, hints.solution, run)
+        if answer.status == "optimal":
+            answer = _with_jumps_judged(problem, answer, guess)
     return replace(answer, timings=dict(run.timings))

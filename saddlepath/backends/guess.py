@@ -28,12 +28,16 @@ class Hints:
 
 @dataclass(frozen=True)
 class Guess:
-    """`paths` and `magnitudes` give a row (x, u) for each time. `natural` are the sizes read from the equations."""
+    """`paths` and `magnitudes` give a row (x, u) for each time. `natural` are the sizes read from the equations.
+
+    An `informed` guess comes from a solution.
+    """
 
     paths: Paths
     magnitudes: Paths
     horizon: float
     natural: Array
+    informed: bool = False
 
 
 def _end_box(problem: Problem, horizon: float) -> tuple[Array, Array]:
@@ -42,7 +46,7 @@ def _end_box(problem: Problem, horizon: float) -> tuple[Array, Array]:
     return lower[0, :-1].reshape(2, -1), upper[0, :-1].reshape(2, -1)
 
 
-def _inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
+def inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
     """The bounds on (x, u), drawn in by a share of each variable's size or range."""
     equations = problem.equations
     lower, upper = path_limits(equations).box(times, problem.data(times))
@@ -75,8 +79,8 @@ def first_guess(problem: Problem, hints: Hints) -> Guess:
         share = np.clip((times - problem.start) / (span or 1), 0, 1)[:, None]
         line = np.full((len(times), len(natural)), np.nan)
         line[:, :nx] = ends[0] + share * (ends[1] - ends[0])
-        near = _inner_box(problem, times, natural, 0.01)
-        points = np.where(np.isnan(line), np.clip(typical, *_inner_box(problem, times, natural, 0.4)), line)
+        near = inner_box(problem, times, natural, 0.01)
+        points = np.where(np.isnan(line), np.clip(typical, *inner_box(problem, times, natural, 0.4)), line)
         points = np.clip(points, *near)
         for index, path in hints.paths.items():
             # A static problem starts exactly where the user says.
@@ -137,7 +141,7 @@ def guess_from(problem: Problem, solution: Solution, natural: Array, floor: floa
 
     def paths(times: Array) -> Array:
         sizes = magnitudes(times)
-        box = _inner_box(problem, times, sizes, 1e-6)
+        box = inner_box(problem, times, sizes, 1e-6)
         return into_domain(problem, times, np.clip(raw(times), *box), sizes, box)
 
-    return Guess(paths, magnitudes, horizon, natural)
+    return Guess(paths, magnitudes, horizon, natural, informed=True)

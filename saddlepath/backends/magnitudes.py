@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -18,7 +18,7 @@ import numpy as np
 
 from saddlepath.backends.graph import Graph
 from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import pick
+from saddlepath.backends.pointwise import depends, pick
 from saddlepath.backends.problem import Problem
 
 _POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
@@ -95,8 +95,24 @@ class _Balance:
 def time_scale(problem: Problem) -> float:
     """The time over which the states may be expected to change by their own size."""
     span = problem.horizon - problem.start
-    patience = 1 / problem.rate if problem.rate > 0 else (np.inf if np.isfinite(span) else 10.0)
+    rate = problem.rate + problem.fading
+    patience = 1 / rate if rate > 0 else (np.inf if np.isfinite(span) else 10.0)
     return float(min(span, patience))
+
+
+def with_fading(problem: Problem, point: Array) -> Problem:
+    """Notes the rate at which L, at a fixed (x, u), fades or grows exponentially: discounting written out by hand."""
+    equations = problem.equations
+    if equations.static or not depends(equations.running, equations.t).any():
+        return problem
+    times = problem.start + (min(problem.horizon - problem.start, 64) * np.arange(8) / 8).round(
+        0 if equations.discrete else 9
+    )
+    with np.errstate(all="ignore"):
+        running = equations.at_points(times, *np.hsplit(point[None], [equations.nx]), problem.data(times))[1][:, 0]
+        rates = -np.diff(np.log(abs(running))) / np.diff(times)
+        regular = np.ptp(rates) < 0.2 * abs(rates.mean())
+    return replace(problem, fading=float(rates.mean())) if regular and problem.rate + rates.mean() > 0 else problem
 
 
 def natural_magnitudes(problem: Problem, known: Array) -> Array:

@@ -22,6 +22,7 @@ class Problem:
     `horizon` is the final time: a guess where it is `free`, and possibly infinite. `series` are the
     given paths as SciPy PPolys. Two fields serve the pieces into which long horizons are cut:
     `salvage` = (c, s) adds c + sᵀx(T) to φ, and `restart` is the initial state of restarted equations.
+    `fading` is a rate of discount that is written into L itself.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Problem:
     series: tuple[Any, ...] = ()
     salvage: Array | None = None
     restart: Array | None = None
+    fading: float = 0.0
 
     @property
     def infinite(self) -> bool:

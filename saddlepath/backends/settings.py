@@ -37,5 +37,22 @@ class Settings:
     deadline: float = math.inf
     verbose: bool = False
 
+    @property
+    def solver_tolerance(self) -> float:
+        return min(max(self.tol * 1e-3, 1e-11), 1e-8)
+
+    @property
+    def is_default_route(self) -> bool:
+        return (self.backend, self.method, self.solver) == ("casadi", "collocation", "auto") and not self.options
+
+    @property
+    def may_resume(self) -> bool:
+        """Whether Newton's method from an earlier result may stand in for the route: only if the user named none."""
+        return self.is_default_route and self.intervals is None and self.max_iterations is None
+
+    def as_default_route(self) -> Settings:
+        """For the auxiliary solves that only prepare a start."""
+        return Settings(deadline=self.deadline)
+
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline

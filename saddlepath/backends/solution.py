@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,24 @@ class Solution:
     @property
     def end(self) -> float:
         return float(self.paths.breaks[-1])
+
+    def stretched(self, horizon: float) -> Solution:
+        """The same paths over a finite horizon that ends a little earlier or later."""
+        if horizon == self.horizon:
+            return self
+        start = float(self.paths.breaks[0])
+
+        def moved(times: Any) -> Any:
+            return horizon - (self.horizon - times) * (horizon - start) / (self.horizon - start)
+
+        breaks = np.append(start, moved(self.paths.breaks[1:]))
+        return replace(
+            self,
+            paths=Piecewise(breaks, self.paths.coefficients),
+            horizon=horizon,
+            jumps=tuple(replace(jump, time=moved(jump.time)) for jump in self.jumps),
+            arcs=tuple(replace(arc, start=moved(arc.start), end=moved(arc.end)) for arc in self.arcs),
+        )
 
     def __call__(self, times: Array, side: Side = "right") -> Array:
         """All columns, a row a time."""

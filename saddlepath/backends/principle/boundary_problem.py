@@ -1,0 +1,210 @@
+"""Gauss collocation of the multi-point boundary problem of one structure.
+
+Gauss points are symmetric, so they treat the stable and unstable halves of a saddle alike, and they
+avoid the ends of an interval, where a marginal product may be infinite.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise, gauss, interpolation
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.conditions import (
+    edge_kernel,
+    ends_kernel,
+    in_current_value,
+    junction_kernel,
+    point_kernel,
+)
+from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.reduction import Law
+from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
+from saddlepath.backends.principle.structure import Structure
+from saddlepath.backends.principle.unknowns import System
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Jump, Solution, split
+
+DEGREE = 8
+_FRACTIONS = gauss(DEGREE)[0]
+_NODES = np.append(0.0, _FRACTIONS)
+_SLOPES = interpolation(_NODES, _FRACTIONS, derivative=True)
+_ONWARD = interpolation(_NODES, np.ones(1))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """Where Newton's method ended. `solution` is None where the junctions are out of order."""
+
+    structure: Structure
+    solution: Solution | None
+    step: float
+    residual: float
+
+
+class BoundaryProblem:
+    """`meshes` give each phase's nodes as shares of its length; `guess` is where Newton's method starts."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        structure: Structure,
+        laws: list[Law],
+        meshes: list[Array],
+        guess: Solution,
+        sizes: Sizes,
+    ) -> None:
+        self.problem, self.structure, self.laws, self.meshes = problem, structure, laws, meshes
+        self.guess, self.sizes, self.system = guess, sizes, System()
+        self._differential = canonical(problem.equations).differential
+        times = structure.times
+        self._data = problem.data((times[:-1] + times[1:]) / 2)
+        self._times = self.system.unknowns(times, np.array(sizes.span), loose=True)
+        self._atoms: list[tuple[int, int, int]] = []
+        self._points: list[Array] = []
+        self._nodes: list[Array] = []
+        self._edges: list[tuple[Array, Array]] = []
+        self._edge_values: list[Array] = []
+        for index in range(len(laws)):
+            self._add_phase(index)
+        for index in range(1, len(laws)):
+            self._add_junction(index)
+        self._add_ends()
+
+    def _add_phase(self, index: int) -> None:
+        system, law, mesh, differential = self.system, self.laws[index], self.meshes[index], self._differential
+        start, end = self.structure.times[index : index + 2]
+        widths = np.diff(mesh)
+        places = (mesh[:-1, None] + widths[:, None] * _FRACTIONS).ravel()
+        times = start + (end - start) * np.concatenate([places, mesh]).clip(1e-13, 1 - 1e-13)
+        values, sizes = self.guess(times), self.sizes(times).z
+        moving = np.isin(np.arange(values.shape[1]), differential)
+        used = moving | np.isin(np.arange(values.shape[1]), law.unknowns)
+        points = system.unknowns(values[: len(places)], sizes[: len(places)], used)
+        # The algebraic unknowns at the two edges are needed only by the conditions there.
+        needed = index > 0 or law.invariants.numel() > 0, index < len(self.laws) - 1 or self.structure.free_end
+        at_nodes = np.tile(moving, (len(mesh), 1))
+        at_nodes[0], at_nodes[-1] = (used if need else moving for need in needed)
+        nodes = system.unknowns(values[len(places) :], sizes[len(places) :], at_nodes)
+
+        count, ny, nw = len(widths), len(differential), law.algebraic.numel()
+        rows = system.rows(count, DEGREE, ny + nw)
+        stages = np.hstack([nodes[:-1, None, differential], points.reshape(count, DEGREE, -1)[:, :, differential]])
+        onward = system.rows(count, ny)
+        system.linear += [
+            (rows[:, :, None, :ny], stages[:, None], -_SLOPES[None, :, :, None]),
+            (onward[:, None], stages, _ONWARD[None, :, None]),
+            (onward, nodes[1:, differential], -1.0),
+        ]
+        ends, data = self._times[index : index + 2], self._data[index]
+        system.add(
+            point_kernel(law),
+            np.hstack([points, np.tile(ends, (len(points), 1))]),
+            np.column_stack([np.tile(data, (len(points), 1)), places, np.repeat(widths, DEGREE)]),
+            rows.reshape(len(points), -1),
+        )
+        for entry, need, edge, time in zip((True, False), needed, nodes[[0, -1]], ends, strict=True):
+            if need:
+                kernel = edge_kernel(law, entry)
+                size = kernel.rows.numel()
+                system.add(kernel, np.append(edge, time), data, system.rows(size, soft=np.arange(size) >= nw))
+        self._points.append(points.reshape(count, DEGREE, -1))
+        self._nodes.append(stages)
+        self._edges.append((nodes[0], nodes[-1]))
+        self._edge_values.append(values[[len(places), -1]] * used)
+
+    def _contact_atoms(self, index: int, rows: list[int]) -> Array:
+        time = self.structure.times[index : index + 1]
+        sizes = self.sizes.span * split(self.problem.equations, self.sizes(time).z).multiplier[0, rows]
+        atoms = self.system.unknowns(np.zeros(len(rows)), sizes, loose=True)
+        self._atoms += [(index, row, int(atom)) for row, atom in zip(rows, atoms, strict=True)]
+        return atoms
+
+    def _add_junction(self, index: int) -> None:
+        equations, (before, after) = self.problem.equations, self.structure.phases[index - 1 : index + 1]
+        rows = sorted(row for row in before.active | after.active | after.touches if equations.pure_state[row])
+        sides = np.vstack([self._edge_values[index - 1][1], self._edge_values[index][0]])
+        time, data = np.array([after.start]), self._data[index - 1 : index + 1]
+        # A bound that jumps at a break binds with its tighter side.
+        path = canonical(equations).residuals(time, sides[:1], data)[2]
+        contacts = tuple((row, bool(path[1, row] > path[0, row])) for row in rows)
+        continuous = () if after.fixed else self._continuous_controls(after.start, sides, data[:1])
+        kernel = junction_kernel(equations, contacts, not after.fixed, continuous)
+        variables = [
+            self._edges[index - 1][1],
+            self._edges[index][0],
+            self._times[[index]],
+            self._contact_atoms(index, rows),
+        ]
+        size = kernel.rows.numel()
+        soft = np.arange(size) >= 2 * equations.nx
+        self.system.add(kernel, np.concatenate(variables), data.ravel(), self.system.rows(size, soft=soft))
+
+    def _continuous_controls(self, time: float, sides: Array, data: Array) -> tuple[int, ...]:
+        """All curved controls where H is convex between the two sides; otherwise those that do not seem to jump."""
+        equations = self.problem.equations
+        curved, size = canonical(equations).curved, self.sizes(np.array([time]))
+        if not curved:
+            return ()
+        reach = 0.02 * self.sizes.span
+        wider = self.guess(np.array([time - reach, time + reach]).clip(self.problem.start, self.structure.end))
+        points = np.vstack([sides, sides.mean(axis=0), sides[[0, 0]]])
+        split(equations, points).u[3:] = split(equations, wider).u
+        convex = [np.linalg.eigvalsh(Local.at(equations, time, z, data, size).curvature)[0] > -1e-7 for z in points]
+        if all(convex):
+            return tuple(curved)
+        jumps = abs(np.diff(split(equations, wider / size.z).u, axis=0))[0]
+        return tuple(control for control in curved if jumps[control] < 0.1)
+
+    def _add_ends(self) -> None:
+        problem, structure, equations = self.problem, self.structure, self.problem.equations
+        first, last = structure.phases[0], structure.phases[-1]
+        initial = sorted(row for row in first.active | first.touches if equations.open_at("start")[row])
+        final = sorted(row for row in last.active | structure.final_touches if equations.open_at("end")[row])
+        binding = sorted(structure.binding)
+        worth = np.where(in_current_value(equations), max(problem.discount(self.guess.end), 1e-300), 1.0)
+        sizes = boundary_sizes(problem, self.guess, self.sizes)[2] / worth
+        start = np.clip(self.guess.boundary_multipliers / worth, -100 * sizes, 100 * sizes)
+        self._multipliers = self.system.unknowns(start, sizes, np.isin(np.arange(len(worth)), binding), loose=True)
+        kernel = ends_kernel(equations, tuple(binding), tuple(initial), tuple(final), structure.free_end)
+        variables = [
+            self._edges[0][0], self._edges[-1][1], self._times[[0, -1]], self._multipliers[binding],
+            self._contact_atoms(0, initial), self._contact_atoms(len(structure.phases), final),
+        ]  # fmt: skip
+        rows = self.system.rows(kernel.rows.numel(), soft=True)
+        self.system.add(kernel, np.concatenate(variables), problem.end_data(structure.end), rows)
+
+    def solve(self, out_of_time: Callable[[], bool]) -> Shot:
+        problem, equations = self.problem, self.problem.equations
+        fixed = np.array([*(phase.fixed for phase in self.structure.phases), not self.structure.free_end])
+        span = self.structure.end - problem.start
+
+        def stop(point: Array) -> bool:
+            return out_of_time() or bool(np.diff(point[self._times]).min() < -0.2 * span)
+
+        root = self.system.solve(stop, self._times[fixed])
+        point, times = root.point, root.point[self._times]
+        structure = self.structure.at(times)
+        if not (np.diff(times) > 0).all():
+            return Shot(structure, None, root.step, root.residual)
+        breaks = [
+            start + (end - start) * mesh[:-1] for start, end, mesh in zip(times, times[1:], self.meshes, strict=False)
+        ]
+        breaks = np.concatenate([*breaks, times[-1:]])
+        paths = Piecewise.through(breaks, (_FRACTIONS, point[np.vstack(self._points)]))
+        coefficients = np.pad(paths.coefficients, ((0, 0), (0, 1), (0, 0)))
+        coefficients[:, :, self._differential] = Piecewise.through(
+            breaks, (_NODES, point[np.vstack(self._nodes)])
+        ).coefficients
+        multipliers = point[self._multipliers] * np.where(in_current_value(equations), problem.discount(times[-1]), 1.0)
+        jumps = tuple(
+            sorted(
+                (Jump(float(times[k]), row, float(point[atom])) for k, row, atom in self._atoms), key=lambda j: j.time
+            )
+        )
+        solution = Solution(Piecewise(breaks, coefficients), multipliers, np.nan, float(times[-1]), jumps)
+        return Shot(structure, solution, root.step, root.residual)

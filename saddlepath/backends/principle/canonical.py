@@ -1,0 +1,57 @@
+"""The canonical equations in z = (x, u, λ, μ), the columns of a solution."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.equations import RATE, Equations
+from saddlepath.backends.pointwise import SX, Pointwise, column, depends
+
+
+class Canonical:
+    """x′ = f and λ′ = rλ − ∂H/∂x for y = (x, λ), with ∂H/∂u = 0. In discrete time `rates` are f − x and λ − ∂H/∂x."""
+
+    def __init__(self, equations: Equations) -> None:
+        nx, nu = equations.nx, equations.nu
+        self.equations = equations
+        self.z = column([equations.x, equations.u, equations.costate, equations.multiplier])
+        self.inputs = [equations.t, self.z, equations.d]
+        self.differential = np.r_[:nx, nx + nu : 2 * nx + nu]
+        self.first_multiplier = 2 * nx + nu
+        self.adjoint = ca.densify(ca.gradient(equations.hamiltonian, equations.x))
+        self.stationarity = ca.densify(ca.gradient(equations.hamiltonian, equations.u))
+        if equations.discrete:
+            self.rates = column([equations.dynamics - equations.x, equations.costate - self.adjoint])
+        else:
+            self.rates = column([equations.dynamics, equations.d[RATE] * equations.costate - self.adjoint])
+
+    @cached_property
+    def payoff(self) -> SX:
+        """L + λᵀf: the Hamiltonian without its multiplier terms."""
+        equations = self.equations
+        return equations.running + ca.dot(equations.costate, equations.dynamics)
+
+    @cached_property
+    def residuals(self) -> Pointwise:
+        """(t, z, d) → y′, ∂H/∂u, g, L."""
+        return Pointwise(self.inputs, [self.rates, self.stationarity, self.equations.path, self.equations.running])
+
+    @cached_property
+    def slopes(self) -> Pointwise:
+        """(t, z, d) → ∂²H/∂u², ∂f/∂(x, u), ∂g/∂(x, u)."""
+        equations = self.equations
+        primal = column([equations.x, equations.u])
+        pairs = (self.stationarity, equations.u), (equations.dynamics, primal), (equations.path, primal)
+        return Pointwise(self.inputs, [ca.jacobian(*pair) for pair in pairs], range(3))
+
+    @cached_property
+    def curved(self) -> list[int]:
+        """The controls in which H is not affine."""
+        return [int(k) for k in np.flatnonzero(depends(self.stationarity, self.equations.u).any(axis=1))]
+
+
+def canonical(equations: Equations) -> Canonical:
+    return equations.cached("canonical", lambda: Canonical(equations))

@@ -1,0 +1,124 @@
+"""The conditions at a point of an arc, at a junction and at the two ends, as kernels."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.blocks import Kernel
+from saddlepath.backends.equations import RATE, Equations
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.pointwise import SX, column, pick
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.reduction import Law
+
+
+def point_kernel(law: Law) -> Kernel:
+    """Variables (z, start and end of the phase), data (d, place and width as shares of it); rows h·y′, then algebraic."""
+    if "point" not in law.derived:
+        time, z, data = law.system.inputs
+        ends, shares = ca.SX.sym("ends", 2), ca.SX.sym("shares", 2)
+        length = ends[1] - ends[0]
+        rows = ca.substitute(
+            column([shares[1] * length * law.rates, law.algebraic]), time, ends[0] + shares[0] * length
+        )
+        law.derived["point"] = Kernel(column([z, ends]), column([data, shares]), rows)
+    kernel: Kernel = law.derived["point"]
+    return kernel
+
+
+def edge_kernel(law: Law, entry: bool) -> Kernel:
+    """Variables (z, t), data d; the algebraic rows, and at the entry the invariants."""
+    if ("edge", entry) not in law.derived:
+        time, z, data = law.system.inputs
+        rows = column([law.algebraic, law.invariants]) if entry else law.algebraic
+        law.derived["edge", entry] = Kernel(column([z, time]), data, rows)
+    kernel: Kernel = law.derived["edge", entry]
+    return kernel
+
+
+def junction_kernel(
+    equations: Equations, contacts: tuple[tuple[int, bool], ...], free: bool, continuous: tuple[int, ...]
+) -> Kernel:
+    """Variables (z−, z+, τ, η), data (d−, d+). `contacts` are rows of g, each with whether d+ applies.
+
+    The rows are x− = x+, λ− = λ+ + η ∂g/∂x and g = 0 for the contacts. A free junction adds
+    H− = H+ − η ∂g/∂t. Where the controls are continuous that condition has a double root, and locates
+    τ badly. But a convex function has the same gradient at all its minimizers, so for the
+    `continuous` controls ∂H/∂u(u−) = ∂H/∂u(u+) holds too, and that has a simple root.
+    """
+
+    def build() -> Kernel:
+        system, nx = canonical(equations), equations.nx
+        time, before, data = system.inputs
+        after, later = ca.SX.sym("after", before.numel()), ca.SX.sym("later", data.numel())
+        atoms = ca.SX.sym("atoms", len(contacts))
+        touched = column(
+            [ca.substitute(equations.path[row], data, later if right else data) for row, right in contacts]
+        )
+        impulse = ca.dot(atoms, touched)
+        gap = pick(before - after, system.differential)
+        rows = [gap[:nx], gap[nx:] - ca.gradient(impulse, equations.x), touched]
+        if free:
+            rows.append(system.payoff - ca.substitute(system.payoff, before, after) + ca.gradient(impulse, time))
+            both = equations.multiplier + after[system.first_multiplier :, 0]
+            slope = ca.substitute(pick(system.stationarity, continuous), equations.multiplier, both)
+            rows.append(slope - ca.substitute(slope, equations.u, after[nx : nx + equations.nu, 0]))
+        return Kernel(column([before, after, time, atoms]), column([data, later]), column(rows))
+
+    return equations.cached(("junction", contacts, free, continuous), build)
+
+
+def in_current_value(equations: Equations) -> Array:
+    """The rows of b that concern the end alone. Their multipliers are solved for in current value."""
+    uses = equations.boundary_uses
+    late: Array = ~uses[:, : equations.nx].any(axis=1)
+    return late
+
+
+def transversality(equations: Equations, multipliers: SX) -> tuple[SX, SX, SX]:
+    """−λ(t₀), λ(T) and −H(T), as the boundary Lagrangian prescribes them."""
+    late = in_current_value(equations)
+    early_terms, late_terms = (
+        ca.dot(pick(multipliers, rows), pick(equations.boundary, rows))
+        for rows in (np.flatnonzero(~late), np.flatnonzero(late))
+    )
+    cost, discount = equations.end_cost, equations.end_discount
+    ends = column([equations.x, equations.t])
+    final = ca.gradient(cost + late_terms, ends) + ca.mtimes(ca.sparsify(ca.gradient(early_terms, ends)), 1 / discount)
+    initial = ca.gradient(discount * cost + early_terms, equations.x0)
+    return initial, final[:-1, 0], final[-1] - equations.end_data[RATE] * cost
+
+
+def ends_kernel(
+    equations: Equations, binding: tuple[int, ...], initial: tuple[int, ...], final: tuple[int, ...], free: bool
+) -> Kernel:
+    """Variables (z(t₀), z(T), t₀, T, ν, η(t₀), η(T)), data `end_data`; transversality, b = 0 and the contacts."""
+
+    def build() -> Kernel:
+        system, nx, size = canonical(equations), equations.nx, equations.d.numel()
+        first = column([equations.x0, ca.SX.sym("first", system.z.numel() - nx)])
+        start, chosen = ca.SX.sym("start"), ca.SX.sym("multipliers", len(binding))
+        multipliers = ca.SX.zeros(len(equations.boundary_rows))
+        for place, row in enumerate(binding):
+            multipliers[row] = chosen[place]
+        opening, closing, timing = transversality(equations, multipliers)
+        at_start = [start, equations.x0, equations.end_data[:size]]
+        early = ca.substitute([pick(equations.path, initial)], [equations.t, equations.x, equations.d], at_start)[0]
+        late, payoff = ca.substitute(
+            [pick(equations.path, final), system.payoff], [equations.d], [equations.end_data[size : 2 * size]]
+        )
+        early_atoms, late_atoms = ca.SX.sym("early", len(initial)), ca.SX.sym("late", len(final))
+        rows = [
+            pick(first, system.differential[nx:]) + opening + ca.gradient(ca.dot(early_atoms, early), equations.x0),
+            equations.costate - closing - ca.gradient(ca.dot(late_atoms, late), equations.x),
+            pick(equations.boundary, binding),
+            early,
+            late,
+        ]
+        if free:
+            rows.append(payoff + timing + ca.gradient(ca.dot(late_atoms, late), equations.t))
+        variables = column([first, system.z, start, equations.t, chosen, early_atoms, late_atoms])
+        return Kernel(variables, equations.end_data, column(rows))
+
+    return equations.cached(("transversality", binding, initial, final, free), build)

@@ -1,0 +1,175 @@
+"""Reads the sequence of arcs off a direct solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.reduction import law_at
+from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
+from saddlepath.backends.principle.structure import Phase, Structure
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Arc, Solution, split
+
+_SHORT = 3
+"""A run of at most this many samples may be an artefact of the mesh."""
+
+
+def runs(flags: Array) -> list[tuple[int, int]]:
+    """The half-open index ranges in which `flags` hold."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """A direct solution at the points where its route imposed the constraints; `binds[sample, row]`."""
+
+    problem: Problem
+    solution: Solution
+    sizes: Sizes
+    times: Array
+    edges: Array
+    values: Array
+    data: Array
+    binds: Array
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution, sizes: Sizes, fractions: Array) -> Activity:
+        equations, breaks = problem.equations, solution.paths.breaks
+        times, values = solution.paths.grid(fractions)
+        times, values = times.ravel(), values.reshape(times.size, -1)
+        data = problem.data(np.repeat((breaks[:-1] + breaks[1:]) / 2, len(fractions)))
+        size = sizes(times)
+        slack = -canonical(equations).residuals(times, values, data)[2] / size.slack
+        force = split(equations, values / size.z).multiplier
+        binds = (force > np.maximum(slack, 1e-7)) & (slack < 0.02)
+        for row in range(equations.ng):
+            if equations.pure_state[row]:
+                binds[:, row] = _state_contacts(binds[:, row], slack[:, row])
+            else:
+                binds[:, row] = _without_ringing(binds[:, row], slack[:, row], force[:, row])
+        binds[:, equations.path_equalities] = True
+        edges = np.concatenate([breaks[:1], (times[:-1] + times[1:]) / 2, breaks[-1:]])
+        return cls(problem, solution, sizes, times, edges, values, data, binds)
+
+    def local(self, sample: int) -> Local:
+        at = slice(sample, sample + 1)
+        size = self.sizes(self.times[at])
+        return Local.at(self.problem.equations, self.times[sample], self.values[sample], self.data[at], size)
+
+    def stretches(self) -> list[tuple[int, int, tuple[int, ...]]]:
+        """(first sample, one past the last, active rows) for each run of equal activity."""
+        firsts = [0, *(1 + np.flatnonzero((self.binds[1:] != self.binds[:-1]).any(axis=1))).tolist()]
+        lasts = [*firsts[1:], len(self.times)]
+        return [(a, b, tuple(np.flatnonzero(self.binds[a]).tolist())) for a, b in zip(firsts, lasts, strict=True)]
+
+
+def _state_contacts(binds: Array, slack: Array) -> Array:
+    """A discretized boundary arc may leave the boundary by a hair, and its multiplier may vanish there."""
+    binds = binds | ((slack < 1e-7) & binds.any())
+    for first, last in runs(~binds):
+        if first > 0 and last < len(binds) and slack[first:last].max() < (1e-4 if last - first <= _SHORT else 3e-6):
+            binds[first:last] = True
+    return binds
+
+
+def _without_ringing(binds: Array, slack: Array, force: Array) -> Array:
+    """On a singular arc a discretized control rings, and hits its bounds briefly with almost no force."""
+    binds = binds.copy()
+    for first, last in runs(~binds):
+        if last - first <= _SHORT and slack[first:last].max() < 1e-4 and last - first < len(binds):
+            binds[first:last] = True
+    for first, last in runs(binds):
+        inner = first > 0 and last < len(binds)
+        if inner and last - first < _SHORT and force[first:last].max() < 2e-3:
+            binds[first:last] = False
+    return binds
+
+
+def _is_artefact(activity: Activity, sample: int, active: tuple[int, ...], beside: set[int], single: bool) -> bool:
+    """Whether a short stretch stands for a jump or a touch, as opposed to a short arc."""
+    problem, local = activity.problem, activity.local(sample)
+    equations = problem.equations
+    touched = [row for row in active if equations.pure_state[row] and row not in beside]
+    if any(local.order(row) > 1 for row in touched) or (touched and single):
+        return True
+    at = slice(sample, sample + 1)
+    size, span = activity.sizes(activity.times[at]).z[0], activity.sizes.span
+    law = law_at(equations, active, activity.times[sample], activity.values[sample], activity.data[at], size, span)
+    return law is None or bool(law.silent)
+
+
+def detect(activity: Activity, free_end: bool) -> Structure:
+    """The likeliest structure. A jump in a control leaves a sample or two between its bounds, which is no arc."""
+    problem, solution, times = activity.problem, activity.solution, activity.times
+    equations, stretches = problem.equations, activity.stretches()
+    breaks = problem.breaks(problem.start, solution.end)
+    values, slack, force = boundary_sizes(problem, solution, activity.sizes)
+    binding = equations.boundary_equalities | (
+        solution.boundary_multipliers / force > np.maximum(-values / slack, 1e-7)
+    )
+    phases = tuple(Phase(float(activity.edges[a]), frozenset(active), a == 0) for a, _, active in stretches)
+    structure = Structure(phases, solution.end, free_end, frozenset(np.flatnonzero(binding).tolist()), frozenset())
+
+    for jump in solution.jumps:
+        size = activity.sizes(np.array([jump.time]))
+        if jump.size > 1e-5 * activity.sizes.span * split(equations, size.z).multiplier[0, jump.row]:
+            structure = structure.touching(0 if jump.time < solution.end else len(phases), frozenset({jump.row}))
+
+    singular = [set(activity.local((a + b - 1) // 2).singular(active)) for a, b, active in stretches]
+    is_long = [last - first > _SHORT for first, last, _ in stretches]
+    for index in reversed(range(len(stretches))):
+        first, last, active = stretches[index]
+        if is_long[index] or len(structure.phases) == 1:
+            continue
+        before = next((k for k in range(index - 1, -1, -1) if is_long[k]), None)
+        after = next((k for k in range(index + 1, len(stretches)) if is_long[k]), None)
+        neighbours = [k for k in (before, after) if k is not None]
+        beside = {row for k in neighbours for row in stretches[k][2]}
+        # A break or the end is a sample of its own, and a contact that shows only there happens there.
+        given = np.append(breaks, solution.end)
+        single = last - first == 1 and bool((abs(given - times[first]) <= np.diff(activity.edges)[first]).any())
+        whole_piece = ((given >= activity.edges[max(first - 1, 0)]) & (given <= times[last - 1])).sum() + (
+            first == 0
+        ) > 1
+        jump = not singular[index] <= set().union(*(singular[k] for k in neighbours)) and not whole_piece
+        if jump or _is_artefact(activity, (first + last - 1) // 2, active, beside, single):
+            structure = structure.without(index, frozenset(row for row in active if equations.pure_state[row]))
+    spacing = np.diff(activity.edges)[np.searchsorted(times, breaks).clip(max=len(times) - 1)]
+    return structure.tidied().with_breaks(breaks, 1.01 * spacing).tidied()
+
+
+def merged_arcs(problem: Problem, arcs: list[Arc]) -> tuple[Arc, ...]:
+    """Without equality rows, and with neighbours that are alike joined."""
+    merged: list[Arc] = []
+    for arc in arcs:
+        arc = replace(arc, active=tuple(sorted(r for r in arc.active if not problem.equations.path_equalities[r])))
+        if merged and (merged[-1].active, merged[-1].singular) == (arc.active, arc.singular):
+            arc = replace(arc, start=merged.pop().start)
+        merged.append(arc)
+    return tuple(merged)
+
+
+def rough_arcs(activity: Activity, tidy: bool) -> tuple[Arc, ...]:
+    """The arcs of a direct solution, to the width of its mesh; `tidy` leaves out what looks like an artefact."""
+    if tidy:
+        structure = detect(activity, False)
+        edges, actives = structure.times.tolist(), [tuple(phase.active) for phase in structure.phases]
+    else:
+        stretches = activity.stretches()
+        breaks = activity.solution.paths.breaks
+        firsts = activity.solution.paths.interval(activity.times[[first for first, _, _ in stretches]], "left")
+        edges, actives = [*breaks[firsts].tolist(), activity.solution.end], [active for _, _, active in stretches]
+    singular: dict[tuple[int, ...], tuple[int, ...]] = {}
+    arcs = []
+    for start, end, active in zip(edges, edges[1:], actives, strict=False):
+        if active not in singular:
+            sample = min(int(np.searchsorted(activity.times, (start + end) / 2)), len(activity.times) - 1)
+            singular[active] = activity.local(sample).singular(active)
+        arcs += [Arc(start, end, active, singular[active])] * (end > start)
+    return merged_arcs(activity.problem, arcs)

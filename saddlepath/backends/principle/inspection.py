@@ -1,0 +1,97 @@
+"""Evaluates the necessary conditions between the points at which they were imposed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saddlepath.backends.mesh import subdivide
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise, gauss
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.sizes import Sizes
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, split
+
+_CELLS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """Relative quantities at sample `times`, each in mesh interval `intervals`, and the objective by quadrature.
+
+    `defects[sample]` has the errors that the residuals of the state and costate equations imply,
+    `stationarity` is ∂H/∂u, `path` is g and `force` is μ. Each interval's ends are among the samples,
+    and are marked as not `inner`.
+    """
+
+    times: Array
+    intervals: Array
+    inner: Array
+    defects: Array
+    stationarity: Array
+    path: Array
+    force: Array
+    objective: float
+
+    def by_interval(self, errors: Array) -> Array:
+        """The largest of errors[sample, column] inside each interval; what is not a number counts as one."""
+        worst = np.nan_to_num(abs(errors), nan=1.0).max(axis=1, initial=0) * self.inner
+        largest: Array = np.maximum.reduceat(worst, np.flatnonzero(np.diff(self.intervals, prepend=-1)))
+        return largest
+
+
+def _samples(problem: Problem, paths: Piecewise) -> tuple[Array, Array, Array, Array]:
+    """Times, quadrature weights, mesh intervals and data of a grid that is finer than the mesh."""
+    breaks = paths.breaks
+    widths = np.diff(breaks)
+    parts = np.maximum(_CELLS * widths / (breaks[-1] - breaks[0]), np.minimum(abs(problem.rate) * widths / 2, 100))
+    parts = np.ceil(parts).astype(int).clip(1)
+    cells = subdivide(breaks, parts)
+    fractions, weights = gauss(min(paths.degree + 3, 9))
+    fractions, weights = np.r_[1e-9, fractions, 1 - 1e-9], np.r_[0, weights, 0]
+    times = (cells[:-1, None] + np.diff(cells)[:, None] * fractions).ravel()
+    intervals = np.repeat(np.arange(len(widths)), parts * len(fractions))
+    data = problem.data((breaks[:-1] + breaks[1:]) / 2)[intervals]
+    return times, (np.diff(cells)[:, None] * weights).ravel(), intervals, data
+
+
+def _total(problem: Problem, solution: Solution, times: Array, weights: Array, running: Array) -> float:
+    equations = problem.equations
+    end = solution.end - equations.discrete
+    first, last = solution.paths(np.array([problem.start, end]))[:, : equations.nx]
+    terminal = equations.at_ends(np.array([end]), first[None], last[None], problem.end_data(end))[0][0, 0]
+    counted = weights > 0
+    return float((weights * problem.discount(times))[counted] @ running[counted, 0] + problem.discount(end) * terminal)
+
+
+def objective_of(problem: Problem, solution: Solution) -> float:
+    """The objective of these paths, by quadrature."""
+    if problem.equations.discrete:
+        times = solution.paths.breaks[:-2]
+        weights, data = np.ones(len(times)), problem.data(times)
+    else:
+        times, weights, _, data = _samples(problem, solution.paths)
+    running = canonical(problem.equations).residuals(times, solution.paths(times), data)[3]
+    return _total(problem, solution, times, weights, running)
+
+
+def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
+    equations, paths = problem.equations, solution.paths
+    system = canonical(equations)
+    times, weights, intervals, data = _samples(problem, paths)
+    values, size = paths.within(intervals, times), sizes(times)
+    rates, stationarity, path, running = system.residuals(times, values, data)
+    slopes = paths.derivative().within(intervals, times)[:, system.differential]
+    reach = np.diff(paths.breaks)[intervals, None] / max(paths.degree, 1)
+    return Inspection(
+        times,
+        intervals,
+        weights > 0,
+        (slopes - rates) * reach / size.z[:, system.differential],
+        stationarity / size.stationarity,
+        path / size.slack,
+        split(equations, values / size.z).multiplier,
+        _total(problem, solution, times, weights, running),
+    )

@@ -1,0 +1,163 @@
+"""The law of motion on one arc, by index reduction.
+
+With the active rows A, the unknowns w = (u, μ_A) must satisfy F = (∂H/∂u, g_A) = 0. On singular and
+state-constrained arcs ∂F/∂w is singular: some rows N depend on w only through the others, R. Such a
+row is an invariant of y = (x, λ). It is imposed where the arc begins, and replaced along the arc by
+its time derivative Ḟ_N − F_N,w F_R,w⁻¹ Ḟ_R, where the dot moves t and y alone. Repeating this until
+∂F/∂w is regular gives singular controls and state-constraint multipliers of any order.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.equations import Equations
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.pointwise import SX, Pointwise, column, pick
+from saddlepath.backends.principle.canonical import Canonical, canonical
+
+RANK = 1e-9
+_MOST_DIFFERENTIATIONS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """y′ = `rates` with `algebraic` = 0 along the arc, and `invariants` = 0 at its start; all in (t, z, d).
+
+    `unknowns` are the columns of z that the algebraic rows fix. `silent` rows bind, but others imply
+    them, and their multipliers are set to zero. With fewer rows than unknowns the controls are not unique.
+    """
+
+    system: Canonical
+    unknowns: Array
+    rates: SX
+    algebraic: SX
+    invariants: SX
+    silent: tuple[int, ...] = ()
+    derived: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def unique(self) -> bool:
+        return bool(self.algebraic.numel() == len(self.unknowns))
+
+    @cached_property
+    def linearized(self) -> Pointwise:
+        """(t, z, d) → the algebraic rows followed by the invariants, their Jacobian in z, and that of the rates."""
+        rows, z = column([self.algebraic, self.invariants]), self.system.z
+        return Pointwise(self.system.inputs, [rows, ca.jacobian(rows, z), ca.jacobian(self.rates, z)], [1, 2])
+
+    def differentiated(self, kept: list[int], pivots: list[int], dependent: list[int]) -> Law:
+        """Replaces the `dependent` rows by their derivatives and leaves out those that are neither that nor `kept`."""
+        system, z = self.system, self.system.z
+        moving = column([system.equations.t, pick(z, system.differential)])
+        drift = ca.jtimes(self.algebraic, moving, column([ca.SX(1), self.rates]))
+        coupling = ca.jacobian(self.algebraic, pick(z, self.unknowns[pivots]))
+        derivatives = pick(drift, dependent)
+        if kept and dependent and coupling[dependent, :].nnz():
+            weights = ca.solve(coupling[kept, :].T, coupling[dependent, :].T)
+            derivatives -= ca.mtimes(weights.T, pick(drift, kept))
+        return replace(
+            self,
+            algebraic=column([pick(self.algebraic, kept), derivatives]),
+            invariants=column([self.invariants, pick(self.algebraic, dependent)]),
+        )
+
+
+def _first_law(equations: Equations, active: tuple[int, ...]) -> Law:
+    system = canonical(equations)
+    slack = pick(equations.multiplier, [row for row in range(equations.ng) if row not in active])
+    rates, stationarity = ca.substitute([system.rates, system.stationarity], [slack], [ca.SX.zeros(slack.shape)])
+    # Rows that come first are kept as they are, so the simplest go first.
+    order = sorted(active, key=lambda row: (equations.pure_state[row], equations.path_uses[row].sum()))
+    mixed = [row for row in order if not equations.pure_state[row]]
+    rows = column([pick(equations.path, mixed), stationarity, pick(equations.path, order[len(mixed) :])])
+    unknowns = np.r_[equations.nx + np.arange(equations.nu), system.first_multiplier + np.array(active, int)]
+    return Law(system, unknowns, rates, rows, ca.SX(0, 1))
+
+
+def independent_rows(matrix: Array, threshold: float) -> list[int]:
+    """The rows that lie further than `threshold` from the span of the rows before them."""
+    spanned, kept = np.zeros_like(matrix), list[int]()
+    for index, row in enumerate(matrix):
+        for _ in range(2):
+            row = row - spanned[: len(kept)].T @ (spanned[: len(kept)] @ row)
+        length = np.linalg.norm(row)
+        if length > threshold:
+            spanned[len(kept)] = row / length
+            kept.append(index)
+    return kept
+
+
+def _on_manifold(law: Law, time: Array, z: Array, data: Array, size: Array, floor: Array) -> tuple[Array, Array, Array]:
+    """Projects z on the law's equations, where alone their rank means something. Returns z, F and scaled ∂F/∂z."""
+    movable = np.zeros(len(z))
+    movable[np.r_[law.system.differential, law.unknowns]] = 1
+    best = None
+    for _ in range(6):
+        values, slopes, _ = (out[0] for out in law.linearized(time, z[None], data))
+        slopes = slopes * size * movable
+        norms = np.linalg.norm(slopes, axis=1)
+        norms = np.where(norms > np.pad(floor, (0, len(norms) - len(floor))), norms, np.inf)
+        distance = np.linalg.norm(values / norms)
+        if not np.isfinite(slopes).all() or not np.isfinite(distance) or (best is not None and distance > best[0]):
+            break
+        best = distance, z, values, slopes
+        if distance < 1e-13:
+            break
+        step = np.linalg.lstsq(slopes / norms[:, None], -values / norms, rcond=1e-7)[0]
+        z = z + size * step / max(1, 3 * abs(step).max())
+    return (z, values, slopes) if best is None else best[1:]
+
+
+def law_at(
+    equations: Equations, active: tuple[int, ...], time: float, z: Array, data: Array, size: Array, span: float
+) -> Law | None:
+    """The law of an arc through a point near z, with ranks decided there. None if no arc has these rows active."""
+    from scipy.linalg import qr
+
+    law = equations.cached(("law", active), lambda: _first_law(equations, active))
+    floor = np.zeros(law.algebraic.numel())
+    for _ in range(_MOST_DIFFERENTIATIONS):
+        count = law.algebraic.numel()
+        z, values, slopes = _on_manifold(law, np.array([time]), z, data, size, floor)
+        if not np.isfinite(slopes[:count]).all():
+            return None
+        norms = np.linalg.norm(slopes[:count], axis=1)
+        void = [int(row) for row in np.flatnonzero(norms <= floor)]
+        if (abs(values[void]) > 100 * floor[void]).any():
+            return None
+        coupling = slopes[:count, law.unknowns] / np.where(norms > floor, norms, np.inf)[:, None]
+        kept = independent_rows(coupling, RANK)
+        if len(kept) == count:
+            return law if law.unique else _closed(law, coupling)
+        dependent = [row for row in range(count) if row not in kept and row not in void]
+        pivots = sorted(qr(coupling[kept], mode="r", pivoting=True)[1][: len(kept)].tolist()) if kept else []
+        key = tuple(kept), tuple(pivots), tuple(dependent)
+        if key not in law.derived:
+            law.derived[key] = law.differentiated(kept, pivots, dependent)
+        law, floor = law.derived[key], np.concatenate([floor[kept], RANK * norms[dependent] / span])
+    return None
+
+
+def _closed(law: Law, coupling: Array) -> Law:
+    """Sets multipliers that nothing determines to zero.
+
+    Those of mixed rows go first. The state constraint then carries the price, and λ is the value of
+    one more unit of an exhausted stock rather than some larger number.
+    """
+    system = law.system
+    places = [k for k, unknown in enumerate(law.unknowns) if unknown >= system.first_multiplier]
+    rows = {k: int(law.unknowns[k]) - system.first_multiplier for k in places}
+    places.sort(key=lambda k: (system.equations.path_equalities[rows[k]], system.equations.pure_state[rows[k]]))
+    added = independent_rows(np.vstack([coupling, np.eye(len(law.unknowns))[places]]), RANK)[len(coupling) :]
+    silent = tuple(rows[places[index - len(coupling)]] for index in added)
+    if silent not in law.derived:
+        zeros = pick(system.equations.multiplier, silent)
+        law.derived[silent] = replace(law, algebraic=column([law.algebraic, zeros]), silent=silent)
+    closed: Law = law.derived[silent]
+    return closed

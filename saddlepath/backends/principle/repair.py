@@ -1,0 +1,172 @@
+"""Checks the signs that the boundary problem does not impose, and proposes a better structure where one is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.detection import runs
+from saddlepath.backends.principle.inspection import Inspection
+from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
+from saddlepath.backends.principle.structure import Structure
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution, split
+
+
+def without_collapsed(problem: Problem, structure: Structure, shortest: float) -> Iterator[Structure]:
+    """Structures without the phase that Newton's method has shrunk most, if it is no longer than `shortest`."""
+    lengths, phases = np.diff(structure.times), structure.phases
+    index = int(lengths.argmin())
+    if lengths[index] > shortest or len(phases) == 1:
+        return
+    phase = phases[index]
+    if 0 < index < len(phases) - 1 and lengths[index] < -shortest and not (phase.fixed or phases[index + 1].fixed):
+        # Two independent switches come in the other order.
+        before, after = phases[index - 1], phases[index + 1]
+        swapped = replace(phase, start=after.start, active=before.active ^ phase.active ^ after.active)
+        if before.active != after.active:
+            yield replace(
+                structure, phases=(*phases[:index], swapped, replace(after, start=phase.start), *phases[index + 2 :])
+            )
+    if not (phase.fixed and index < len(phases) - 1 and phases[index + 1].fixed):
+        touches = frozenset(row for row in phase.active if problem.equations.pure_state[row])
+        yield structure.without(index, touches).tidied()
+        yield structure.without(index).tidied()
+
+
+class Signs:
+    """The violations of g ≤ 0, b ≤ 0, μ ≥ 0, ν ≥ 0 and η ≥ 0, relative to their sizes."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        structure: Structure,
+        solution: Solution,
+        sizes: Sizes,
+        inspection: Inspection,
+        trusted: Array,
+    ) -> None:
+        """Only the mesh intervals marked as `trusted` are judged."""
+        self.problem, self.structure, self.solution, self.sizes = problem, structure, solution, sizes
+        equations, self.times = problem.equations, inspection.times
+        judged = trusted[inspection.intervals, None] & ~equations.path_equalities
+        self.excess = np.where(judged, np.nan_to_num(inspection.path), 0)
+        self.pull = np.where(judged, np.nan_to_num(-inspection.force), 0)
+        values, slack, force = boundary_sizes(problem, solution, sizes)
+        self.boundary = np.where(
+            equations.boundary_equalities, 0, np.fmax(values / slack, -solution.boundary_multipliers / force)
+        )
+        forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier
+        self.atoms = np.array([
+            0 if equations.path_equalities[jump.row] else -jump.size / (sizes.span * force[jump.row])
+            for jump, force in zip(solution.jumps, forces, strict=True)
+        ])  # fmt: skip
+        self.worst = max(float(part.max(initial=0)) for part in (self.excess, self.pull, self.boundary, self.atoms))
+
+    def repairs(self, threshold: float) -> Iterator[Structure]:
+        """Other structures to try, the likeliest first."""
+        structure = self.structure
+        if self.boundary.max(initial=0) > threshold:
+            yield replace(structure, binding=structure.binding ^ {int(self.boundary.argmax())})
+        proposals = [(self.excess[:, row].max(), self._enforcing, row) for row in range(self.excess.shape[1])]
+        proposals += [(self.pull[:, row].max(), self._releasing, row) for row in range(self.pull.shape[1])]
+        proposals += [(violation, self._detaching, index) for index, violation in enumerate(self.atoms)]
+        for violation, propose, subject in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
+            if violation > threshold:
+                yield from (proposal.tidied() for proposal in propose(subject, threshold))
+
+    def _stretches(self, violation: Array, threshold: float) -> list[tuple[float, float, float]]:
+        """(start, end, worst time) of each stretch of violation; ends next to a junction move to it."""
+        times, junctions = self.times, self.structure.times
+        found = []
+        for first, last in runs(violation > threshold / 10):
+            if violation[first:last].max() > max(threshold, 0.01 * violation.max()):
+                ends = []
+                for inside, outside in ((first, max(first - 3, 0)), (last - 1, min(last + 2, len(times) - 1))):
+                    nearest = junctions[abs(junctions - times[inside]).argmin()]
+                    reach = abs(times[inside] - times[outside]) + 1e-8 * self.sizes.span
+                    ends.append(
+                        float(
+                            nearest
+                            if abs(nearest - times[inside]) <= reach
+                            else (2 * times[inside] + times[outside]) / 3
+                        )
+                    )
+                worst = float(times[first + violation[first:last].argmax()])
+                if ends[0] >= ends[1]:
+                    ends = sorted(
+                        [
+                            ends[0],
+                            float(
+                                times[max(first - 2, 0)] if worst < ends[0] else times[min(last + 1, len(times) - 1)]
+                            ),
+                        ]
+                    )
+                found.append((ends[0], ends[1], worst))
+        return found
+
+    def _local(self, time: float) -> Local:
+        at = np.array([time])
+        return Local.at(self.problem.equations, time, self.solution(at)[0], self.problem.data(at), self.sizes(at))
+
+    def _rivals(self, row: int) -> list[int]:
+        """The other inequalities on the same controls."""
+        equations = self.problem.equations
+        controls = equations.path_uses[:, equations.nx :]
+        shared = (controls & controls[row]).any(axis=1) & ~equations.path_equalities
+        return [int(other) for other in np.flatnonzero(shared) if other != row]
+
+    def _enforcing(self, row: int, threshold: float) -> Iterator[Structure]:
+        stretches, on = self._stretches(self.excess[:, row], threshold), frozenset({row})
+        pure = self.problem.equations.pure_state[row]
+        junctions = self.structure.times
+        arcs = exchanged = touches = self.structure
+        for start, end, worst in stretches:
+            given = [
+                t
+                for t, fixed in zip(junctions, [*(p.fixed for p in self.structure.phases), True], strict=True)
+                if fixed
+            ]
+            at = next((t for t in given if abs(t - worst) <= 1e-6 * self.sizes.span), worst)
+            touches, index = touches.split(at, close=1e-9 * self.sizes.span)
+            touches = touches.touching(index, on)
+            if pure:  # the arc is shorter than the stretch over which the free path overshoots
+                start, end = (t if t in junctions else (t + worst) / 2 for t in (start, end))
+            arcs = arcs.changed(start, end, on)
+            mixed = frozenset(
+                np.flatnonzero(~self.problem.equations.pure_state & ~self.problem.equations.path_equalities).tolist()
+            )
+            exchanged = exchanged.changed(start, end, on, mixed if pure else frozenset(self._rivals(row)))
+        if pure and stretches:
+            at_edge = any(abs(junctions - worst).min() <= 1e-6 * self.sizes.span for _, _, worst in stretches)
+            if at_edge or self._local(stretches[0][2]).order(row) > 1:
+                yield touches
+        yield from (arcs, exchanged)
+
+    def _releasing(self, row: int, threshold: float) -> Iterator[Structure]:
+        stretches, off = self._stretches(self.pull[:, row], threshold), frozenset({row})
+        options = [frozenset[int](), *(frozenset({rival}) for rival in self._rivals(row)[:2])]
+        if stretches:
+            time = stretches[0][2]
+            active = self.structure.phases[int(np.searchsorted(self.structure.times, time)) - 1].active
+            local = self._local(time)
+            # A control in which H is affine goes to its other bound, unless that fails.
+            if len(local.singular(tuple(active - off))) > len(local.singular(tuple(active))):
+                options = options[1:] + options[:1]
+        for on in options:
+            structure = self.structure
+            for start, end, _ in stretches:
+                structure = structure.changed(start, end, on, off)
+            yield structure
+
+    def _detaching(self, index: int, threshold: float) -> Iterator[Structure]:
+        jump, times = self.solution.jumps[index], self.structure.times
+        place, off = int(abs(times - jump.time).argmin()), frozenset({jump.row})
+        structure = self.structure.touching(place, off=off)
+        yield structure
+        before, after = times[max(place - 1, 0)], times[min(place + 1, len(times) - 1)]
+        yield structure.changed(jump.time - 0.1 * (jump.time - before), jump.time + 0.1 * (after - jump.time), off=off)

@@ -1,0 +1,208 @@
+"""Turns a rough solution and its structure into one that satisfies the maximum principle to the tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saddlepath.backends.magnitudes import time_scale
+from saddlepath.backends.mesh import subdivide
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.boundary_problem import DEGREE, BoundaryProblem, Shot
+from saddlepath.backends.principle.detection import merged_arcs
+from saddlepath.backends.principle.inspection import Inspection, inspect
+from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.reduction import Law, law_at
+from saddlepath.backends.principle.repair import Signs, without_collapsed
+from saddlepath.backends.principle.sizes import Sizes
+from saddlepath.backends.principle.structure import Structure
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.settings import Settings
+from saddlepath.backends.solution import Arc, Solution, split
+
+_REFINEMENTS = 14
+_NARROWEST = 1e-9
+"""The share of the horizon below which an interval is not cut further."""
+_MOST_UNKNOWNS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sharp:
+    """`remarks` are what the user should know about a solution that is nevertheless right."""
+
+    solution: Solution
+    accuracy: float
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sharpener:
+    problem: Problem
+    settings: Settings
+    natural: Array
+    floor: float
+    boundary_problem: Callable[..., BoundaryProblem] = BoundaryProblem
+
+    def sharpen(self, structure: Structure, rough: Solution, sizes: Sizes, nodes: Array, attempts: int) -> Sharp | None:
+        """Tries `structure` and repairs of it, depth first, on meshes that start from `nodes`."""
+        seen = set()
+        pending: list[tuple[Iterator[Structure], Solution, Array]] = [(iter([structure]), rough, nodes)]
+        while pending and attempts and not self.settings.out_of_time():
+            proposals, guess, nodes = pending[-1]
+            candidate = next(proposals, None)
+            if candidate is None:
+                pending.pop()
+            elif candidate.signature not in seen and (np.diff(candidate.times) > 0).all():
+                seen.add(candidate.signature)
+                laws = self._laws(candidate, guess, sizes)
+                if laws is not None:
+                    attempts -= 1
+                    outcome = self._settle(candidate, laws, guess, sizes, nodes)
+                    if isinstance(outcome, Sharp):
+                        return outcome
+                    pending.append(outcome)
+        return None
+
+    def _middles(self, structure: Structure) -> Array:
+        times = structure.times
+        middles: Array = times[:-1] + 0.47 * np.minimum(np.diff(times), 20 * time_scale(self.problem))
+        return middles
+
+    def _laws(self, structure: Structure, guess: Solution, sizes: Sizes) -> list[Law] | None:
+        middles = self._middles(structure)
+        values, data, size = guess(middles), self.problem.data(middles), sizes(middles).z
+        laws = []
+        for k, phase in enumerate(structure.phases):
+            active = tuple(sorted(phase.active))
+            law = law_at(self.problem.equations, active, middles[k], values[k], data[k : k + 1], size[k], sizes.span)
+            if law is None:
+                return None
+            laws.append(law)
+        return laws
+
+    def _settle(
+        self, structure: Structure, laws: list[Law], guess: Solution, sizes: Sizes, nodes: Array
+    ) -> Sharp | tuple[Iterator[Structure], Solution, Array]:
+        """Solves one structure on ever finer meshes. Returns the solution, or structures to try instead."""
+        problem, tol = self.problem, self.settings.tol
+        target = max(0.02 * tol, 2e-13)
+        best: Sharp | None = None
+        for _ in range(_REFINEMENTS):
+            meshes = _phase_meshes(structure, nodes)
+            shot = self.boundary_problem(problem, structure, laws, meshes, guess, sizes).solve(
+                self.settings.out_of_time
+            )
+            span = abs(shot.structure.end - problem.start)
+            self._log(shot, meshes)
+            collapsed = np.diff(shot.structure.times).min() <= 1e-8 * span
+            if collapsed or shot.solution is None or shot.step > 1e-4 or self._left_its_piece(shot):
+                shortest = 1e-8 * span if collapsed else 0.05 * np.diff(structure.times).min()
+                return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
+            structure, guess = shot.structure, shot.solution
+            sizes = Sizes.of(problem, guess, self.natural, self.floor)
+            inspection = inspect(problem, guess, sizes)
+            errors = self._errors(structure, laws, guess, sizes, inspection)
+            nodes = guess.paths.breaks
+            trusted = np.diff(nodes) > _NARROWEST * span
+            error = float(errors[trusted].max())
+            signs = Signs(problem, structure, guess, sizes, inspection, trusted)
+            threshold = max(10 * error, 1e-3 * tol, 1e-11)
+            if signs.worst > threshold or shot.residual > max(100 * error, 0.1 * tol):
+                return best or (signs.repairs(threshold), guess, nodes)
+            accuracy = max(error, shot.step, shot.residual, signs.worst)
+            if accuracy <= max(tol, 1e-7) and (best is None or accuracy < best.accuracy):
+                finished = self._finished(structure, guess, sizes, inspection, threshold)
+                best = Sharp(finished, accuracy, _remarks(laws, nodes[:-1][~trusted & (errors > tol)]))
+            elif best is not None:
+                break
+            nodes = _refined(nodes, np.where(trusted, errors, 0), target, structure.times)
+            size = len(nodes) * DEGREE * guess.paths.coefficients.shape[2]
+            if error <= target or len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:
+                break
+        return best or (iter(()), guess, nodes)
+
+    def _log(self, shot: Shot, meshes: list[Array]) -> None:
+        if self.settings.verbose:
+            phases = " ".join(
+                f"{p.start:.6g}{sorted(p.active)}{sorted(p.touches) or ''}" for p in shot.structure.phases[:20]
+            )
+            count = sum(len(mesh) - 1 for mesh in meshes)
+            print(
+                f"maximum principle: {count} intervals, step {shot.step:.0e}, residual {shot.residual:.0e}, arcs {phases}"
+            )
+
+    def _left_its_piece(self, shot: Shot) -> bool:
+        """Whether a free horizon has moved past a break, beyond which other equations hold."""
+        last = max(phase.start for phase in shot.structure.phases if phase.fixed)
+        return shot.structure.free_end and len(self.problem.breaks(last, shot.structure.end)) > 0
+
+    def _errors(
+        self, structure: Structure, laws: list[Law], solution: Solution, sizes: Sizes, seen: Inspection
+    ) -> Array:
+        """Each interval's error: by the residuals between its points, and by the last Legendre coefficients."""
+        equations, paths = self.problem.equations, solution.paths
+        middles = (paths.breaks[:-1] + paths.breaks[1:]) / 2
+        phase = np.searchsorted(structure.times, middles).clip(1, len(laws)) - 1
+        active = np.array([np.isin(np.arange(equations.ng), list(p.active)) for p in structure.phases])[phase]
+        errors = seen.by_interval(np.hstack([seen.defects, seen.stationarity, seen.path * active[seen.intervals]]))
+        last = abs(paths.coefficients[:, DEGREE - 2 : DEGREE]) / sizes(middles).z[:, None]
+        # The first omitted coefficient, were the decay of the last two to go on at a tenth of its pace or more.
+        tail = split(equations, np.maximum(0.3 * last[:, 1], 0.01 * last[:, 0]))
+        tails = np.hstack([tail.u, 0.1 * tail.multiplier]).max(axis=1, initial=0)
+        largest: Array = np.maximum(errors, tails * np.array([law.unique for law in laws])[phase])
+        return largest
+
+    def _finished(
+        self, structure: Structure, solution: Solution, sizes: Sizes, seen: Inspection, noise: float
+    ) -> Solution:
+        """With its objective and its arcs, and without atoms that are only rounding errors."""
+        problem, equations = self.problem, self.problem.equations
+        times, arcs = structure.times.tolist(), []
+        firsts = np.searchsorted(seen.times, times[:-1])
+        binding = np.maximum.reduceat(abs(np.nan_to_num(seen.path)), firsts) < noise
+        for k, (phase, middle) in enumerate(zip(structure.phases, self._middles(structure)[:, None], strict=True)):
+            # A row can bind with no force, as a second-order constraint does between its two atoms.
+            lasting = times[k + 1] - times[k] > 0.01 * sizes.span
+            active = tuple(phase.active | set(np.flatnonzero(binding[k] & lasting).tolist()))
+            local = Local.at(equations, middle[0], solution(middle)[0], problem.data(middle), sizes(middle))
+            arcs.append(Arc(times[k], times[k + 1], active, local.singular(active)))
+        forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier * sizes.span
+        jumps = tuple(j for j, force in zip(solution.jumps, forces, strict=True) if abs(j.size) > noise * force[j.row])
+        return replace(solution, objective=seen.objective, arcs=merged_arcs(problem, arcs), jumps=jumps)
+
+
+def _phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
+    """The nodes inside each phase, as shares of it, but for one that would leave a sliver at its edge."""
+    meshes, times = [], structure.times
+    for start, end in zip(times, times[1:], strict=False):
+        mesh = np.r_[0, (nodes[(nodes > start) & (nodes < end)] - start) / (end - start), 1]
+        for edge, inner, further in ((0, 1, 2), (-1, -2, -3)):
+            if len(mesh) > 2 and abs(mesh[inner] - mesh[edge]) < 0.05 * abs(mesh[further] - mesh[inner]):
+                mesh = np.delete(mesh, inner)
+        meshes.append(mesh)
+    return meshes
+
+
+def _refined(nodes: Array, errors: Array, target: float, junctions: Array) -> Array:
+    """Cuts by the order of the method, and geometrically towards a junction or end next to which the error peaks."""
+    parts = np.where(errors > target, np.ceil((2 * errors / target) ** (1 / (DEGREE - 1))).clip(2, 5), 1).astype(int)
+    finer, padded = [subdivide(nodes, parts)], np.pad(errors, 1, mode="reflect" if len(errors) > 1 else "edge")
+    for k in np.flatnonzero((errors > 100 * target) & (errors > 100 * np.minimum(padded[:-2], padded[2:]))):
+        for edge, other in ((nodes[k], nodes[k + 1]), (nodes[k + 1], nodes[k])):
+            if edge in junctions:
+                finer.append(edge + (other - edge) / parts[k] * 0.4 ** np.arange(1, 4))
+    return np.unique(np.concatenate(finer))
+
+
+def _remarks(laws: list[Law], unresolved: Array) -> tuple[str, ...]:
+    remarks = []
+    if not all(law.unique for law in laws):
+        remarks.append("The optimal controls are not unique; this is one of them.")
+    if len(unresolved):
+        remarks.append(
+            f"A path has an infinite slope or a kink at t = {unresolved[0]:.6g}; within a billionth of the horizon "
+            "of that time, values are less accurate."
+        )
+    return tuple(remarks)

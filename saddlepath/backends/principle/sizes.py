@@ -1,0 +1,133 @@
+"""The sizes against which errors, slacks and multipliers are judged, so that no test depends on units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.equations import Equations
+from saddlepath.backends.guess import Paths, envelope
+from saddlepath.backends.magnitudes import time_scale
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.pointwise import SX, Pointwise, column
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution
+
+
+class Size(NamedTuple):
+    """Sizes of the columns z, of the rows of g, and of the terms of ∂H/∂u; a row a time."""
+
+    z: Array
+    slack: Array
+    stationarity: Array
+
+
+def _spread(expressions: SX, symbols: SX, sizes: SX) -> SX:
+    """How much each expression moves when each symbol moves by its size."""
+    return ca.densify(ca.mtimes(ca.fabs(ca.jacobian(expressions, symbols)), sizes))
+
+
+def term_sizes(equations: Equations) -> Pointwise:
+    """(t, (x, u), d, sizes of (x, u), sizes of λ, time scale) → those of (g, μ, ∂H/∂u), and the change of L."""
+    return equations.cached("term sizes", lambda: _term_sizes(equations))
+
+
+def _change(cost: SX, symbols: SX, sizes: SX) -> SX:
+    gradient = ca.gradient(cost, symbols)
+    return ca.dot(ca.fabs(gradient), sizes) + ca.dot(ca.fabs(ca.diag(ca.jacobian(gradient, symbols))), sizes**2)
+
+
+def _terminal_change(equations: Equations) -> Pointwise:
+    sizes = ca.SX.sym("sizes", equations.nx)
+    cost = ca.substitute(equations.terminal, equations.x0, equations.x)
+    return Pointwise([equations.t, equations.x, equations.end_data, sizes], [_change(cost, equations.x, sizes)])
+
+
+def _term_sizes(equations: Equations) -> Pointwise:
+    nx, primal = equations.nx, column([equations.x, equations.u])
+    sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
+    gradient = ca.gradient(equations.running, primal)
+    terms = ca.fabs(gradient) + ca.mtimes(ca.fabs(ca.jacobian(equations.dynamics, primal)).T, prices)
+    slack = _spread(equations.path, primal, sizes)
+    # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
+    change, span = terms * sizes, ca.SX.sym("span")
+    change[:nx] += prices * sizes[:nx] / span
+    balanced = equations.path_uses.copy()
+    balanced[~equations.pure_state, :nx] = False
+    multipliers = ca.mtimes(ca.sparsify(ca.DM(balanced.astype(float))), change) / slack if equations.ng else slack
+    outputs = [column([slack, multipliers, terms[nx:, 0]]), _change(equations.running, primal, sizes)]
+    return Pointwise([equations.t, primal, equations.d, sizes, prices, span], outputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Sizes over time, taken from one solution. `span` is the time scale."""
+
+    equations: Equations
+    span: float
+    _paths: Paths
+    _terms: Paths
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution, natural: Array, floor: float) -> Sizes:
+        """`natural` sizes (x, u) that are zero throughout; `floor` is as in `envelope`."""
+        equations, nx = problem.equations, problem.equations.nx
+        breaks = solution.paths.breaks
+        grid = np.interp(np.linspace(0.2, len(breaks) - 1.2, 192), np.arange(len(breaks)), breaks)
+        grid = np.sort(np.concatenate([grid, breaks[0] + (breaks[-1] - breaks[0]) * (np.arange(96) + 0.5) / 96]))
+        if equations.discrete:
+            grid = np.minimum(breaks[0] + np.floor(grid - breaks[0]), max(breaks[-3:][0], breaks[0]))
+        values, data = solution(grid), problem.data(grid)
+        primal, costates = values[:, : len(natural)], values[:, len(natural) : len(natural) + nx]
+        span = 1.0 if equations.discrete else min(time_scale(problem), breaks[-1] - breaks[0]) or 1.0
+        terms = term_sizes(equations)
+        sizes = envelope(grid, primal, 1e-6 * natural, floor)(grid)
+
+        change = np.nan_to_num(terms(grid, primal, data, sizes, 0 * costates, np.array([span]))[1][:, 0], posinf=0)
+        worth = np.maximum(span * change, np.nan_to_num(abs(costates) * sizes[:, :nx]).max(axis=1, initial=0))
+        terminal = equations.cached("terminal change", lambda: _terminal_change(equations))
+        end = solution.end - equations.discrete
+        final = terminal(np.array([end]), primal[-1:, :nx], problem.end_data(end), sizes[-1:, :nx])[0][0, 0]
+        worth = np.where(worth > 0, worth, np.nan_to_num(final, posinf=0))
+        typical = np.quantile(worth[:, None] / sizes[:, :nx], 0.25, axis=0)
+        smallest = np.concatenate([1e-6 * natural, 1e-6 * np.where(typical > 0, typical, 1 / natural[:nx])])
+        paths = envelope(grid, values[:, : len(smallest)], smallest, floor)
+        found = terms(grid, primal, data, sizes, paths(grid)[:, len(natural) :], np.array([span]))[0]
+        found = np.nan_to_num(found, posinf=0)
+        # A marginal cost that explodes at a bound says nothing about the rest of the path.
+        usual = np.quantile(found, 0.9, axis=0)
+        found = np.minimum(found, np.where((usual > 0) & (floor > 0), 100 * usual, np.inf))
+        found[:, ~found.any(axis=0)] = 1.0
+        return cls(equations, span, paths, envelope(grid, found, np.zeros(found.shape[1]), min(floor, 1e-6)))
+
+    def __call__(self, times: Array) -> Size:
+        ng, terms = self.equations.ng, self._terms(times)
+        return Size(np.hstack([self._paths(times), terms[:, ng : 2 * ng]]), terms[:, :ng], terms[:, 2 * ng :])
+
+
+def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Array, Array, Array]:
+    """The rows of b at a solution, their sizes, and the sizes of their multipliers ν in present value."""
+    equations, nx = problem.equations, problem.equations.nx
+    ends = column([equations.x0, equations.x, equations.t])
+
+    def build() -> Pointwise:
+        cost = ca.gradient(equations.end_cost, ends)
+        return Pointwise(
+            [ends, equations.end_data], [equations.boundary, ca.jacobian(equations.boundary, ends), cost], [1]
+        )
+
+    times = np.array([problem.start, solution.end - equations.discrete])
+    states, size = solution(times)[:, :nx], sizes(times).z
+    point = np.append(states, times[1])[None]
+    values, slopes, cost = (out[0] for out in equations.cached("end slopes", build)(point, problem.end_data(times[1])))
+    scale = np.append(size[:, :nx], sizes.span * problem.free)
+    worth = size[:, :nx] * size[:, nx + equations.nu : 2 * nx + equations.nu]
+    worth = np.append(worth, worth[1].max(initial=0)) + np.nan_to_num(abs(cost), posinf=0) * scale
+    worth[nx:] *= max(problem.discount(times[1]), 1e-300)
+    slack = np.nan_to_num(abs(slopes), posinf=0) @ scale
+    slack = np.where(slack > 0, slack, 1.0)
+    multipliers = equations.boundary_uses @ worth / slack
+    return values, slack, np.where(multipliers > 0, multipliers, 1.0)
