@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.backends.horizons.limit import continued
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.mesh import subdivide
 from saddlepath.backends.nlp import Array
@@ -54,6 +55,8 @@ class Reading:
         """The solution's columns (x, u, λ, μ), with controls that interpolation took past a bound put back."""
         problem = self.instance.problem
         equations = problem.equations
+        if problem.infinite and self.solution.horizon == np.inf and len(times):
+            self.solution = continued(problem, self.solution, float(times.max()))
         values = self.solution(times)
         point = split(equations, values)
         lower, upper = path_limits(equations).box(times, self._data(times))

@@ -12,11 +12,12 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array, Status
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, split
+from saddlepath.frontend import export, latex
 from saddlepath.frontend.dates import as_times
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import Reading, shadow_price_label
-from saddlepath.frontend.tables import table_at
+from saddlepath.frontend.tables import period_table, table_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,9 +51,10 @@ class Result:
     _instance: Instance
     _settings: Settings
     _answer: Answer
+    _versions: dict[str, str] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Result, (self._instance, self._settings, self._answer)
+        return Result, (self._instance, self._settings, self._answer, self._versions)
 
     @cached_property
     def _reading(self) -> Reading:
@@ -232,6 +234,35 @@ class Result:
         from saddlepath.frontend.plotting import plot_result
 
         return plot_result(self, names, path, until, title)
+
+    def by_period(self) -> pd.DataFrame:
+        """A row for each unit of time: states and shadow prices at its start, other paths as means over it."""
+        return period_table(self)
+
+    def to_csv(self, path: FilePath, times: Any = None, *, delimiter: str = ",", decimal: str = ".") -> None:
+        """Writes `frame`, or its columns at these times."""
+        export.write_csv(self.frame if times is None else self.at(times), path, delimiter, decimal)
+
+    def to_excel(self, path: FilePath, times: Any = None) -> None:
+        """Writes a workbook of the paths, the plan by period, a summary, the parameters and the arcs."""
+        export.write_excel(export.result_sheets(self, times), path)
+
+    def to_latex(self, path: FilePath | None = None, times: Any = None, names: Any = None, digits: int = 4) -> str:
+        """A booktabs table of the named columns of `frame` at these times, or at a dozen round ones."""
+        return latex.result_table(self, path, times, names, digits)
+
+    def save(self, path: FilePath) -> None:
+        """Writes all of it, with its model, for `saddlepath.load`."""
+        from saddlepath.frontend.saving.archive import save
+
+        save(self, path)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of the software that computed it."""
+        from saddlepath.frontend.saving.archive import current_versions
+
+        return dict(self._versions or current_versions())
 
     def _repr_html_(self) -> str:
         from saddlepath.frontend.display import result_html

@@ -17,7 +17,7 @@ ORDERS = {"step": 1, "linear": 2, "smooth": 4}
 
 @dataclass(frozen=True, eq=False)
 class GivenPath:
-    """Values at increasing times. The path is known up to `end`, and keeps its last value from the last time to there."""
+    """Values at increasing times. The last one lasts until `end`, after which the path is not known."""
 
     name: str
     times: Array

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-"""Okabe and Ito's colours, which stay apart under colour blindness: blue, vermilion, green, purple, orange, sky, black."""
+"""Okabe and Ito's colour-blind-safe colours: blue, vermilion, green, purple, orange, sky, black."""
 
 DASHES = ("-", "--", "-.", ":")
 GUIDE = "#777777"

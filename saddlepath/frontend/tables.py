@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from saddlepath.backends.errors import ModelError
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import gauss
+from saddlepath.backends.settings import MAX_INTERVALS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +33,24 @@ def table_at(result: Result, times: Array) -> pd.DataFrame:
     before = np.append(times[1:] == np.nextafter(times[:-1], np.inf), False)[: len(times)]
     dates = specification.calendar.dates(times) - before.astype("m8[ms]")
     return pd.DataFrame({"t": clock} | columns, dates.rename("date"))
+
+
+def period_table(result: Result) -> pd.DataFrame:
+    """A row for each unit of time: states and shadow prices at its start, and the other paths as means over it."""
+    problem, reading = result._instance.problem, result._reading
+    if problem.equations.discrete:
+        return result.frame
+    end = reading.grid()[-1]
+    if end - problem.start > MAX_INTERVALS:
+        raise ModelError(f"The plan has more than {MAX_INTERVALS:,} units of time. Choose times with result.at(…).")
+    edges = np.append(problem.start + np.arange(math.ceil(end - problem.start - 1e-9)), end)
+    cuts, (points, weights) = np.union1d(edges, reading.grid()), gauss(6)
+    values = reading.paths((cuts[:-1, None] + np.diff(cuts)[:, None] * points).ravel())
+    table, firsts = table_at(result, edges), np.searchsorted(cuts, edges[:-1])
+    for name in set(reading.path_names) - set(result._instance.specification.names("state")):
+        areas = values[name].reshape(-1, len(points)) @ weights * np.diff(cuts)
+        table[name] = np.append(np.add.reduceat(areas, firsts) / np.diff(edges), np.nan)
+    return table
 
 
 def round_times(result: Result, steps: int) -> Array:

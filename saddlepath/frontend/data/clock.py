@@ -128,7 +128,7 @@ def _number_dates(values: Any, heading: Any, place: Place) -> Any:
         return parse_dates([f"{value:.0f}" for value in values], place, None)
     if whole and low > 180_000 and high < 220_013 and ((values - 1) % 100 < 12).all() and kind != "t":
         return parse_dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], place, None)
-    if kind in ("date", "month", "quarter") and low > 10_000 and high < 110_000:
+    if (kind in ("date", "month", "quarter") or (kind == "time" and not whole)) and low > 10_000 and high < 110_000:
         return pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
     if kind in ("date", "time") and low > 3e8 and high < 5e12:
         return pd.to_datetime(values, unit="ms" if low > 1e11 else "s")

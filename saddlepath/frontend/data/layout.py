@@ -29,7 +29,7 @@ def bare(name: Any) -> str:
 
 
 def _is_comment(row: list[Any]) -> bool:
-    return isinstance(row[0], str) and bool(re.match(r"#(?![A-Z/0]+[!?]?$)|//", row[0]))
+    return isinstance(row[0], str) and bool(re.match(r"#(?![A-Z/0]+[!?]?$)|//|```", row[0]))
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,8 @@ def _header_row(sheet: Sheet, filled: list[int], name: str | None) -> int | None
     start = next(long, max(runs, key=len))[0]
     above = [row for row in candidates if row < start]
     # Of two full rows of names, the second gives units.
-    return max(above[-2:] if not named else above[::-1], key=width)
+    paired = not named and len(above) > 1 and above[-1] == above[-2] + 1 and width(above[-1]) > 1
+    return max(above[-2:] if paired else above[::-1], key=width)
 
 
 def _is_even(sheet: Sheet, run: list[int]) -> bool:

@@ -12,7 +12,8 @@ from typing import Any
 from saddlepath.backends.errors import ModelError
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "--", "–", "—", ".", "..", "...", ":", "?"}
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"}) | _FULL_WIDTH
 _CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹₩₽₺₪]|(?<![A-Z])(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|kr\.?|zł|Kč)(?![A-Z])")
 
 

@@ -46,12 +46,16 @@ def _only_column(table: Table, time: str | Literal[False] | None) -> int:
 
 def _check_no_empty_row(table: Table) -> None:
     """In a lone column, an empty row is how a missing value looks."""
-    rows, sheet = table.rows, table.sheet
-    skips = [k for k in range(1, len(rows)) if not all(sheet.rows[rows[k - 1] + 1 : rows[k]])]
-    if sum(map(bool, table.header)) <= 1 and 0 < len(skips) < max(len(rows) - 1, 2):
+    sheet, first = table.sheet, table.rows[0]
+    if sum(map(bool, table.header)) > 1:
+        return
+    top = max((row for row in range(first) if sheet.rows[row]), default=first)
+    empty = [row for row in range(top, table.rows[-1]) if not sheet.rows[row]]
+    double_spaced = len(empty) > 1 and empty == list(range(top + 1, table.rows[-1], 2))
+    if empty and not double_spaced:
         raise ModelError(
-            f"{sheet.source}, row {sheet.numbers[rows[skips[0] - 1] + 1]} is empty, and without a time column that "
-            "may be a gap. Enter the number, delete the row, or add a column of times."
+            f"{sheet.source}, row {sheet.numbers[empty[0]]} is empty, and without a time column that is ambiguous: it "
+            "may be a gap. Enter the number, or give uneven=True to skip empty rows."
         )
 
 
@@ -97,7 +101,8 @@ def read_series(
         )
         index = (in_zone(index, zone) if zone and isinstance(index, pd.DatetimeIndex) else index).rename(heading)
     else:
-        _check_no_empty_row(table)
+        if not uneven:
+            _check_no_empty_row(table)
         index, relative = pd.RangeIndex(len(values)), True
     order = in_order(index, table.sheet.source, lambda k: f"row {table.sheet.numbers[table.rows[k]]}", uneven)
     series = pd.Series(values, index, name=table.header[value] or name).iloc[order]

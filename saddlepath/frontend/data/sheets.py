@@ -106,6 +106,10 @@ def _delimiter(text: str, source: str) -> str:
         mark: sum(len(cell) + 1 for row in rows if len(row) > 1 for cell in row if is_data(cell))
         for mark, rows in tables.items()
     }
+    if not any(scores.values()):
+        # Nothing but names, or one column: a delimiter then stands in every line, or there is none.
+        marks = [mark for mark in "\t;|," if lines and all(mark in line for line in lines[-3:])]
+        return marks[0] if marks else ";"
     best = max("\t;|,", key=scores.__getitem__)
     whole = [len(row) == 1 and is_data(row[0]) for row in tables[";"]]
     first = whole.index(True) if True in whole else 0
@@ -124,7 +128,9 @@ def _delimiter(text: str, source: str) -> str:
 
 def _text_sheet(raw: bytes, source: str, delimiter: str | None, encoding: str | None, wanted: list[str]) -> Sheet:
     text, guessed = _decode(raw, source, encoding, wanted)
-    text = text.lstrip("\ufeff").rstrip("\0").replace("\r\r\n", "\n")
+    text = text.lstrip("\ufeff").replace("\r\r\n", "\n")
+    # NULs at the end of a cell are padding; anywhere else they mark a binary file.
+    text = re.sub(r"\0+(?=[\s,;|\"]|$)", "", text) if text.count("\0") < 10_000 else text
     if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\"{]|%PDF)", text):
         raise ModelError(f"{source} is not a table of text or a workbook. Save it as CSV or .xlsx.")
     if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
