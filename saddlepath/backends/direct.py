@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from saddlepath.backends.scaling import Scaling, objective_size
 from saddlepath.backends.settings import MAX_VARIABLES, Settings
 from saddlepath.backends.solution import Answer
 from saddlepath.backends.solvers import SOLVERS, solver_named
+from saddlepath.backends.solvers.automatic import solve_automatically
 from saddlepath.backends.transcriptions import transcribe
 
 _RESCALINGS = 3
@@ -48,10 +48,6 @@ def _is_scaled(problem: Problem, settings: Settings) -> bool:
     return not (problem.equations.static and settings.solver in SOLVERS and SOLVERS[settings.solver].textbook)
 
 
-def _automatic_solvers(settings: Settings) -> list[str]:
-    return ["ipopt" if importlib.util.find_spec("cyipopt") else "casadi-ipopt"]
-
-
 def _run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
     """The named solver's outcome, or that of the first automatic one that succeeds."""
     if (nlp.lower > nlp.upper).any():
@@ -60,12 +56,10 @@ def _run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
     request = Request(
         settings.solver_tolerance, settings.max_iterations, settings.deadline, settings.verbose, settings.options
     )
-    for name in _automatic_solvers(settings) if settings.solver == "auto" else [settings.solver]:
-        with np.errstate(all="ignore"):
-            outcome = solver_named(name)(nlp, request)
-        if outcome.status == "optimal" or request.out_of_time():
-            break
-    return outcome, name
+    with np.errstate(all="ignore"):
+        if settings.solver == "auto":
+            return solve_automatically(nlp, request)
+        return solver_named(settings.solver)(nlp, request), settings.solver
 
 
 def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: float) -> Answer:

@@ -1,0 +1,30 @@
+"""What `solver="auto"` runs: the built-in interior-point method, and IPOPT where that finds no optimum."""
+
+from __future__ import annotations
+
+import importlib.util
+from dataclasses import replace
+
+from saddlepath.backends.nlp import NLP, Outcome, Request
+from saddlepath.backends.solvers import solver_named
+
+_PATIENCE = 200
+"""Iterations that `ip` gets. It rarely needs a quarter of them."""
+
+_MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "failed")
+
+
+def solve_automatically(nlp: NLP, request: Request) -> tuple[Outcome, str]:
+    """The outcome, and the name of the solver that it comes from. Options are IPOPT's."""
+    if request.options:
+        name = "ipopt" if importlib.util.find_spec("cyipopt") else "casadi-ipopt"
+        return solver_named(name)(nlp, request), name
+    limited = request.max_iterations is not None
+    first = solver_named("ip")(nlp, request if limited else replace(request, max_iterations=_PATIENCE))
+    if first.status == "optimal" or request.out_of_time() or (limited and first.status == "limit"):
+        return first, "ip"
+    # CasADi's build of IPOPT is several times faster than that in cyipopt's wheels.
+    second = solver_named("casadi-ipopt")(nlp, request)
+    if request.out_of_time() or _MOST_TELLING.index(second.status) <= _MOST_TELLING.index(first.status):
+        return second, "casadi-ipopt"
+    return first, "ip"
