@@ -2,6 +2,8 @@
 
 from saddlepath.backends.errors import AccuracyWarning, AssumptionWarning, ModelError, SolveError
 from saddlepath.frontend.calculus import derivative
+from saddlepath.frontend.compare import compare
+from saddlepath.frontend.comparison import Comparison
 from saddlepath.frontend.data.reader import read_series
 from saddlepath.frontend.functions import (
     arctan,
@@ -26,17 +28,22 @@ from saddlepath.frontend.functions import (
 )
 from saddlepath.frontend.model import Model
 from saddlepath.frontend.result import Result
+from saddlepath.frontend.saving.archive import load
 from saddlepath.frontend.specification import Free
+from saddlepath.frontend.sweeping.chart import plot_sweep
+from saddlepath.frontend.sweeping.sweep import sweep
 
 __all__ = [
     "AccuracyWarning",
     "AssumptionWarning",
+    "Comparison",
     "Free",
     "Model",
     "ModelError",
     "Result",
     "SolveError",
     "arctan",
+    "compare",
     "cos",
     "cosh",
     "derivative",
@@ -46,14 +53,17 @@ __all__ = [
     "inf",
     "initial",
     "integral",
+    "load",
     "log",
     "maximum",
     "minimum",
     "pi",
+    "plot_sweep",
     "read_series",
     "sin",
     "sinh",
     "sqrt",
+    "sweep",
     "tan",
     "tanh",
     "where",

@@ -16,6 +16,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
+from saddlepath.backends.transcriptions.tuning import check_tuning
 
 
 def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -> Answer:
@@ -48,6 +49,7 @@ def _with_jumps_judged(problem: Problem, answer: Answer, guess: Guess) -> Answer
 
 def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     check_route(settings.backend, settings.method)
+    check_tuning(problem.equations, settings)
     run = Run(settings)
     with np.errstate(all="ignore"):
         guess = first_guess(problem, hints)

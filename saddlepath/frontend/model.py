@@ -115,6 +115,34 @@ class Model(Declarations):
         settings = replace(settings_from(tol=tol), backend="none", method=method, solver="none")
         return candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings)
 
+    def to_pyomo(
+        self,
+        method: str = "collocation",
+        intervals: int | None = None,
+        parameters: Mapping[Any, float] | None = None,
+        guess: Result | Mapping[Any, Any] | None = None,
+        horizon: float | None = None,
+        **tuning: Any,
+    ) -> Any:
+        """A Pyomo `ConcreteModel` in the user's names, discretized and initialized. `horizon` cuts an infinite one."""
+        from saddlepath.frontend.native import native
+
+        return native(self._instance(parameters), "pyomo", method, intervals, horizon, guess, tuning)
+
+    def to_casadi(
+        self,
+        method: str = "collocation",
+        intervals: int | None = None,
+        parameters: Mapping[Any, float] | None = None,
+        guess: Result | Mapping[Any, Any] | None = None,
+        horizon: float | None = None,
+        **tuning: Any,
+    ) -> Any:
+        """The same as a `casadi.Opti` that is ready to solve, with `.paths` and `.times` by name, and `.objective`."""
+        from saddlepath.frontend.native import native
+
+        return native(self._instance(parameters), "casadi", method, intervals, horizon, guess, tuning)
+
     def conditions(self) -> Conditions:
         """The Hamiltonian, first-order conditions, costate equations and transversality, as text and LaTeX."""
         from saddlepath.frontend.conditions import conditions

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.guess import Guess
 from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import NLP, Outcome
+from saddlepath.backends.pointwise import SX
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
@@ -26,15 +27,25 @@ class Doubt:
 
 @dataclass(frozen=True)
 class Transcription:
-    """An unscaled program, how to read its outcome, and how to get it as the backend's own kind of model.
+    """An unscaled program, and how to read its outcome.
 
-    `review` checks against the solution what had to be chosen from the guess.
+    `native` gives it as a `casadi.Opti`, where it is one. `review` checks against the solution what had
+    to be chosen from the guess.
     """
 
     nlp: NLP
     read: Callable[[Outcome], Solution]
-    native: Callable[[], Any]
+    native: Callable[[], Any] | None = None
     review: Callable[[Solution], Doubt | None] | None = None
+
+
+@dataclass(frozen=True)
+class Export:
+    """What a model for the user has beyond one for the solver: mutable `parameters`, and definitions by name."""
+
+    parameters: Collection[str]
+    paths: Mapping[str, SX]
+    totals: Mapping[str, SX]
 
 
 ROUTES = {
@@ -56,10 +67,27 @@ def check_route(backend: str, method: str) -> None:
         raise ModelError(f"The method {method!r} is not available on the backend {backend!r}; use backend='casadi'.")
 
 
+def load(backend: str, method: str = Settings.method, discrete: bool = False) -> Any:
+    """The module of a route."""
+    return importlib.import_module(f"{__name__}.{ROUTES[backend, method][discrete]}")
+
+
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     """Transcribes a problem with a finite horizon."""
-    module = ROUTES[settings.backend, settings.method][problem.equations.discrete]
-    transcription: Transcription = importlib.import_module(f"{__name__}.{module}").transcribe(
-        problem, mesh, guess, settings
-    )
+    module = load(settings.backend, settings.method, problem.equations.discrete)
+    transcription: Transcription = module.transcribe(problem, mesh, guess, settings)
     return transcription
+
+
+def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wanted: Export) -> Any:
+    """The same as the backend's own kind of model."""
+    if (settings.backend, settings.method) in ROUTES:
+        if settings.backend == "pyomo":
+            module = load(settings.backend, settings.method, problem.equations.discrete)
+            return module.export(problem, mesh, guess, settings, wanted)
+        if native := transcribe(problem, mesh, guess, settings).native:
+            return native()
+    raise ModelError(
+        f"The method {settings.method!r} simulates states outside of {settings.backend}'s model here, so there is no "
+        "such model to hand over. Use method='collocation'."
+    )

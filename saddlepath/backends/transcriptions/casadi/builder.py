@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import NLP, Array, Outcome, Stages
 from saddlepath.backends.pointwise import column
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.transcriptions.casadi.native import as_opti
 
 Reader = Callable[[Outcome], Array]
 
@@ -133,7 +135,5 @@ class Builder:
         equalities = np.concatenate(self._equalities)
         return self.assembly().program(start, self.lower, self.upper, equalities, self.magnitude, stages)
 
-    def native(self) -> Any:
-        from saddlepath.backends.transcriptions.casadi.native import as_opti
-
-        return as_opti(self)
+    def native(self, times: Array, points: Array) -> Callable[[], Any]:
+        return partial(as_opti, self, times, points)

@@ -106,4 +106,5 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
             paths = Piecewise.through(breaks, (nodes, outcome.point[states]), (fractions, rest))
         return Solution(paths, read_ends(outcome), outcome.objective, horizon, jumps)
 
-    return Transcription(builder.program(), read, builder.native)
+    own = np.vstack([np.append(first, np.full(equations.nu, -1)), later])
+    return Transcription(builder.program(), read, builder.native(times, own))

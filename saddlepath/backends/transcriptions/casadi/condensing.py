@@ -53,7 +53,7 @@ class Condensed:
         if self.dense and max(len(self.kept), len(self.states) / 10) > MAX_DENSE:
             raise ModelError(
                 f"Simulating that far makes a dense program with {len(self.kept):,} variables and {len(self.states):,} "
-                "states, which is too large. Use fewer intervals, multiple shooting with short segments, or collocation."
+                "states, which is too large. Use fewer intervals, shorter segments, or collocation."
             )
         self._order = np.argsort(np.concatenate([self.kept, self.states]))
         self._point: tuple[Array, Array] | None = None

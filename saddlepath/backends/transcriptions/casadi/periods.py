@@ -57,4 +57,4 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         )
 
     stages = None if equations.static else Stages(points[:, :nx], periods[:, nx:], recursion)
-    return Transcription(builder.program(stages), read, builder.native)
+    return Transcription(builder.program(stages), read, builder.native(times, points))

@@ -49,4 +49,4 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         loose = stages.states[simulated][:, columns].ravel()
         nlp.lower[loose[nlp.lower[loose] == 0]] = -np.inf
     condensed = Condensed(nlp, stages.states[simulated], stages.dynamics[simulated - 1], length, simulate)
-    return Transcription(condensed.program(), lambda outcome: full.read(condensed.expand(outcome)), full.native)
+    return Transcription(condensed.program(), lambda outcome: full.read(condensed.expand(outcome)))

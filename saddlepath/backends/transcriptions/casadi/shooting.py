@@ -184,9 +184,9 @@ class _Shooting:
 
         review = partial(plan.review, self.steps) if self.steps.any() else None
         if not self.single or not nx:
-            return Transcription(builder.program(), read, builder.native, review)
+            return Transcription(builder.program(), read, builder.native(times, own.reshape(len(times), -1)), review)
         condensed = Condensed(builder.program(), nodes[1:], defects, count, simulate)
-        return Transcription(condensed.program(), lambda at: read(condensed.expand(at)), builder.native, review)
+        return Transcription(condensed.program(), lambda at: read(condensed.expand(at)), review=review)
 
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:

@@ -1,1 +1,1 @@
-"""Transcriptions written as Pyomo models. They share no code with the CasADi ones, so that agreement means something."""
+"""Transcriptions written as Pyomo models. They share no code with the CasADi ones, so their agreement is evidence."""

@@ -24,8 +24,8 @@ from saddlepath.backends.piecewise import Piecewise, interpolation
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
-from saddlepath.backends.transcriptions import Transcription
-from saddlepath.backends.transcriptions.pyomo.formulation import Export, Formulation
+from saddlepath.backends.transcriptions import Export, Transcription
+from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 from saddlepath.backends.transcriptions.pyomo.program import program_of
 
 MAX_DEGREE = 10
@@ -193,4 +193,4 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     collocation = _Collocation(problem, mesh, guess, settings.degree, None)
-    return Transcription(program_of(collocation.formulation), collocation.read, lambda: collocation.formulation.model)
+    return Transcription(program_of(collocation.formulation), collocation.read)

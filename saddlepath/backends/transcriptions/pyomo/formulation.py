@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,8 @@ from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import Array, Outcome
 from saddlepath.backends.pointwise import SX, depends, pick
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.transcriptions import Export
 from saddlepath.backends.transcriptions.pyomo.arithmetic import Formulas
-
-
-@dataclass(frozen=True)
-class Export:
-    """Asks for a model to hand to the user: their objective, mutable `parameters`, and definitions by name."""
-
-    parameters: Collection[str] = ()
-    paths: Mapping[str, SX] = field(default_factory=dict)
-    totals: Mapping[str, SX] = field(default_factory=dict)
 
 
 class _Family:

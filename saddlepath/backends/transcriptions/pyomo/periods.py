@@ -18,8 +18,8 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.recursion import discrete_solution
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
-from saddlepath.backends.transcriptions import Transcription
-from saddlepath.backends.transcriptions.pyomo.formulation import Export, Formulation
+from saddlepath.backends.transcriptions import Export, Transcription
+from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 from saddlepath.backends.transcriptions.pyomo.program import program_of
 from saddlepath.backends.transcriptions.shooting.plan import linearization
 from saddlepath.backends.transcriptions.shooting.start import period_steering
@@ -126,5 +126,4 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     periods = _Periods(problem, mesh, guess, settings, None)
-    formulation = periods.formulation
-    return Transcription(program_of(formulation, periods.stages()), periods.read, lambda: formulation.model)
+    return Transcription(program_of(periods.formulation, periods.stages()), periods.read)

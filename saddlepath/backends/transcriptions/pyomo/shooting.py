@@ -16,9 +16,9 @@ from saddlepath.backends.piecewise import interpolation
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
-from saddlepath.backends.transcriptions import Transcription
+from saddlepath.backends.transcriptions import Export, Transcription
 from saddlepath.backends.transcriptions.pyomo.arithmetic import positive_part
-from saddlepath.backends.transcriptions.pyomo.formulation import Export, Formulation
+from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 from saddlepath.backends.transcriptions.pyomo.program import program_of
 from saddlepath.backends.transcriptions.shooting.between import Shots, between_nodes, shooting_solution
 from saddlepath.backends.transcriptions.shooting.plan import Plan
@@ -167,5 +167,5 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     shooting = _Shooting(Plan(problem, mesh, guess, settings), None)
-    formulation, review = shooting.formulation, partial(shooting.plan.review, shooting.steps)
-    return Transcription(program_of(formulation), shooting.read, lambda: formulation.model, review)
+    review = partial(shooting.plan.review, shooting.steps)
+    return Transcription(program_of(shooting.formulation), shooting.read, review=review)

@@ -67,7 +67,7 @@ def _spread_nodes(masses: Array, weights: Array, widths: Array, fractions: Array
 
 
 def _densities(plan: Plan, shots: Shots) -> tuple[Array, Array, Array]:
-    """μ[interval, point, row] at `_DENSITY_POINTS`, and the masses that each interval's first and last point explain."""
+    """μ[interval, point, row] at `_DENSITY_POINTS`, and the masses explained at each interval's two ends."""
     problem, equations, widths = plan.problem, plan.problem.equations, shots.intervals.widths
     densities = np.zeros((len(widths), len(_DENSITY_POINTS), equations.ng))
     first, last = shots.masses[:, 0].copy(), shots.masses[:, -1].copy()

@@ -176,8 +176,8 @@ class Plan:
         typical = float(np.median(stiffness))
         if typical > _STABLE * (given or MAX_STEPS):
             raise ModelError(
-                f"The dynamics are too stiff for RK4 on this mesh: it needs about {typical / _STABLE + 1:,.0f} substeps "
-                f"an interval to be stable. {_REMEDY}"
+                f"The dynamics are too stiff for RK4 on this mesh: it needs about {typical / _STABLE + 1:,.0f} "
+                f"substeps an interval to be stable. {_REMEDY}"
             )
         stable = 2 ** np.ceil(np.log2(np.clip(np.minimum(stiffness, 10 * typical) / 2, 1, MAX_STEPS))).astype(int)
         trial = np.full(len(stable), given) if given else stable
