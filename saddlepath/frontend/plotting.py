@@ -16,7 +16,7 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.reading import shadow_price_label
-from saddlepath.frontend.style import DASHES, GUIDE, PALETTE, figure_style, new_figure, plain, save_figure
+from saddlepath.frontend.style import DASHES, GUIDE, PALETTE, figure_style, new_figure, plain, save_figure, steady_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -171,10 +171,7 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         axes.plot(places, line, label=plain(label), **look)  # type: ignore[arg-type]
     if 1 < count <= _LEGEND_ENTRIES:
         axes.legend(ncols=1 + (count > 4))
-    low, high = axes.get_ylim()
-    if high - low < 1e-5 * abs(high):
-        # A constant path would otherwise be blown up to its rounding noise.
-        axes.set_ylim(low - 0.1 * abs(low), high + 0.1 * abs(high))
+    steady_axis(axes)
     axes.margins(x=0.01)
     axes.set_title("\n".join(map(plain, textwrap.wrap(panel.title, 34, max_lines=3))), loc="left")
     _time_axis(axes, result, times)

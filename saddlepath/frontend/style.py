@@ -12,6 +12,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.frontend.files import replacing
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -48,6 +49,13 @@ def plain(text: object) -> str:
     return "\N{HAIR SPACE}" + label if label.startswith("_") else label
 
 
+def steady_axis(axes: Axes) -> None:
+    """Widens the vertical axis around a constant, which would otherwise be blown up to its rounding noise."""
+    low, high = axes.get_ylim()
+    if high - low < 1e-5 * abs(high):
+        axes.set_ylim(low - 0.1 * abs(low), high + 0.1 * abs(high))
+
+
 def new_figure(width: float = 6.5, height: float = 4.0) -> Figure:
     """A figure, in inches, that needs no display. In a script that has imported pyplot, `pyplot.show()` shows it."""
     import sys
@@ -62,10 +70,17 @@ def new_figure(width: float = 6.5, height: float = 4.0) -> Figure:
     return NotebookFigure(figsize=(width, height))
 
 
+def picture_format(path: str | os.PathLike[str]) -> str:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    kind = Path(path).suffix[1:].lower()
+    if kind not in FigureCanvasBase.get_supported_filetypes():
+        raise ModelError(f"{str(path)!r} names no picture format. End it in .png, .pdf or .svg.")
+    return kind
+
+
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Writes it whole or not at all, in the format that the path's suffix names."""
-    kind, known = Path(path).suffix[1:].lower(), figure.canvas.get_supported_filetypes()
-    if kind not in known:
-        raise ModelError(f"{str(path)!r} names no picture format. End it in .png, .pdf or .svg.")
+    kind = picture_format(path)
     with figure_style(), replacing(path) as file:
         figure.savefig(file, format=kind)

@@ -1,0 +1,1 @@
+"""Solves one model for many values of its parameters."""
