@@ -58,13 +58,17 @@ def _cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
+def check_workbook_name(path: FilePath) -> None:
+    if Path(path).suffix.lower() != ".xlsx":
+        raise ModelError(f"Excel opens a workbook only if its name ends in .xlsx, and {str(path)!r} does not.")
+
+
 def write_excel(tables: Mapping[str, pd.DataFrame], path: FilePath) -> None:
     from openpyxl import Workbook
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    if Path(path).suffix.lower() != ".xlsx":
-        raise ModelError(f"Excel opens a workbook only if its name ends in .xlsx, and {str(path)!r} does not.")
+    check_workbook_name(path)
     if any(len(table) > _EXCEL_ROWS or table.shape[1] >= _EXCEL_COLUMNS for table in tables.values()):
         raise ModelError(f"Excel holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write a CSV file instead.")
     with replacing(path) as file:
