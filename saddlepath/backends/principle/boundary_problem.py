@@ -30,6 +30,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Jump, Solution, split
 
 DEGREE = 8
+_RELAY = 4
 _FRACTIONS = gauss(DEGREE)[0]
 _NODES = np.append(0.0, _FRACTIONS)
 _SLOPES = interpolation(_NODES, _FRACTIONS, derivative=True)
@@ -64,6 +65,7 @@ class BoundaryProblem:
         times = structure.times
         self._data = problem.data((times[:-1] + times[1:]) / 2)
         self._times = self.system.unknowns(times, np.array(sizes.span), loose=True)
+        self._fixed = np.array([*(phase.fixed for phase in structure.phases), not structure.free_end])
         self._atoms: list[tuple[int, int, int]] = []
         self._points: list[Array] = []
         self._nodes: list[Array] = []
@@ -103,7 +105,7 @@ class BoundaryProblem:
         ends, data = self._times[index : index + 2], self._data[index]
         system.add(
             point_kernel(law),
-            np.hstack([points, np.tile(ends, (len(points), 1))]),
+            np.hstack([points, np.repeat(self._relayed(index, count), DEGREE, axis=0)]),
             np.column_stack([np.tile(data, (len(points), 1)), places, np.repeat(widths, DEGREE)]),
             rows.reshape(len(points), -1),
         )
@@ -116,6 +118,17 @@ class BoundaryProblem:
         self._nodes.append(stages)
         self._edges.append((nodes[0], nodes[-1]))
         self._edge_values.append(values[[len(places), -1]] * used)
+
+    def _relayed(self, index: int, count: int) -> Array:
+        """A phase's two ends, a row for each interval. Copies keep the system banded, where one date would fill it."""
+        ends = np.tile(self._times[index : index + 2], (count, 1))
+        for side in np.flatnonzero(~self._fixed[index : index + 2]) if count > _RELAY else ():
+            start = np.full(count // _RELAY, self.structure.times[index + side])
+            chain = np.append(ends[0, side], self.system.unknowns(start, np.array(self.sizes.span)))
+            rows = self.system.rows(len(start))
+            self.system.linear += [(rows, chain[:-1], 1.0), (rows, chain[1:], -1.0)]
+            ends[:, side] = chain[np.arange(count) // _RELAY]
+        return ends
 
     def _contact_atoms(self, index: int, rows: list[int]) -> Array:
         time = self.structure.times[index : index + 1]
@@ -180,13 +193,12 @@ class BoundaryProblem:
 
     def solve(self, out_of_time: Callable[[], bool]) -> Shot:
         problem, equations = self.problem, self.problem.equations
-        fixed = np.array([*(phase.fixed for phase in self.structure.phases), not self.structure.free_end])
         span = self.structure.end - problem.start
 
         def stop(point: Array) -> bool:
             return out_of_time() or bool(np.diff(point[self._times]).min() < -0.2 * span)
 
-        root = self.system.solve(stop, self._times[fixed])
+        root = self.system.solve(stop, self._times[self._fixed])
         point, times = root.point, root.point[self._times]
         structure = self.structure.at(times)
         if not (np.diff(times) > 0).all():

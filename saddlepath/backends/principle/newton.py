@@ -49,7 +49,9 @@ def _factor(
     every, rows = np.arange(width + height), width + pattern.rows
     places = np.concatenate([every, rows, pattern.columns]), np.concatenate([every, pattern.columns, rows])
     try:
-        factors = splu(sparse.csc_matrix((np.concatenate([diagonal, entries, entries]), places)))
+        matrix = sparse.csc_matrix((np.concatenate([diagonal, entries, entries]), places))
+        matrix.eliminate_zeros()
+        factors = splu(matrix)
     except RuntimeError:
         raise ArithmeticError from None
     return weights, lambda residuals: factors.solve(np.concatenate([np.zeros(width), -residuals * weights]))[:width]

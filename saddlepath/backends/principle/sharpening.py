@@ -89,6 +89,7 @@ class Sharpener:
         problem, tol = self.problem, self.settings.tol
         target = max(0.02 * tol, 2e-13)
         best: Sharp | None = None
+        history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
             meshes = _phase_meshes(structure, nodes)
             shot = self.boundary_problem(problem, structure, laws, meshes, guess, sizes).solve(
@@ -117,6 +118,9 @@ class Sharpener:
                 best = Sharp(finished, accuracy, _remarks(laws, nodes[:-1][~trusted & (errors > tol)]))
             elif best is not None:
                 break
+            history.append((len(nodes), error))
+            if any(len(nodes) > 12 * count and error > 0.1 * earlier for count, earlier in history):
+                break  # the error is not that of the mesh
             nodes = _refined(nodes, np.where(trusted, errors, 0), target, structure.times)
             size = len(nodes) * DEGREE * guess.paths.coefficients.shape[2]
             if error <= target or len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:

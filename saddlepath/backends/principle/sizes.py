@@ -51,6 +51,9 @@ def _term_sizes(equations: Equations) -> Pointwise:
     sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
     gradient = ca.gradient(equations.running, primal)
     terms = ca.fabs(gradient) + ca.mtimes(ca.fabs(ca.jacobian(equations.dynamics, primal)).T, prices)
+    # Terms may cancel inside one derivative, as a marginal product and a wage do. Their slopes do not.
+    for slope in (gradient, ca.gradient(ca.dot(prices, equations.dynamics), primal)):
+        terms += _spread(slope, primal, sizes)
     slack = _spread(equations.path, primal, sizes)
     # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
     change, span = terms * sizes, ca.SX.sym("span")
