@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from saddlepath.backends.discontinuities import jump_met
 from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
 from saddlepath.backends.horizons.infinite import solve_infinite
+from saddlepath.backends.indirect.route import solve_indirect
 from saddlepath.backends.magnitudes import with_fading
 from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
+from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
@@ -54,7 +56,8 @@ def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     with np.errstate(all="ignore"):
         guess = first_guess(problem, hints)
         problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
-        answer = _solve(problem, guess, hints.solution, run)
+        route = partial(_solve, problem, guess, hints.solution)
+        answer = solve_indirect(problem, guess, hints, run, route) if settings.method == INDIRECT else route(run)
         if answer.status == "optimal":
             answer = _with_jumps_judged(problem, answer, guess)
     return replace(answer, timings=dict(run.timings))

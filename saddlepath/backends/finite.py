@@ -120,7 +120,7 @@ def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor:
 def _sharp_periods(
     problem: Problem, rough: Solution, sizes: Sizes, natural: Array, settings: Settings, floor: float
 ) -> Sharp | None:
-    solution, error = sharpen_periods(problem, rough, sizes, settings.out_of_time)
+    solution, error = sharpen_periods(problem, rough, sizes, settings)
     if not error <= max(settings.tol, 1e-7):
         return None
     sizes = Sizes.of(problem, solution, natural, floor)
@@ -206,7 +206,7 @@ def _by_the_piece(problem: Problem, guess: Guess, run: Run, floor: float) -> Ans
     if problem.free or not problem.series or any(len(series.c) > 1 for series in problem.series):
         return None
     breaks = problem.breaks(problem.start, problem.horizon)
-    if len(breaks) < 20 or run.settings.method != "collocation":
+    if len(breaks) < 20 or run.settings.method != "collocation" or run.settings.shooter:
         return None
     settings = replace(run.settings, degree=1)
     nodes = np.r_[problem.start, breaks, problem.horizon]

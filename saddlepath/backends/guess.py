@@ -24,6 +24,8 @@ class Hints:
     paths: Mapping[int, Paths] = field(default_factory=dict)
     horizon: float | None = None
     solution: Solution | None = None
+    prices: Mapping[int, float] = field(default_factory=dict)
+    """Initial shadow prices by state, for indirect shooting."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ from typing import Any
 MAX_INTERVALS = 1_000_000
 """The largest mesh or number of periods that a user may ask for."""
 
+INDIRECT = "indirect-shooting"
+"""The method that has no transcription."""
+
 MAX_VARIABLES = 20_000_000
 """The largest program that is built."""
 
@@ -36,6 +39,8 @@ class Settings:
     max_intervals: int = 20_000
     deadline: float = math.inf
     verbose: bool = False
+    shooter: Any = None
+    """Set inside indirect shooting, where it solves the maximum principle's boundary problems."""
 
     @property
     def solver_tolerance(self) -> float:

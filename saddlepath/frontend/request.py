@@ -18,9 +18,12 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.settings import MAX_INTERVALS, Settings
 from saddlepath.backends.solvers import solver_named
 from saddlepath.backends.transcriptions import check_route
+from saddlepath.frontend.dates import as_times
 from saddlepath.frontend.expression import Expression, evaluate
 from saddlepath.frontend.instance import Instance
+from saddlepath.frontend.reading import shadow_price_label
 from saddlepath.frontend.result import Result
+from saddlepath.frontend.validation import check_kinds, check_symbols
 
 _COUNTS = {
     "intervals": (1, MAX_INTERVALS), "max_intervals": (1, MAX_INTERVALS), "degree": (1, 30), "substeps": (1, 10_000),
@@ -29,18 +32,25 @@ _COUNTS = {
 
 
 def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
-    known = [field.name for field in fields(Settings) if field.name != "deadline"]
+    known = [field.name for field in fields(Settings) if field.name not in ("deadline", "shooter")]
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
         if name not in known:
             raise unknown_name("argument", name, [*known, "time_limit"])
         if name in _COUNTS:
             least, most = _COUNTS[name]
-            if not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+            if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
                 raise ModelError(f"{name} must be a whole number from {least} to {most:,}; it is {value!r}.")
     for name, value in (("tol", given.get("tol")), ("time_limit", time_limit)):
         if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
             raise ModelError(f"{name} must be a positive number; it is {value!r}.")
+    if given.get("tol", 0) >= 1:
+        raise ModelError(f"tol is a relative error, and must be below 1; it is {given['tol']!r}.")
+    for name in ("backend", "method", "solver"):
+        if not isinstance(given.get(name, ""), str):
+            raise ModelError(f"{name} must be a name in quotes; it is {given[name]!r}.")
+    if not isinstance(given.get("options", {}), Mapping):
+        raise ModelError(f"options must be a mapping of the solver's options to values; it is {given['options']!r}.")
     settings = Settings(**given, deadline=math.inf if time_limit is None else time.monotonic() + time_limit)
     check_route(settings.backend, settings.method)
     if settings.solver != "auto":
@@ -50,18 +60,20 @@ def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
 
 def as_path(instance: Instance, name: str, given: Any) -> Paths:
     """A number, an expression in time, a function of time, a pandas Series or a value a period, as a function."""
-    problem = instance.problem
+    problem, calendar = instance.problem, instance.specification.calendar
 
     def path(times: Array) -> Array:
         if isinstance(given, Expression):
             series = {key: entry.polynomial(times) for key, entry in instance.specification.series.items()}
+            check_symbols(instance.specification, given, f"the path given for {name!r}")
+            check_kinds(given, ("parameter", "time", "series"), f"the path given for {name!r}")
             values = evaluate(given, instance.parameters | series, times)
         elif callable(given):
             values = [given(time) for time in times.tolist()]
-        elif np.ndim(given):
+        elif np.ndim(given) == 1 and len(given):
             indexed = not isinstance(given, list | tuple | np.ndarray)
             end = problem.start + len(given) - 1 if problem.equations.discrete or problem.infinite else problem.horizon
-            knots = np.asarray(given.index, float) if indexed else np.linspace(problem.start, end, len(given))
+            knots = as_times(given.index, calendar) if indexed else np.linspace(problem.start, end, len(given))
             values = np.interp(times, knots, np.asarray(given, float))
         else:
             values = given
@@ -90,6 +102,7 @@ def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> 
     declared = instance.specification.declarations
     paths = {name: as_path(instance, name, entry.guess) for name, entry in declared.items() if entry.guess is not None}
     horizon = solution = None
+    labels, prices = {shadow_price_label(name): names.index(name) for name in instance.specification.names("state")}, {}
     if isinstance(guess, Result):
         earlier = guess._instance.problem.equations
         horizon = guess.horizon if math.isfinite(guess.horizon) and guess.horizon > instance.problem.start else None
@@ -104,10 +117,14 @@ def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> 
             name = getattr(key, "name", key)
             if name in declared:
                 paths[name] = as_path(instance, name, value)
+            elif name in labels:
+                prices[labels[name]] = float(as_path(instance, name, value)(np.array([instance.problem.start]))[0])
             elif name == "horizon" and instance.problem.free:
+                if not (isinstance(value, numbers.Real) and instance.problem.start < float(value) < math.inf):
+                    raise ModelError(f"The guess for the horizon must be a time after the start; it is {value!r}.")
                 horizon = float(value)
             else:
                 raise unknown_name("state, control or variable", name, declared)
     elif guess is not None:
         raise ModelError("guess takes an earlier result, or a mapping of names to numbers or functions of time.")
-    return Hints({names.index(name): path for name, path in paths.items()}, horizon, solution)
+    return Hints({names.index(name): path for name, path in paths.items()}, horizon, solution, prices)

@@ -10,13 +10,15 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array, Status
-from saddlepath.backends.settings import Settings
+from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, split
 from saddlepath.frontend import export, latex
 from saddlepath.frontend.dates import as_times
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.instance import Instance
+from saddlepath.frontend.iterates import shooting_columns
 from saddlepath.frontend.reading import Reading, shadow_price_label
+from saddlepath.frontend.sensitivity import Sensitivity
 from saddlepath.frontend.tables import period_table, table_at
 
 if TYPE_CHECKING:
@@ -197,6 +199,10 @@ class Result:
 
         return verify(self, tol)
 
+    def sensitivity(self, parameter: Any) -> Sensitivity:
+        """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
+        return Sensitivity(self, parameter)
+
     def _times(self, name: str, t: Any) -> Array:
         if t is None:
             raise ModelError(f"{name!r} changes over time. Give a time or an array of times.")
@@ -221,7 +227,9 @@ class Result:
         table = pd.DataFrame({name: np.array([getattr(line, name) for line in log], float) for name in names})
         table["objective"] *= equations.sense
         points = [line.point for line in log if line.point is not None]
-        if points and len(points) == len(log) and len({len(point) for point in points}) == 1:
+        if points and self.method == INDIRECT:
+            table = table.assign(**shooting_columns(self._instance.problem, np.array(points)))
+        elif points and len(points) == len(log) and len({len(point) for point in points}) == 1:
             named = equations.static and len(points[0]) == equations.nx
             labels = [equations.states[k].name if named else f"z[{k}]" for k in range(len(points[0]))]
             table = table.join(pd.DataFrame(points, columns=labels), rsuffix=" (variable)")

@@ -29,7 +29,7 @@ class Root:
     residual: float
 
 
-def _factor(
+def factor(
     assembly: Assembly, point: Array, sizes: Array, soft: Array, loose: Array
 ) -> tuple[Array, Callable[[Array], Array]]:
     """Row weights, and the map from residuals to a scaled step."""
@@ -72,7 +72,7 @@ def find_root(
     for _ in range(steps):
         if not reusable:
             try:
-                weights, solve = _factor(assembly, point, sizes, soft, loose)
+                weights, solve = factor(assembly, point, sizes, soft, loose)
             except ArithmeticError:
                 return Root(point, math.inf, math.inf)
             step = solve(residuals)

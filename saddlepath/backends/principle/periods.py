@@ -7,7 +7,6 @@ complementarity is the exact equation min(μ, −g) = 0.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import casadi as ca
@@ -24,6 +23,7 @@ from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.unknowns import System
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Arc, Solution, by_period, split
 
 
@@ -57,9 +57,7 @@ def _kernels(equations: Equations) -> tuple[Kernel, Kernel]:
     return period, Kernel(column([equations.x0, price, system.z, chosen]), data, rows)
 
 
-def sharpen_periods(
-    problem: Problem, rough: Solution, sizes: Sizes, out_of_time: Callable[[], bool]
-) -> tuple[Solution, float]:
+def sharpen_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> tuple[Solution, float]:
     """The solution that Newton's method reaches from `rough`, and its relative error."""
     equations, nx = problem.equations, problem.equations.nx
     times = rough.paths.breaks[:-1]
@@ -92,7 +90,9 @@ def sharpen_periods(
     variables = np.concatenate([first, point.costate[0], z[-1], chosen])
     system.add(ends, variables, np.concatenate(end_data), system.rows(ends.rows.numel(), soft=True))
 
-    root = system.solve(lambda _: out_of_time())
+    if settings.shooter:
+        system.find_root = settings.shooter.by_period
+    root = system.solve(lambda _: settings.out_of_time())
     solution = Solution(by_period(problem.start, root.point[z]), root.point[chosen] * worth, np.nan, float(times[-1]))
     return replace(solution, objective=objective_of(problem, solution)), max(root.step, root.residual)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,7 +43,6 @@ class Sharpener:
     settings: Settings
     natural: Array
     floor: float
-    boundary_problem: Callable[..., BoundaryProblem] = BoundaryProblem
 
     def sharpen(self, structure: Structure, rough: Solution, sizes: Sizes, nodes: Array, attempts: int) -> Sharp | None:
         """Tries `structure` and repairs of it, depth first, on meshes that start from `nodes`."""
@@ -92,7 +91,7 @@ class Sharpener:
         history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
             meshes = _phase_meshes(structure, nodes)
-            shot = self.boundary_problem(problem, structure, laws, meshes, guess, sizes).solve(
+            shot = (self.settings.shooter or BoundaryProblem)(problem, structure, laws, meshes, guess, sizes).solve(
                 self.settings.out_of_time
             )
             span = abs(shot.structure.end - problem.start)

@@ -13,7 +13,7 @@ from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import NLP, Outcome
 from saddlepath.backends.pointwise import SX
 from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
+from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Solution
 
 
@@ -59,11 +59,12 @@ ROUTES = {
 
 
 def check_route(backend: str, method: str) -> None:
+    routes = [*ROUTES, ("casadi", INDIRECT)]
     for position, (kind, name) in enumerate((("backend", backend), ("method", method))):
-        known = dict.fromkeys(route[position] for route in ROUTES)
+        known = dict.fromkeys(route[position] for route in routes)
         if name not in known:
             raise unknown_name(kind, name, known)
-    if (backend, method) not in ROUTES:
+    if (backend, method) not in routes:
         raise ModelError(f"The method {method!r} is not available on the backend {backend!r}; use backend='casadi'.")
 
 
