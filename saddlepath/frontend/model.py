@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     from saddlepath.frontend.classification import Classification
     from saddlepath.frontend.conditions import Conditions
     from saddlepath.frontend.gradient import Gradient
+    from saddlepath.frontend.phase import PhaseDiagram
+    from saddlepath.frontend.policy import Policy
     from saddlepath.frontend.regulator import Regulator
+    from saddlepath.frontend.replanning import News, Replanning
+    from saddlepath.frontend.steady import SteadyState
     from saddlepath.frontend.typesetting import Sheet
 
 
@@ -75,6 +79,53 @@ class Model(Declarations):
         from saddlepath.frontend.classification import classify
 
         return classify(self._instance(parameters), point, tol)
+
+    def steady_state(self, parameters: Mapping[Any, float] | None = None) -> SteadyState:
+        """The steady state by name, with `.eigenvalues` and `.saddle`; of several, the one that the plan heads for."""
+        from saddlepath.frontend.steady import steady_state
+
+        return steady_state(self._instance(parameters))
+
+    def steady_states(self, parameters: Mapping[Any, float] | None = None) -> list[SteadyState]:
+        """All the steady states that a search from many starts finds, in the order of their states."""
+        from saddlepath.frontend.steady import all_steady_states
+
+        return all_steady_states(self._instance(parameters))
+
+    def policy(self, over: Any = None, state: Any = None, points: int | None = None, **options: Any) -> Policy:
+        """The optimal controls, shadow price and objective as functions of a state, for values `over` (low, high).
+
+        Other states keep their initial values. `options` are those of `solve`.
+        """
+        from saddlepath.frontend.policy import Policy
+
+        return Policy(self, over, state, points, options)
+
+    def phase_diagram(self, vertical: Any = None, over: Any = None, height: Any = None, **options: Any) -> PhaseDiagram:
+        """Isoclines, steady states and the saddle path of a model with one state, in which time does not enter.
+
+        `vertical` is a control or "shadow_price". `over` and `height` are the ranges (low, high) of the two axes.
+        """
+        from saddlepath.frontend.phase import phase_diagram
+
+        return phase_diagram(self, vertical, over, height, options)
+
+    def replan(
+        self,
+        news: News | None = None,
+        every: float | None = None,
+        window: float | None = None,
+        until: Any = None,
+        **options: Any,
+    ) -> Replanning:
+        """Follows the optimal plan, and plans again from where it has led: at each piece of news, and `every` so often.
+
+        `news` maps a time to new values of parameters, series or states, or is a function of time that returns them.
+        Each plan takes what it knows to hold for good, and looks at most `window` ahead. `options` are those of `solve`.
+        """
+        from saddlepath.frontend.replanning import replan
+
+        return replan(self, news, every, window, until, options)
 
     def riccati(self, parameters: Mapping[Any, float] | None = None) -> Regulator:
         """The optimal feedback law and value function of a linear-quadratic model, by the Riccati sweep."""

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from saddlepath.backends.checks.report import Report
+    from saddlepath.frontend.foresight import Horizons
 
 
 @dataclass(frozen=True)
@@ -202,6 +203,21 @@ class Result:
     def sensitivity(self, parameter: Any) -> Sensitivity:
         """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
         return Sensitivity(self, parameter)
+
+    def decision_horizons(self) -> list[Horizons]:
+        """Pairs (decision, prediction), from each passage of a lone state between its lower and its upper bound.
+
+        The plan up to the first time stays optimal whatever changes after the second.
+        """
+        from saddlepath.frontend.foresight import decision_horizons
+
+        return decision_horizons(self)
+
+    def agrees_until(self, *others: Result, tol: float = 1e-5) -> float:
+        """The time up to which other plans, such as those for other forecasts, have the same states and controls."""
+        from saddlepath.frontend.foresight import agrees_until
+
+        return agrees_until(self, others, tol)
 
     def _times(self, name: str, t: Any) -> Array:
         if t is None:
