@@ -183,7 +183,7 @@ def _objective(problem: Problem, columns: Columns, solution: Solution) -> float:
     return float(total)
 
 
-def _solution(problem: Problem, columns: Columns, switches: Array, horizon: float, tol: float) -> Solution:
+def solution_of(problem: Problem, columns: Columns, switches: Array, horizon: float, tol: float) -> Solution:
     discrete, cut, step = problem.equations.discrete, horizon, 0.0
     if problem.infinite:
         knots = problem.breaks(problem.start, problem.start + (_FORGOTTEN / problem.rate if problem.rate > 0 else 100))
@@ -219,7 +219,7 @@ def candidate(
     switches = np.array(list(switching_times), float)
     if not (horizon > problem.start and ((switches >= problem.start) & (switches <= horizon)).all()):
         raise ModelError(f"The switching times must lie between the start, {problem.start:g}, and a later horizon.")
-    solution = _solution(problem, columns, switches[np.isfinite(switches)], horizon, settings.tol)
+    solution = solution_of(problem, columns, switches[np.isfinite(switches)], horizon, settings.tol)
     timings = {"total": time.perf_counter() - began}
     answer = Answer(solution, "optimal", "The given paths pass the optimality checks.", "none", timings=timings)
     result = Result(instance, settings, answer)

@@ -19,6 +19,7 @@ from saddlepath.frontend.result import Result
 if TYPE_CHECKING:
     from saddlepath.frontend.classification import Classification
     from saddlepath.frontend.conditions import Conditions
+    from saddlepath.frontend.curve_report import CurveReport
     from saddlepath.frontend.gradient import Gradient
     from saddlepath.frontend.phase import PhaseDiagram
     from saddlepath.frontend.policy import Policy
@@ -126,6 +127,18 @@ class Model(Declarations):
         from saddlepath.frontend.replanning import replan
 
         return replan(self, news, every, window, until, options)
+
+    def check_curve(
+        self,
+        curves: Result | Mapping[Any, Any],
+        horizon: float | None = None,
+        tol: float = 1e-5,
+        parameters: Mapping[Any, float] | None = None,
+    ) -> CurveReport:
+        """The conditions of Euler, Legendre, Jacobi and Weierstrass along a result, or along expressions in `t`."""
+        from saddlepath.frontend.curve_report import check_curve
+
+        return check_curve(self, curves, horizon, tol, parameters)
 
     def riccati(self, parameters: Mapping[Any, float] | None = None) -> Regulator:
         """The optimal feedback law and value function of a linear-quadratic model, by the Riccati sweep."""
