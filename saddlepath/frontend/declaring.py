@@ -1,155 +1,32 @@
-"""The half of `Model` that takes down what the user writes."""
+"""The part of `Model` that takes down decisions, equations, constraints and the objective."""
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 import numbers
-import uuid
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from types import MappingProxyType
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.assumptions import Assumption, failures
 from saddlepath.frontend.calculus import as_function
-from saddlepath.frontend.expression import COMPARISONS, Expression, Operand, Symbol, SymbolKind, as_expression
-from saddlepath.frontend.instance import Instance, parameter_value, updated
+from saddlepath.frontend.expression import Expression, Operand, Symbol, SymbolKind, as_expression
 from saddlepath.frontend.lowering import varies
-from saddlepath.frontend.sources import Sources
-from saddlepath.frontend.specification import Declaration, Free, Objective, Specification
-from saddlepath.frontend.validation import check_kinds, check_no_control, check_path, check_symbols
+from saddlepath.frontend.setting import Setting, is_number
+from saddlepath.frontend.specification import Declaration, Objective
+from saddlepath.frontend.validation import (
+    check_kinds,
+    check_no_control,
+    check_no_relation,
+    check_path,
+    check_relation,
+)
 
 _OWN_ROWS = ("lower", "upper", "initial", "final", "domain")
 
 
-def _is(value: object, number: float) -> bool:
-    return isinstance(value, numbers.Real) and value == number
-
-
-class Declarations:
-    def __init__(
-        self, name: str, horizon: float | Free | None = None, start: float = 0, periods: float | None = None
-    ) -> None:
-        if horizon is not None and periods is not None:
-            raise ModelError("Give horizon= for continuous time or periods= for discrete time, not both.")
-        time = Symbol("time", "t", uuid.uuid4().hex)
-        kind: Literal["continuous", "discrete", "static"]
-        kind = "continuous" if horizon is not None else "static" if periods is None else "discrete"
-        self._specification = Specification(str(name), kind, time, as_expression(start), None)
-        self._parameters: dict[str, float] = {}
-        self._sources = Sources()
-        self._assumptions: tuple[Assumption, ...] = ()
-        if kind != "static":
-            self.set_horizon(periods if horizon is None else horizon)
-
-    @property
-    def name(self) -> str:
-        return self._specification.name
-
-    @property
-    def t(self) -> Symbol:
-        """Time; in a terminal payoff, the final time."""
-        return self._specification.time
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        """The parameters' values by name. `set` changes them."""
-        return MappingProxyType(self._parameters)
-
-    @property
-    def start(self) -> float:
-        """The initial time."""
-        return self._instance().number(self._specification.start)
-
-    @property
-    def horizon(self) -> float | Free:
-        """The final time at the parameters' present values: a number, `inf`, or `Free` with numbers."""
-        horizon, number = self._specification.horizon, self._instance().number
-        if isinstance(horizon, Free):
-            lower, upper = (None if end is None else number(end) for end in (horizon.lower, horizon.upper))
-            return Free(number(horizon.guess), lower, upper)
-        if horizon is None:
-            return self.start if self._specification.kind == "static" else math.inf
-        return number(horizon) + (self.start if self._specification.kind == "discrete" else 0)
-
-    @property
-    def objective(self) -> Objective | None:
-        """The objective as stated, with `.sense`, `.running`, `.terminal` and `.discount`."""
-        return self._specification.objective
-
-    def __getitem__(self, name: str) -> Expression:
-        """The symbol or definition with this name."""
-        known = self._named()
-        if name not in known:
-            raise unknown_name("name", name, known)
-        return known[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._named()
-
-    def copy(self) -> Self:
-        """An independent model that accepts the same symbols."""
-        return copy.copy(self)
-
-    def set(self, values: Mapping[Any, float] | None = None, /, **named: float) -> None:
-        """Changes parameters without rebuilding the model."""
-        self._parameters = updated(self._parameters, {**(values or {}), **named})
-
-    def set_horizon(self, horizon: Operand | Free | None) -> None:
-        """Replaces the horizon, or the number of periods. It may now be written in the model's parameters."""
-        kind = self._specification.kind
-        if kind == "static" or (kind == "discrete" and isinstance(horizon, Free)):
-            raise ModelError(
-                f"A {kind} model cannot have this horizon. Use Model(name, horizon=…) for continuous time."
-            )
-
-        def constant(value: Any) -> Expression:
-            return self._constant(value, "the horizon")
-
-        if isinstance(horizon, Free):
-            lower = None if horizon.lower is None else constant(horizon.lower)
-            upper = None if horizon.upper is None or _is(horizon.upper, math.inf) else constant(horizon.upper)
-            self._change(horizon=Free(constant(horizon.guess), lower, upper))
-        else:
-            self._change(horizon=None if _is(horizon, math.inf) else constant(horizon))
-
-    def parameter(self, name: str, value: float) -> Symbol:
-        """A number that can be changed later, by `set` or in `solve(parameters=…)`."""
-        symbol = self._symbol("parameter", name)
-        self._parameters = {**self._parameters, name: parameter_value(name, value)}
-        self._add("parameters", name, symbol)
-        return symbol
-
-    def series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> Symbol:
-        """A given path: a pandas Series indexed by time or date, one value for each period, or a file.
-
-        `interpolation` is "step" (the default), "linear" or "smooth". `first=` moves numbered times so that
-        they begin there, `hold=True` keeps the last value for ever, and `column=` and the other options
-        are those of `read_series`.
-        """
-        symbol = self._symbol("series", name)
-        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
-        return symbol
-
-    def set_series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> None:
-        """Gives a series other data. Its interpolation and the unit of time stay unless they are changed."""
-        if name not in self._specification.series:
-            raise unknown_name("series", name, self._specification.series)
-        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
-
-    def set_calendar(self, start: Any = None, unit: str | None = None) -> None:
-        """The date at which the model starts, and its unit of time, such as "month" or "15 minutes".
-
-        What is left out follows the first series that has dates.
-        """
-        self._place(self._sources.with_calendar(start, unit))
-
-    def _place(self, sources: Sources) -> None:
-        self._specification, self._sources = sources.placed_in(self._specification, self._sources), sources
-
+class Declarations(Setting):
     def state(
         self,
         name: str,
@@ -207,6 +84,7 @@ class Declarations:
         self._expression(state, place)
         law = self._expression(rate, place)
         check_path(law, place)
+        check_no_relation(law, place)
         if state.name in self._specification.dynamics and not replace:
             raise ModelError(f"The state {state.name!r} already has dynamics. Pass replace=True to change them.")
         self._add("dynamics", state.name, law)
@@ -255,8 +133,11 @@ class Declarations:
 
     def constrain(self, relation: Expression, name: str | None = None) -> str:
         """Imposes <=, >= or == at all times, or once if written in initial, final or integral. Returns its name."""
-        if not isinstance(relation, Expression) or relation.operation not in COMPARISONS[:-1]:
-            raise ModelError(f"A constraint is one comparison of symbols by <=, >= or ==, and `{relation}` is not.")
+        check_relation(relation)
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise ModelError(
+                f"A constraint's name must be text, and `{name}` is not. Give each relation its own m.constrain."
+            )
         place = f"the constraint `{name or relation}`"
         self._expression(relation, place)
         if varies(relation):
@@ -285,83 +166,54 @@ class Declarations:
 
     def _aim(self, sense: Literal["maximize", "minimize"], running: Any, terminal: Any, rate: Any, factor: Any) -> None:
         kind = self._specification.kind
+        if kind == "static" and not is_number(rate, 0):
+            raise ModelError("A static model has nothing to discount. Give it a horizon= or periods=.")
         if factor is not None:
-            if kind != "discrete" or not _is(rate, 0):
+            if kind != "discrete" or not is_number(rate, 0):
                 raise ModelError("discount_factor= is for discrete time, and takes the place of discount=.")
             rate = 1 / self._constant(factor, "the discount factor") - 1
         running, terminal = (
             self._expression(running, "the objective"),
             self._expression(terminal, "the terminal payoff"),
         )
+        check_no_relation(running, "the objective")
+        check_no_relation(terminal, "the terminal payoff")
         check_path(running, "the running payoff")
         check_no_control(terminal, "the terminal payoff")
         if kind == "static":
             running, terminal = as_expression(0), running if _is_zero(terminal) else running + terminal
         self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate")))
 
-    def _instance(self, parameters: Mapping[Any, float] | None = None) -> Instance:
-        return Instance(self._specification, updated(self._parameters, parameters))
-
-    def _change(self, **changes: Any) -> None:
-        self._specification = replace(self._specification, **changes)
-
-    def _add(self, group: str, name: str, value: Any) -> None:
-        self._change(**{group: {**getattr(self._specification, group), name: value}})
-
-    def _named(self) -> dict[str, Expression]:
-        specification = self._specification
-        series = {name: Symbol("series", name, self.t.owner) for name in specification.series}
-        declared = {name: entry.symbol for name, entry in specification.declarations.items()}
-        return {**declared, **specification.parameters, **series, **specification.definitions}
-
-    def _check_new(self, name: str) -> None:
-        if not isinstance(name, str) or not name.strip():
-            raise ModelError(f"A name must be text that is not empty, and {name!r} is not.")
-        if name in self:
-            raise ModelError(f"The name {name!r} is already used in the model {self.name!r}. Choose another.")
-
-    def _symbol(self, kind: SymbolKind, name: str) -> Symbol:
-        self._check_new(name)
-        if self._specification.kind == "static" and kind not in ("parameter", "variable"):
-            raise ModelError(
-                f"The {kind} {name!r} needs time. Give the model a horizon= or periods=, or use m.variable."
-            )
-        return Symbol(kind, name, self.t.owner)
-
-    def _expression(self, value: Any, place: str) -> Expression:
-        try:
-            expression = as_expression(value)
-        except ModelError as error:
-            raise ModelError(f"In {place}: {error}") from None
-        check_symbols(self._specification, expression, place)
-        return expression
-
-    def _constant(self, value: Any, place: str) -> Expression:
-        expression = self._expression(value, place)
-        check_kinds(expression, ("parameter",), place)
-        return expression
-
     def _declare(self, kind: SymbolKind, name: str, guess: Any, **given: Any) -> Symbol:
         symbol = self._symbol(kind, name)
         parts = {}
         for part, value in given.items():
-            if value is None or _is(value, {"lower": -math.inf, "upper": math.inf}.get(part, math.nan)):
+            if value is None or is_number(value, {"lower": -math.inf, "upper": math.inf}.get(part, math.nan)):
                 continue
             place = f"the {part} {'bound' if part in ('lower', 'upper') else 'value'} of {name!r}"
             parts[part] = self._expression(value, place)
+            check_no_relation(parts[part], place)
             if part in ("initial", "final"):
                 check_no_control(parts[part], place)
             else:
                 check_path(parts[part], place)
         lower, upper = given["lower"], given["upper"]
         if isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real) and upper < lower:
-            raise ModelError(f"The bounds on {name!r} cross: the lower is {lower} and the upper {upper}.")
+            raise ModelError(
+                f"The bounds on {name!r} cross: the lower is {lower} and the upper {upper}. Swap or change them."
+            )
         if guess is not None:
             place = f"the guess for {name!r}"
-            parts["guess"] = self._expression(guess(self.t) if callable(guess) else guess, place)
+            parts["guess"] = self._expression(self._in_time(guess, place) if callable(guess) else guess, place)
             check_kinds(parts["guess"], ("parameter", "time", "series"), place)
         self._add("declarations", name, Declaration(symbol, **parts))
         return symbol
+
+    def _in_time(self, function: Callable[..., Any], place: str) -> Any:
+        try:
+            return function(self.t)
+        except ModelError as error:
+            raise ModelError(f"In {place}: {error} Or pass the function to solve(guess={{name: function}}).") from None
 
 
 def _is_zero(expression: Expression) -> bool:

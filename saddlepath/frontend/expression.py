@@ -33,7 +33,7 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "fabs": abs,
     "square": lambda a: a**2,
     "reciprocal": lambda a: 1 / a,
-    "cbrt": lambda a: a ** (1 / 3),
+    "cbrt": lambda a: np.sign(a) * abs(a) ** (1 / 3),
     "exp2": lambda a: 2**a,
     "log2": lambda a: np.log(a) / math.log(2),
     "log10": lambda a: np.log(a) / math.log(10),
@@ -115,26 +115,34 @@ class Expression:
             "Take exp, log, sqrt and the like from saddlepath or NumPy."
         )
 
-    __int__ = __floor__ = __ceil__ = __float__
+    __int__ = __floor__ = __ceil__ = __trunc__ = __complex__ = __float__
+
+    def __round__(self, digits: int | None = None) -> NoReturn:
+        raise ModelError(f"`{self}` is a symbol, and cannot be rounded. Round the values of the result.")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         name = ufunc.__name__
         if method != "__call__" or options or name not in (*UNARY, *BINARY, *_COMPOSED):
-            raise ModelError(f"numpy.{name} cannot be used on the symbolic expression `{self}`.")
+            raise _unsupported(name, self)
         if any(isinstance(operand, np.ndarray) and operand.ndim for operand in operands):
             return np.frompyfunc(ufunc, len(operands), 1)(*(np.asarray(operand, object) for operand in operands))
         return _COMPOSED[name](*map(as_expression, operands)) if name in _COMPOSED else apply(name, *operands)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        if function is np.where:
+        if function is np.where and len(arguments) == 3:
             return apply("where", *arguments)
         if function is np.clip:
-            value, lower, upper = arguments
+            value, lower, upper = (*arguments, None, None)[:3]
+            lower, upper = (
+                options.get("a_min", options.get("min", lower)),
+                options.get("a_max", options.get("max", upper)),
+            )
+            lower, upper = (None if isinstance(end, float) and math.isinf(end) else end for end in (lower, upper))
             value = value if lower is None else np.maximum(value, lower)
             return value if upper is None else np.minimum(value, upper)
         if function in (np.sum, np.prod):
             return self
-        raise ModelError(f"numpy.{function.__name__} cannot be used on the symbolic expression `{self}`.")
+        raise _unsupported(function.__name__, self)
 
     def __getattr__(self, name: str) -> Callable[[], Expression]:
         # NumPy applies exp, log and the like to an array of objects by calling their methods.
@@ -156,6 +164,16 @@ class Expression:
             for node in nodes
         ]
         return _unflatten, (flat,)
+
+
+def _unsupported(name: str, expression: Expression) -> ModelError:
+    remedies = {
+        "interp": "For a path in time use m.series; otherwise write the pieces with where.",
+        "max": "Write maximum(a, b).",
+        "min": "Write minimum(a, b).",
+    }
+    remedy = remedies.get(name, "Write it with arithmetic, where, and functions such as exp, log and tanh.")
+    return ModelError(f"The function {name} cannot be used on the symbolic expression `{expression}`. {remedy}")
 
 
 def _unflatten(flat: list[Any]) -> Expression:

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import permutations
+
 import numpy as np
 
+from saddlepath.backends.equations import Constraint
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.limits import end_limits, path_limits
+from saddlepath.backends.limits import Limits, end_limits, path_limits
+from saddlepath.backends.nlp import Array
 from saddlepath.backends.problem import Problem
-from saddlepath.frontend.expression import MARKS, Expression, symbols_in, walk
+from saddlepath.frontend.expression import COMPARISONS, MARKS, Expression, symbols_in, walk
 from saddlepath.frontend.specification import Specification
 
 _INSTANT = ("control", "algebraic")
+_DECISIONS = ("state", "variable", *_INSTANT)
 
 
 def check_symbols(specification: Specification, expression: Expression, place: str) -> None:
     """That all its symbols belong to this model, and that initial, final and integral are used soundly."""
-    known = {*specification.parameters, *specification.series, *specification.declarations}
+    kinds = {name: entry.symbol.kind for name, entry in specification.declarations.items()}
+    kinds |= dict.fromkeys(specification.parameters, "parameter") | dict.fromkeys(specification.series, "series")
     for symbol in symbols_in([expression]):
-        if symbol.owner != specification.time.owner or (symbol.kind != "time" and symbol.name not in known):
+        if symbol.owner != specification.time.owner or (
+            symbol.kind != "time" and kinds.get(symbol.name) != symbol.kind
+        ):
             raise ModelError(
                 f"{symbol.name!r} in {place} belongs to another model. Declare it in {specification.name!r} and use "
                 "that symbol; after making the model anew, run the declarations again."
@@ -34,6 +44,30 @@ def check_symbols(specification: Specification, expression: Expression, place: s
                 raise ModelError(
                     f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one."
                 )
+
+
+def check_relation(relation: object) -> None:
+    if isinstance(relation, Expression) and relation.operation in COMPARISONS[:-1]:
+        if not any(side.operation in COMPARISONS for side in relation.operands):
+            return
+    elif isinstance(relation, bool | np.bool_):
+        raise ModelError(
+            f"This constraint holds no symbol, so Python has already worked it out to {relation}. Write it in the "
+            "symbols that m.state, m.control and m.variable return; a Python name may have been reused for a number."
+        )
+    raise ModelError(
+        f"A constraint is one comparison of symbols by <=, >= or ==, and `{relation}` is not. "
+        "Give each comparison its own m.constrain."
+    )
+
+
+def check_no_relation(expression: Expression, place: str) -> None:
+    """A comparison of decisions where a quantity belongs would count as 0 or 1, which is hardly ever meant."""
+    if expression.operation in COMPARISONS and any(symbol.kind in _DECISIONS for symbol in symbols_in([expression])):
+        raise ModelError(
+            f"`{expression}` is a comparison, and {place} needs a quantity. A condition goes into m.constrain; "
+            "for an indicator write where(condition, 1, 0)."
+        )
 
 
 def check_no_control(expression: Expression, place: str) -> None:
@@ -59,7 +93,10 @@ def check_kinds(expression: Expression, kinds: tuple[str, ...], place: str) -> N
     check_path(expression, place)
     for symbol in symbols_in([expression]):
         if symbol.kind not in kinds:
-            raise ModelError(f"{place.capitalize()} cannot depend on the {symbol.kind} {symbol.name!r}.")
+            raise ModelError(
+                f"{place[0].upper()}{place[1:]} cannot depend on the {symbol.kind} {symbol.name!r}. "
+                "Write it in numbers and parameters."
+            )
 
 
 def check_complete(specification: Specification) -> None:
@@ -78,25 +115,51 @@ def check_complete(specification: Specification) -> None:
             raise ModelError(f"No equation fixes the algebraic variable {algebraic!r}. Add m.constrain(… == …).")
 
 
+def _check_declared(limits: Limits, rows: Sequence[Constraint], values: Array, times: Array | None = None) -> None:
+    """That the bounds and end values from the declarations, `values[time, row of limits]`, are numbers in order.
+
+    Named constraints that contradict them make the model infeasible, and are left to the solve.
+    """
+    declared = [k for k, row in enumerate(limits.rows) if rows[row].variable is not None]
+
+    def said(k: int, point: int) -> str:
+        return f"{rows[limits.rows[k]].name!r} is {values[point, k]:g}"
+
+    def when(point: int) -> str:
+        return "" if times is None else f" at t = {times[point]:g}"
+
+    sharing = defaultdict(list)
+    for k in declared:
+        sharing[limits.variables[k]].append(k)
+        for point in np.flatnonzero(~np.isfinite(values[:, k]))[:1]:
+            raise ModelError(f"{said(k, point)}{when(point)}, and must be a finite number. Check its formula.")
+    for low, high in (pair for group in sharing.values() for pair in permutations(group, 2)):
+        if (limits.slopes[low] < 0 or limits.equalities[low]) and (limits.slopes[high] > 0 or limits.equalities[high]):
+            for point in np.flatnonzero(values[:, low] > values[:, high])[:1]:
+                row = rows[limits.rows[low]]
+                reason = " A quantity under a log, root or fractional power cannot be negative."
+                raise ModelError(
+                    f"The bounds on {row.variable!r} cross{when(point)}: {said(low, point)} and {said(high, point)}."
+                    f"{reason * row.name.endswith('.domain')} Change one of them."
+                )
+
+
 def check_numbers(problem: Problem) -> None:
     """That bounds do not cross, and that given end values respect the constraints on states."""
     equations, nx = problem.equations, problem.equations.nx
     end = problem.horizon if not problem.infinite else problem.start + 100
     names = [variable.name for variable in (*equations.states, *equations.controls)]
-    lower, upper = (side[0] for side in end_limits(equations).box(problem.end_data(end)))
-    for name, low, high in zip([*names[:nx] * 2, "horizon"], lower, upper, strict=True):
-        if not low <= high:
-            raise ModelError(f"The bounds or end values of {name!r} cross or are no numbers: {low:g} and {high:g}.")
+    at_ends, on_paths = end_limits(equations), path_limits(equations)
+    _check_declared(at_ends, equations.boundary_rows, at_ends.values(problem.end_data(end)))
+    lower, upper = (side[0] for side in at_ends.box(problem.end_data(end)))
 
     last = end - (1 if equations.discrete else 1e-9 * (end - problem.start))
     times = np.linspace(problem.start, last, 1 if problem.free else 101)
     times = problem.start + np.round(times - problem.start) if equations.discrete else times
-    below, above = path_limits(equations).box(times, problem.data(times))
-    for point, index in np.argwhere(~(below <= above))[: 0 if equations.static else 1]:
-        raise ModelError(
-            f"The bounds on {names[index]!r} cross or are no numbers at t = {times[point]:g}: "
-            f"the lower is {below[point, index]:g} and the upper {above[point, index]:g}."
-        )
+    # A bound such as 1/t may be infinite at the very start.
+    values = on_paths.values(times, problem.data(times))
+    values[0] = np.where(np.isinf(values[0]) & (not equations.discrete), np.nan_to_num(values[0]), values[0])
+    _check_declared(on_paths, equations.path_rows, values, times)
 
     given = np.where(lower == upper, lower, np.nan)[:-1].reshape(2, nx)
     ends = [("initial", problem.start, given[0])]
@@ -109,7 +172,13 @@ def check_numbers(problem: Problem) -> None:
         broken = known & (np.where(equations.path_equalities, abs(rows), rows) > 1e-9 * size)
         for row in np.flatnonzero(broken)[:1]:
             values = ", ".join(f"{names[k]} = {states[k]:g}" for k in np.flatnonzero(equations.path_uses[row, :nx]))
+            name = equations.path_rows[row].name
+            if equations.path_rows[row].domain and name.endswith(".domain"):
+                raise ModelError(
+                    f"The {label} value {values} is negative, but stands under a log, root or fractional power, "
+                    "which is then not a number (NaN). Change the value or the formula."
+                )
             raise ModelError(
-                f"The {label} value {values} lies outside its bounds: it violates {equations.path_rows[row].name!r} "
+                f"The {label} value {values} lies outside its bounds: it violates {name!r} "
                 f"by {abs(rows[row]):g}. Change the value or the bound."
             )
