@@ -13,7 +13,7 @@ from saddlepath.backends.horizons.limit import continued
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.mesh import subdivide
 from saddlepath.backends.nlp import Array
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.solution import Point, Solution, split
 from saddlepath.frontend.coverage import known_data
 from saddlepath.frontend.dates import as_times, moment
 from saddlepath.frontend.instance import Instance
@@ -23,6 +23,21 @@ _FRAME_ROWS = 200
 
 def shadow_price_label(state: str) -> str:
     return f"shadow_price({state})"
+
+
+def _path_names(instance: Instance) -> list[str]:
+    return [*instance.specification.names("state", "control", "algebraic"), *instance.lowered.paths]
+
+
+def named_paths(instance: Instance, times: Array, point: Point, data: Array) -> dict[str, Array]:
+    """States, controls, given paths, definitions and shadow prices."""
+    lowered, states = instance.lowered, instance.specification.names("state")
+    derived = lowered.path_values(times, point.x, point.u, data)[0]
+    values = np.hstack([point.x[:, : len(states)], point.u, derived]).T
+    prices = lowered.equations.sense * point.costate.T + 0.0
+    return dict(zip(_path_names(instance), values, strict=True)) | {
+        shadow_price_label(name): prices[k] for k, name in enumerate(states)
+    }
 
 
 @dataclass(eq=False)
@@ -89,20 +104,11 @@ class Reading:
 
     @cached_property
     def path_names(self) -> list[str]:
-        specification = self.instance.specification
-        return [*specification.names("state", "control", "algebraic"), *self.instance.lowered.paths]
+        return _path_names(self.instance)
 
     def paths(self, times: Array) -> dict[str, Array]:
-        """States, controls, given paths, definitions and shadow prices."""
-        specification, lowered = self.instance.specification, self.instance.lowered
-        point = split(lowered.equations, self.columns(times))
-        states = specification.names("state")
-        derived = lowered.path_values(times, point.x, point.u, self._data(times))[0]
-        values = np.hstack([point.x[:, : len(states)], point.u, derived]).T
-        prices = lowered.equations.sense * point.costate.T + 0.0
-        return dict(zip(self.path_names, values, strict=True)) | {
-            shadow_price_label(name): prices[k] for k, name in enumerate(states)
-        }
+        point = split(self.instance.lowered.equations, self.columns(times))
+        return named_paths(self.instance, times, point, self._data(times))
 
     def grid(self) -> Array:
         """Times that show every path well. Where a path may jump there is also the last instant before."""
