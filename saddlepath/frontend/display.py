@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
-from saddlepath.frontend.tables import round_times, summary, table_at
+from saddlepath.frontend.tables import arc_lines, round_times, summary, table_at
 
 if TYPE_CHECKING:
     from saddlepath.frontend.result import Result
@@ -15,9 +15,9 @@ _LINES = 24
 
 def result_html(result: Result) -> str:
     lines = [(name, f"{value:.8g}" if isinstance(value, float) else str(value)) for name, value in summary(result)]
-    lines += [("" if k else "arcs", str(arc)) for k, arc in enumerate(result.arcs)]
     if len(lines) > _LINES:
         lines = [*lines[: _LINES - 1], ("", f"… and {len(lines) - _LINES + 1} more")]
+    lines += [("" if k else "arcs", arc) for k, arc in enumerate(arc_lines(result, 12))]
     left = 'style="text-align:left"'
     rows = "".join(f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>" for name, text in lines)
     paths = ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import io
 import math
 import re
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.settings import MAX_INTERVALS
-from saddlepath.frontend.files import FilePath, replacing
+from saddlepath.frontend.files import FilePath, check_writable, replacing
 from saddlepath.frontend.tables import summary
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_384
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_LOOKS = {
+    "text": {"quote_prefix": True}, "heading": {"quote_prefix": True, "bold": True},
+    "day": {"num_format": "yyyy-mm-dd"}, "moment": {"num_format": "yyyy-mm-dd hh:mm"},
+}  # fmt: skip
 
 
 def csv_text(cell: Any) -> Any:
@@ -29,7 +34,7 @@ def csv_text(cell: Any) -> Any:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(drop=table.index.name is None, allow_duplicates=True)
+    return table.reset_index(drop=table.index.names == [None] and table.index.dtype.kind == "i", allow_duplicates=True)
 
 
 def write_csv(table: pd.DataFrame, path: FilePath, delimiter: str = ",", decimal: str = ".") -> None:
@@ -42,20 +47,18 @@ def write_csv(table: pd.DataFrame, path: FilePath, delimiter: str = ",", decimal
         file.write(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 
 
-def _cell(sheet: Any, value: Any) -> Any:
-    from openpyxl.cell import WriteOnlyCell
-
-    if value is None or value != value:
-        return None
-    if isinstance(value, dt.datetime):
-        cell = WriteOnlyCell(sheet, value.replace(tzinfo=None))
-        cell.number_format = "yyyy-mm-dd" if value.time() == dt.time() else "yyyy-mm-dd hh:mm"
-        return cell
+def _write_cell(sheet: Any, row: int, column: int, value: Any, looks: dict[str, Any], look: str = "text") -> None:
     if isinstance(value, int | float) and math.isfinite(value):
-        return value
-    cell = WriteOnlyCell(sheet, _CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(value)))
-    cell.data_type, cell.quotePrefix = "s", csv_text(cell.value) != cell.value
-    return cell
+        sheet.write_number(row, column, value)
+    elif isinstance(value, dt.datetime) and value.year >= 1900:
+        sheet.write_datetime(row, column, value, looks["day" if value.time() == dt.time() else "moment"])
+    else:
+        text = _CONTROL.sub("\N{REPLACEMENT CHARACTER}", str(value))
+        if text.startswith("<r>"):
+            # XlsxWriter would pass such a string on as markup.
+            sheet.write_rich_string(row, column, text[:1], looks[look], text[1:], looks[look])
+        else:
+            sheet.write_string(row, column, text, looks[look])
 
 
 def check_workbook_name(path: FilePath) -> None:
@@ -63,29 +66,33 @@ def check_workbook_name(path: FilePath) -> None:
         raise ModelError(f"Excel opens a workbook only if its name ends in .xlsx, and {str(path)!r} does not.")
 
 
-def write_excel(tables: Mapping[str, pd.DataFrame], path: FilePath) -> None:
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
+def write_excel(tables: Mapping[str, pd.DataFrame], path: FilePath, opening: str | None = None) -> None:
+    """A sheet for each table. The workbook opens at the sheet `opening` if it has one of that name."""
+    from xlsxwriter import Workbook
 
     check_workbook_name(path)
+    check_writable(path)
     if any(len(table) > _EXCEL_ROWS or table.shape[1] >= _EXCEL_COLUMNS for table in tables.values()):
         raise ModelError(f"Excel holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write a CSV file instead.")
+    content = io.BytesIO()
+    book = Workbook(content, {"in_memory": True, "remove_timezone": True})
+    looks = {name: book.add_format(look) for name, look in _LOOKS.items()}
+    for title, table in tables.items():
+        sheet, flat = book.add_worksheet(title), _flat(table)
+        sheet.freeze_panes(1, 1)
+        if title == opening:
+            sheet.activate()
+        for k, (name, column) in enumerate(flat.items()):
+            values = column.astype(object).where(column.notna(), None).tolist()
+            texts = [str(value) for value in values[:50] if isinstance(value, str | dt.datetime)]
+            sheet.set_column(k, k, min(max(len(text) + 2 for text in (str(name), *texts, " " * 11)), 60))
+            _write_cell(sheet, 0, k, str(name), looks, "heading")
+            for row, value in enumerate(values, 1):
+                if value is not None:
+                    _write_cell(sheet, row, k, value, looks)
+    book.close()
     with replacing(path) as file:
-        book = Workbook(write_only=True)
-        for title, table in tables.items():
-            sheet, flat = book.create_sheet(title), _flat(table)
-            sheet.freeze_panes = "B2"
-            header = [_cell(sheet, str(name)) for name in flat.columns]
-            for k, cell in enumerate(header):
-                cell.font = Font(bold=True)
-                texts = [value for value in flat.iloc[:50, k] if isinstance(value, str | dt.datetime)]
-                longest = max(len(str(text)) for text in (flat.columns[k], *texts))
-                sheet.column_dimensions[get_column_letter(k + 1)].width = min(max(longest + 2, 13), 60)
-            sheet.append(header)
-            for row in flat.itertuples(index=False):
-                sheet.append([_cell(sheet, value) for value in row])
-        book.save(file)
+        file.write(content.getbuffer())
 
 
 def result_sheets(result: Result, times: Any) -> dict[str, pd.DataFrame]:

@@ -30,18 +30,20 @@ _LEGEND_ENTRIES = 8
 _MARKED_SWITCHES = 24
 _MARKED_PERIODS = 60
 _SETTLED = 0.01
+_NOISE = 1e-8
 
 
 class Panel(NamedTuple):
     """`lines` maps the names of paths to their labels. A `held` path keeps its value through a period."""
 
-    title: str
+    role: str
+    heading: str
     lines: dict[str, str]
     colour: str
     held: bool
 
 
-def plot_result(result: Result, names: Any, path: FilePath | None, until: Any, title: str | None) -> Figure:
+def plot_result(result: Result, names: Any, path: FilePath | None, since: Any, until: Any, title: str | None) -> Figure:
     chosen = None
     if path is None and _is_picture(result, names):
         names, path = None, names
@@ -52,7 +54,7 @@ def plot_result(result: Result, names: Any, path: FilePath | None, until: Any, t
             raise ModelError("Name at least one path to plot, or leave the names out.")
     with figure_style():
         static = result._instance.specification.kind == "static" or not result._reading.path_names
-        figure = _bars(result, chosen) if static else _paths(result, chosen, until)
+        figure = _bars(result, chosen) if static else _paths(result, chosen, _times(result, since, until))
         standing = result.name if result.success else f"{result.name} ({result.status})"
         if title != "":
             figure.suptitle(plain(standing if title is None else title))
@@ -105,9 +107,9 @@ def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
     roles = [
         ("State", {name: name for name in states}, False),
         ("Control", {name: name for name in controls}, True),
-        ("Given", {name: name for name in specification.series}, True),
-        ("Defined", {name: name for name in reading.path_names if name in specification.definitions}, True),
-        ("Shadow price of", prices, False),
+        ("Given path", {name: name for name in specification.series}, True),
+        ("Definition", {name: name for name in reading.path_names if name in specification.definitions}, True),
+        ("Shadow price", prices, False),
     ]
     rows = []
     for colour, (role, labels, held) in zip((PALETTE[k] for k in (0, 1, 6, 3, 2)), roles, strict=True):
@@ -117,7 +119,7 @@ def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
         row = []
         for stem, members in groups.items():
             heading = members[0] if len(members) == 1 else f"{stem} ({len(members)} paths)".strip()
-            row.append(Panel(f"{role} {heading}", {columns[label]: label for label in members}, colour, held))
+            row.append(Panel(role, heading, {columns[label]: label for label in members}, colour, held))
         rows += [row] if row else []
     return rows
 
@@ -140,17 +142,26 @@ def _settling_time(result: Result) -> float:
     return float(problem.start + min(max(math.ceil(length), 10) if problem.equations.discrete else length, span))
 
 
-def _times(result: Result, until: Any) -> Array:
+def _times(result: Result, since: Any, until: Any) -> Array:
     reading, problem = result._reading, result._instance.problem
     times = reading.grid()
-    if until is None and not problem.infinite:
+    if since is None and until is None and not problem.infinite:
         return times
-    end = _settling_time(result) if until is None else float(reading.times(until)[0])
-    if not problem.start < end < math.inf:
-        raise ModelError(f"until must be a finite time after the start, {problem.start:g}.")
+    first = problem.start if since is None else float(reading.times(since)[0])
+    if until is not None:
+        last = float(reading.times(until)[0])
+    else:
+        last = _settling_time(result) + first - problem.start if problem.infinite else times[-1]
+    if not first < last < math.inf:
+        raise ModelError(f"A plot needs a finite stretch of time, and would run from {first:g} to {last:g}.")
     if problem.equations.discrete:
-        return np.unique(np.round(np.linspace(0, end - problem.start, 20_000))) + problem.start
-    return np.union1d(times[times < end], np.linspace(problem.start, end, 400))
+        return np.unique(np.round(np.linspace(0, last - first, 20_000))) + first
+    return np.union1d(times[(times > first) & (times < last)], np.linspace(first, last, 400))
+
+
+def _marked_switches(result: Result, times: Array) -> list[float]:
+    switches = [time for time in result.switching_times if times[0] <= time <= times[-1]]
+    return switches if len(switches) <= _MARKED_SWITCHES else []
 
 
 def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[str, Array]) -> None:
@@ -173,7 +184,8 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         axes.legend(ncols=1 + (count > 4))
     steady_axis(axes)
     axes.margins(x=0.01)
-    axes.set_title("\n".join(map(plain, textwrap.wrap(panel.title, 34, max_lines=3))), loc="left")
+    heading = f"shadow price of {panel.heading}" if panel.role == "Shadow price" else panel.heading
+    axes.set_ylabel("\n".join(map(plain, textwrap.wrap(heading, 21, max_lines=3))))
     _time_axis(axes, result, times)
 
 
@@ -181,8 +193,7 @@ def _time_axis(axes: Axes, result: Result, times: Array) -> None:
     from matplotlib import dates, ticker
 
     calendar, discrete = result._instance.specification.calendar, result._instance.problem.equations.discrete
-    switches = [time for time in result.switching_times if time <= times[-1]]
-    for time in switches if len(switches) <= _MARKED_SWITCHES else ():
+    for time in _marked_switches(result, times):
         place = time if calendar is None else calendar.dates([time]).tz_localize(None)[0]
         axes.axvline(place, color=GUIDE, linewidth=0.7, linestyle=":", zorder=0, label="_switching time")
     if calendar is not None:
@@ -194,9 +205,16 @@ def _time_axis(axes: Axes, result: Result, times: Array) -> None:
     axes.set_xlabel("Date" if calendar else "Period" if discrete else "Time")
 
 
-def _paths(result: Result, chosen: list[str] | None, until: Any) -> Figure:
-    rows, times = _panels(result, chosen), _times(result, until)
-    values = result._reading.paths(times)
+def _without_noise(values: dict[str, Array]) -> dict[str, Array]:
+    """A path that is zero but for the solver's tolerance is drawn as zero, and not magnified to fill its panel."""
+    sizes = {name: abs(line[np.isfinite(line)]).max(initial=0) for name, line in values.items()}
+    noise = _NOISE * min(1, max(sizes.values()))
+    return {name: line * 0 if sizes[name] < noise else line for name, line in values.items()}
+
+
+def _paths(result: Result, chosen: list[str] | None, times: Array) -> Figure:
+    rows = _panels(result, chosen)
+    values = _without_noise(result._reading.paths(times))
     panels = [panel for row in rows for panel in row]
     columns = 1 if len(panels) <= 3 else 2 if len(panels) in (4, 5, 6, 8) else 3
     height = math.ceil(len(panels) / columns)
@@ -206,12 +224,15 @@ def _paths(result: Result, chosen: list[str] | None, until: Any) -> Figure:
         axes = figure.add_subplot(height, columns, k + 1, sharex=first)
         first = first or axes
         _draw(axes, panel, result, times, values)
+        letter = f"({chr(ord('a') + k)}) " if 1 < len(panels) <= 26 else ""
+        axes.set_title(letter + panel.role, loc="left")
         if k + columns < len(panels):
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)
             axes.xaxis.get_offset_text().set_visible(False)
-    switches, calendar = result.switching_times, result._instance.specification.calendar
-    if 0 < len(switches) <= _MARKED_SWITCHES:
+    figure.align_ylabels()
+    switches, calendar = _marked_switches(result, times), result._instance.specification.calendar
+    if switches:
         listed = ", ".join(calendar.label(time) if calendar else f"{time:.4g}" for time in switches)
         note = "Dotted lines: switching times" + (f" ({listed})" if len(listed) <= 60 else "")
         figure.supxlabel(note, fontsize=8, color="#555555")

@@ -19,7 +19,7 @@ from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.iterates import shooting_columns
 from saddlepath.frontend.reading import Reading, shadow_price_label
 from saddlepath.frontend.sensitivity import Sensitivity
-from saddlepath.frontend.tables import period_table, table_at
+from saddlepath.frontend.tables import arc_lines, period_table, table_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -252,12 +252,18 @@ class Result:
         return table.rename_axis("iteration")
 
     def plot(
-        self, names: Any = None, path: FilePath | None = None, *, until: Any = None, title: str | None = None
+        self,
+        names: Any = None,
+        path: FilePath | None = None,
+        *,
+        since: Any = None,
+        until: Any = None,
+        title: str | None = None,
     ) -> Figure:
         """A figure of all paths and shadow prices, or of the named columns of `frame`; also written to `path`."""
         from saddlepath.frontend.plotting import plot_result
 
-        return plot_result(self, names, path, until, title)
+        return plot_result(self, names, path, since, until, title)
 
     def by_period(self) -> pd.DataFrame:
         """A row for each unit of time: states and shadow prices at its start, other paths as means over it."""
@@ -269,7 +275,7 @@ class Result:
 
     def to_excel(self, path: FilePath, times: Any = None) -> None:
         """Writes a workbook of the paths, the plan by period, a summary, the parameters and the arcs."""
-        export.write_excel(export.result_sheets(self, times), path)
+        export.write_excel(export.result_sheets(self, times), path, opening="By period")
 
     def to_latex(self, path: FilePath | None = None, times: Any = None, names: Any = None, digits: int = 4) -> str:
         """A booktabs table of the named columns of `frame` at these times, or at a dozen round ones."""
@@ -298,8 +304,7 @@ class Result:
         if self._instance.problem.free:
             lines.append(f"  horizon    {self.horizon:.8g}")
         lines += [f"  {name:<10} {value:.8g}" for name, value in list(self._reading.totals.items())[:20]]
-        arcs = [str(arc) for arc in self.arcs]
-        arcs = arcs if len(arcs) <= 12 else [*arcs[:10], f"… and {len(arcs) - 10} more"]
+        arcs = arc_lines(self, 12)
         lines += [f"  {'' if k else 'arcs':<10} {arc}" for k, arc in enumerate(arcs)]
         lines.append(f"  route      {self.backend}, {self.method}, {self.solver}")
         return "\n".join([*lines, f"  {self.message}"])

@@ -66,6 +66,16 @@ def round_times(result: Result, steps: int) -> Array:
     return problem.start + np.append([float(f"{count * step:.12g}") for count in counts], span)
 
 
+def arc_lines(result: Result, most: int) -> list[str]:
+    """The first arcs in words, with their dates if the model has a calendar."""
+    arcs, calendar = result.arcs, result._instance.specification.calendar
+    shown = arcs if len(arcs) <= most else arcs[: most - 2]
+    lines = [
+        f"{arc}" + (f" ({calendar.label(arc.start)} to {calendar.label(arc.end)})" if calendar else "") for arc in shown
+    ]
+    return lines + [f"… and {len(arcs) - len(shown)} more"] * (len(shown) < len(arcs))
+
+
 def summary(result: Result) -> list[tuple[str, Any]]:
     """The facts that are one number or one line."""
     lines: list[tuple[str, Any]] = [("model", result.name), ("status", result.status), ("objective", result.objective)]
