@@ -158,7 +158,9 @@ def observe(name: str, data: Any, start: float, given: Mapping[str, Any]) -> Obs
             "number. Gaps are never filled: enter the value."
         )
     uneven = bool(options.get("uneven"))
-    order = in_order(index, f"The series {name!r}", "position {}".format, uneven)
+    # A few uneven times in a program are usually the chosen corners of a path; years and files are records.
+    years = not isinstance(index, pd.DatetimeIndex) and _YEARS[0] <= index.min() <= index.max() <= _YEARS[1]
+    order = in_order(index, f"The series {name!r}", "position {}".format, uneven, 0.5 if years else 0.7)
     index, first = index[order], options.get("first")
     if first is not None:
         if isinstance(index, pd.DatetimeIndex) or not isinstance(first, numbers.Real) or not math.isfinite(first):

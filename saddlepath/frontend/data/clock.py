@@ -31,6 +31,7 @@ _HEADINGS = {
     "period": "period periods periode periodo",
 }
 _ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
+_QUALIFIERS = "fiscal calendar start end ending of observation utc local no number in"
 _LABEL = re.compile(r"([a-z]+)\.? ?(\d+)")
 
 
@@ -39,21 +40,7 @@ def role(heading: Any) -> str | None:
     words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", folded(heading)))
     if len(words) == 1 and words != ["data"]:
         return _ROLES.get(words[0])
-    qualifiers = {
-        "fiscal",
-        "calendar",
-        "start",
-        "end",
-        "ending",
-        "of",
-        "observation",
-        "utc",
-        "local",
-        "no",
-        "number",
-        "in",
-    }
-    rest = [word for word in words if word not in qualifiers]
+    rest = [word for word in words if word not in _QUALIFIERS.split()]
     return _ROLES[rest[0]] if rest and all(word in _ROLES and word not in ("t", "data") for word in rest) else None
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.frontend.data.numerals import parse_numbers, readings
+from saddlepath.frontend.data.numerals import is_missing, parse_numbers, readings
 from saddlepath.frontend.data.sheets import Sheet, is_data
 from saddlepath.frontend.data.times import folded, is_date
 
@@ -100,6 +101,21 @@ class Table:
             raise ModelError(f"{self.sheet.source} has no numbers in the column {self.header[column]!r}.")
         return replace(self, rows=rows)
 
+    def without_margins(self) -> Table:
+        """For a table of scenarios, whose labels may say anything: without a row of units, notes and true totals."""
+        rows, cells = list(self.rows), self.sheet.rows
+        while rows and not any(map(is_data, cells[rows[-1]])) and len(cells[rows[-1]]) == 1 < len(self.header):
+            rows.pop()
+        if len(rows) > 1 and not any(map(is_data, cells[rows[0]])) and not any(map(is_missing, cells[rows[0]][1:])):
+            rows.pop(0)
+        if len(rows) > 2 and any(_TOTAL.fullmatch(folded(cell)) for cell in cells[rows[-1]]):
+            columns = [[readings(self.cell(row, k)) for row in rows] for k in range(len(self.header))]
+            if all(_adds_up(column) for column in columns if all(column)):
+                rows.pop()
+        if not rows:
+            raise ModelError(f"{self.sheet.source} has no rows under its header.")
+        return replace(self, rows=rows)
+
     def check_widths(self) -> None:
         """That no row has spilt into more cells than there are columns, as 1,234 without quotes does."""
         for row in self.rows if self.sheet.delimiter in (",", " ") else ():
@@ -109,6 +125,12 @@ class Table:
                     f"{self.sheet.source}, row {self.sheet.numbers[row]} has {len(cells)} cells, and the header has "
                     f"{len(self.header)}. Put quotes around numbers that contain {self.sheet.delimiter!r}."
                 )
+
+
+def _adds_up(column: list[dict[str, float]]) -> bool:
+    """Whether the last number is the sum of the others, under either decimal mark."""
+    readable = [[cell[mark] for cell in column] for mark in ".," if all(mark in cell for cell in column)]
+    return any(math.isclose(sum(values[:-1]), values[-1], rel_tol=1e-3) for values in readable)
 
 
 def _is_caption(row: list[Any], time: int) -> bool:

@@ -124,7 +124,7 @@ def read_scenarios(
 
     from saddlepath.frontend.data.layout import key
 
-    table = _table(path, [], decimal, sheet=sheet, delimiter=delimiter, encoding=encoding)
+    table = _table(path, [], decimal, sheet=sheet, delimiter=delimiter, encoding=encoding).without_margins()
     columns = {}
     for k, heading in enumerate(table.header):
         names = [heading] if heading in parameters else [name for name in parameters if key(name) == key(heading)]

@@ -42,11 +42,11 @@ def _shown(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00") if isinstance(time, pd.Timestamp) else f"{time:.10g}"
 
 
-def in_order(index: Any, source: str, row: Callable[[int], str], uneven: bool) -> Array:
+def in_order(index: Any, source: str, row: Callable[[int], str], uneven: bool, regular: float = 0.5) -> Array:
     """The order that sorts the times. `row(k)` names the k-th in a message.
 
-    Dates must be evenly spaced. Numbers need not be, but where four steps in five are equal, a step
-    that is a multiple of those is a gap. `uneven` accepts both.
+    Dates must be evenly spaced. Numbers need not be, but where the share `regular` of the steps are equal,
+    a step that is a multiple of those is a gap. `uneven` accepts both.
     """
     order: Array = np.argsort(index, kind="stable")
     times, dated = index[order], isinstance(index, pd.DatetimeIndex)
@@ -61,10 +61,10 @@ def in_order(index: Any, source: str, row: Callable[[int], str], uneven: bool) -
         return order
     calendar = own_calendar(times) if dated else None
     steps = np.diff(calendar.times(times) if calendar else times)
-    unit = 1.0 if dated else float(np.median(steps))
+    unit = 1.0 if dated else float(np.quantile(steps, 0.5, method="lower"))
     odd = abs(steps / unit - 1) > (1e-9 if dated else 0.02)
     skips = odd & (steps > unit) & (abs(steps / unit - np.round(steps / unit)) < 0.02)
-    if not dated and ((odd != skips).any() or odd.mean() > 0.2):
+    if not dated and ((odd != skips).any() or 1 - odd.mean() < regular):
         return order
     for k in np.flatnonzero(odd)[:1]:
         between = f"between {_shown(times[k])} ({row(order[k])}) and {_shown(times[k + 1])} ({row(order[k + 1])})"

@@ -36,12 +36,15 @@ def _lines(axes: Axes, table: pd.DataFrame, name: str, across: str, by: list[str
         label = ", ".join(f"{parameter} = {value:g}" for parameter, value in zip(by, key, strict=True))
         look = {"color": PALETTE[k], "linestyle": DASHES[k % len(DASHES)], "label": plain(label) or None}
         axes.plot(group[across], group[name], marker="o" if len(group) <= _MARKED_POINTS else "", **look)  # type: ignore[arg-type]
-    doubtful = table[table["status"] != "optimal"]
-    if len(doubtful):
-        axes.plot(
-            doubtful[across], np.zeros(len(doubtful)), "x", color=GUIDE, clip_on=False, markersize=5,
-            transform=axes.get_xaxis_transform(), label="not optimal", zorder=3,
-        )  # fmt: skip
+        doubtful = group[across][group["status"] != "optimal"]
+        if len(doubtful):
+            axes.plot(
+                doubtful, np.zeros(len(doubtful)), "x", color=PALETTE[k], clip_on=False, markersize=5,
+                transform=axes.get_xaxis_transform(), zorder=3,
+            )  # fmt: skip
+    if (table["status"] != "optimal").any():
+        axes.plot([], [], "x", color=GUIDE, markersize=5, label="not optimal")
+    axes.margins(y=0.08)
     axes.set_xscale(_scale(table[across]))
     axes.set_xlabel(plain(across))
     steady_axis(axes)
@@ -114,6 +117,8 @@ def plot_sweep(
             else:
                 _scenarios(axes, table, name, _scenario_labels(table, labels))
             axes.set_title(plain(name), loc="left")
+            if k + columns < len(outcomes):
+                axes.set_xlabel("")
         handles, entries = figure.axes[0].get_legend_handles_labels()
         if entries:
             figure.legend(handles, entries, loc="outside lower center", ncols=min(len(entries), 4))

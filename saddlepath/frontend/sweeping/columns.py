@@ -90,7 +90,7 @@ def headline(table: pd.DataFrame, names: Any) -> list[str]:
     for name in outcomes:
         values = table[name].to_numpy(float)
         finite = values[np.isfinite(values)]
-        moves = len(finite) > 0 and np.ptp(finite) > 1e-6 * abs(finite).max() + 1e-12
+        moves = len(finite) > 0 and np.ptp(finite) > 1e-6 * abs(finite).max() + 1e-8
         if moves and name != "switches" and not any(table[name].equals(table[other]) for other in chosen):
             chosen.append(name)
     return chosen[:_HEADLINES]
