@@ -62,6 +62,9 @@ class Expression:
 
     __slots__ = ("operands", "operation", "value")
 
+    def __new__(cls, *arguments: Any, **named: Any) -> Any:
+        return super().__new__(_Formula if cls is Expression else cls)
+
     def __init__(self, operation: str, operands: tuple[Expression, ...] = (), value: float = 0.0) -> None:
         self.operation, self.operands, self.value = operation, operands, value
 
@@ -182,6 +185,12 @@ def _unflatten(flat: list[Any]) -> Expression:
         is_symbol = isinstance(entry, Symbol)
         nodes.append(entry if is_symbol else Expression(entry[0], tuple(nodes[k] for k in entry[1]), entry[2]))
     return nodes[-1]
+
+
+class _Formula(Expression):
+    """Any node but a symbol. Were Symbol its subclass, Python would swap the sides of `x + y <= budget`."""
+
+    __slots__ = ()
 
 
 class Symbol(Expression):
