@@ -48,12 +48,13 @@ class CurveReport:
         first = (self.admissible, self.euler, self.erdmann, self.transversality)
         self._checks = (*first, self.legendre, self.jacobi, self.weierstrass)
         self.ok = all(check.passed for check in self._checks)
-        self.verdict = self._verdict(extremal).replace("minimum", "minimum" if sense > 0 else "maximum")
+        stationary = self.euler.passed and self.transversality.passed and found["costate jumps"].passed
+        self.verdict = self._verdict(extremal, stationary).replace("minimum", "minimum" if sense > 0 else "maximum")
 
-    def _verdict(self, extremal: Extremal) -> str:
+    def _verdict(self, extremal: Extremal, stationary: bool) -> str:
         if not self.admissible.passed:
             return "not admissible"
-        if not (self.euler.passed and self.transversality.passed):
+        if not stationary:
             return "not an extremal"
         if not (self.legendre.passed and self.jacobi.passed):
             return "no minimum"

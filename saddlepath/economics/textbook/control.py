@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -236,7 +237,7 @@ def bilinear() -> Model:
 
 
 def shoot_from_zero(m: Model) -> Result:
-    return m.solve(method="indirect-shooting", guess={"shadow_price(x)": 0}, options={"line_search": False})
+    return m.solve(method="indirect-shooting", guess={"shadow_price(x)": 0}, options={"line_search": "none"})
 
 
 @worked("chachuat-3.42", "Indirect shooting from λ(0) = ν = 0", bilinear)
@@ -263,25 +264,26 @@ def free_control_ceiling() -> Model:
     return parabolic_ceiling(0)
 
 
-def sequential(m: Model, stages: int) -> Result:
+@cache
+def sequential(rho: float, stages: int) -> Result:
     """The book's method: piecewise constant controls, and ∫ max(0, g)² dt ≤ 1e-6 for the path constraint."""
-    return m.solve(method="single-shooting", intervals=stages, controls="constant", relax=1e-6)
+    return parabolic_ceiling(rho).solve(method="single-shooting", intervals=stages, controls="constant", relax=1e-6)
 
 
-def _table(m: Model, costs: tuple[float, ...]) -> Iterator[Row]:
+def _table(rho: float, costs: tuple[float, ...]) -> Iterator[Row]:
     for stages, cost in zip(STAGES, costs, strict=True):
-        yield Row(f"cost with {stages} stages", cost, sequential(m, stages).objective, 1e-5)
+        yield Row(f"cost with {stages} stages", cost, sequential(rho, stages).objective, 1e-5)
 
 
 @worked("chachuat-3.44a", "The direct sequential method with a path constraint, ϱ = 0.005", parabolic_ceiling)
 def example_3_44a(m: Model) -> Iterator[Row]:
-    yield from _table(m, (0.179751, 0.171482, 0.169614, 0.169161))
+    yield from _table(5e-3, (0.179751, 0.171482, 0.169614, 0.169161))
     yield Row("arcs", 3, len(m.solve().arcs))
 
 
 @worked("chachuat-3.44b", "The same with ϱ = 0, which makes the control singular", free_control_ceiling)
 def example_3_44b(m: Model) -> Iterator[Row]:
-    yield from _table(m, (0.113080, 0.097320, 0.096942, 0.096893))
+    yield from _table(0.0, (0.113080, 0.097320, 0.096942, 0.096893))
     result = m.solve()
     yield Row("arcs", 4, len(result.arcs))
     x1, x2, u = (result.value(name, 0.9) for name in ("x1", "x2", "u"))

@@ -11,14 +11,14 @@ from saddlepath import Free, Model, integral, maximum, pi, sqrt
 from saddlepath.economics.textbook.example import Row, derived, worked, yes
 
 
-def brachistochrone(width: float = 2.0, drop: float = 1.0, speed: float = 1.0, gravity: float = 9.81) -> Model:
+def brachistochrone(width: float = 2.0, drop: float = 1.0, speed: float = 2.0, gravity: float = 9.81) -> Model:
     m = Model("chachuat-2.1", horizon=width)
     x, slope = m.curve("x", initial=0, final=-drop)
     m.minimize(sqrt((1 + slope**2) / (speed**2 - 2 * gravity * x)))
     return m
 
 
-def _cycloid_time(width: float = 2.0, drop: float = 1.0, speed: float = 1.0, gravity: float = 9.81) -> float:
+def _cycloid_time(width: float = 2.0, drop: float = 1.0, speed: float = 2.0, gravity: float = 9.81) -> float:
     """Along ξ = R(θ − sin θ), depth = R(1 − cos θ) the angle grows at the constant rate √(g/R)."""
     from scipy.optimize import brentq
 
@@ -41,7 +41,7 @@ def _cycloid_time(width: float = 2.0, drop: float = 1.0, speed: float = 1.0, gra
 def example_2_1(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield derived("time along the cycloid", _cycloid_time(), result.objective)
-    yield derived("the straight line is an extremal", "no", yes(m.check_curve({"x": -m.t / 2}).euler.ok))
+    yield derived("the straight line is an extremal", "no", yes(m.check_curve({"x": -m.t / 2}).euler.passed))
 
 
 def weak_minimum() -> Model:
@@ -60,7 +60,7 @@ def spike(t: Any, k: int) -> Any:
 def example_2_4(m: Model) -> Iterator[Row]:
     report = m.check_curve({"x": 0})
     yield Row("x = 0 is", "weak minimum only", report.verdict)
-    yield derived("Weierstrass's condition holds", "no", yes(report.weierstrass.ok))
+    yield derived("Weierstrass's condition holds", "no", yes(report.weierstrass.passed))
     for k in (2, 10):
         yield Row(f"J(xₖ) = −12/k for k = {k}", -12 / k, m.check_curve({"x": spike(m.t, k)}).objective)
 
@@ -92,7 +92,7 @@ def example_2_16(m: Model) -> Iterator[Row]:
     result = m.solve()
     report = m.check_curve(result)
     yield Row("x(½), from At/T", 0.75, result.value("x", 0.5))
-    yield Row("Legendre's second derivative", 2, report.legendre.value)
+    yield Row("Legendre's second derivative", 2, report.curvature)
     yield Row("the line is a", "strong minimum", report.verdict)
 
 
@@ -125,7 +125,7 @@ def penalized_end(horizon: float = 2.0, target: float = 3.0, weight: float = 4.0
 def example_2_27(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield Row("slope, AW/(1 + TW)", 12 / 9, result.value("x'", 1))
-    yield Row("transversality holds", "yes", yes(m.check_curve(result).transversality.ok))
+    yield Row("transversality holds", "yes", yes(m.check_curve(result).transversality.passed))
     yield Row("slope for W = 1e6, near A/T", 1.5, m.solve(parameters={"W": 1e6}).value("x'", 1), 1e-5)
 
 
@@ -143,7 +143,7 @@ def example_2_33(m: Model) -> Iterator[Row]:
     yield Row("x(−½)", 0, result.value("x", -0.5), 1e-4)
     yield Row("x(½)", 0.5, result.value("x", 0.5), 1e-4)
     yield Row("corner of max(t, 0)", 0, report.corners[0])
-    yield Row("Euler and Weierstrass–Erdmann hold there", "yes", yes(report.euler.ok and report.erdmann.ok))
+    yield Row("Euler and Weierstrass–Erdmann hold there", "yes", yes(report.euler.passed and report.erdmann.passed))
 
 
 def path_to_line(a: float = -2.0, b: float = 9.0, start: float = 1.0, height: float = 2.0) -> Model:
@@ -158,7 +158,7 @@ def example_2_53(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield Row("slope, −1/a", 0.5, result.value("y'", 2))
     yield Row("x_B", (14 - 1) / 5, result.horizon, corrected=(14 + 1) / 5)
-    yield Row("transversality holds", "yes", yes(m.check_curve(result).transversality.ok))
+    yield Row("transversality holds", "yes", yes(m.check_curve(result).transversality.passed))
 
 
 def surface_of_revolution(length: float = 2 * np.sinh(1), height: float = 2.0) -> Model:
