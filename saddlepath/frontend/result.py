@@ -248,7 +248,8 @@ class Result:
         elif points and len(points) == len(log) and len({len(point) for point in points}) == 1:
             named = equations.static and len(points[0]) == equations.nx
             labels = [equations.states[k].name if named else f"z[{k}]" for k in range(len(points[0]))]
-            table = table.join(pd.DataFrame(points, columns=labels), rsuffix=" (variable)")
+            labels = [f"{label} (variable)" if label in names else label for label in labels]
+            table = table.join(pd.DataFrame(points, columns=labels))
         return table.rename_axis("iteration")
 
     def plot(
