@@ -48,7 +48,7 @@ def _is_scaled(problem: Problem, settings: Settings) -> bool:
     return not (problem.equations.static and settings.solver in SOLVERS and SOLVERS[settings.solver].textbook)
 
 
-def _run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
+def run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
     """The named solver's outcome, or that of the first automatic one that succeeds."""
     if (nlp.lower > nlp.upper).any():
         empty = np.zeros(len(nlp.constraint_lower)), np.zeros(len(nlp.start))
@@ -72,7 +72,7 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
             nlp = transcription.nlp
             scaling = Scaling.of(nlp) if scaled else None
         with run.timed("solver"):
-            outcome, solver = _run_solvers(scaling.apply(nlp) if scaling else nlp, settings)
+            outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings)
         outcome = scaling.invert(outcome) if scaling else outcome
         solution = transcription.read(outcome)
         iterations = (earlier.iterations if earlier else ()) + outcome.iterations

@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from saddlepath.backends.checks.diagnosis import explain, undefined_at_start
 from saddlepath.backends.direct import Run
 from saddlepath.backends.discontinuities import jump_met
+from saddlepath.backends.errors import ModelError
 from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
 from saddlepath.backends.horizons.infinite import solve_infinite
@@ -56,8 +58,11 @@ def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     with np.errstate(all="ignore"):
         guess = first_guess(problem, hints)
         problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
+        if hints.solution is None and (fault := undefined_at_start(problem, guess)):
+            raise ModelError(fault)
         route = partial(_solve, problem, guess, hints.solution)
         answer = solve_indirect(problem, guess, hints, run, route) if settings.method == INDIRECT else route(run)
+        answer = explain(problem, answer, guess, run, lambda start: _solve(problem, start, None, run))
         if answer.status == "optimal":
             answer = _with_jumps_judged(problem, answer, guess)
     return replace(answer, timings=dict(run.timings))
