@@ -14,12 +14,15 @@ import numpy as np
 
 import saddlepath
 from saddlepath import ModelError, Result, SolveError
+from saddlepath.backends.errors import unknown_name
 from saddlepath.commands.arguments import READING, SOLVING
 from saddlepath.commands.models import by_name, entry_named, file_and_column, given, model_from, number
 from saddlepath.economics import catalogue, textbook
+from saddlepath.frontend.data.reader import read_scenarios
 from saddlepath.frontend.export import check_workbook_name, write_csv
 from saddlepath.frontend.files import check_writable
 from saddlepath.frontend.style import picture_format
+from saddlepath.frontend.sweeping.columns import Columns, headline
 from saddlepath.frontend.sweeping.scenarios import check_size
 
 _OUTPUTS = ("save", "csv", "excel", "latex", "plot", "out")
@@ -137,9 +140,6 @@ def _cluster(address: str) -> Any:
 
 
 def _sweep(arguments: Namespace) -> None:
-    from saddlepath.frontend.data.reader import read_scenarios
-    from saddlepath.frontend.sweeping.columns import headline
-
     _check_outputs(arguments)
     if bool(arguments.grid) == bool(arguments.scenarios):
         raise ModelError("Give either a grid, such as r=0.03:0.07:9, or --scenarios FILE.")
@@ -148,6 +148,9 @@ def _sweep(arguments: Namespace) -> None:
     model = model_from(arguments, {name: values[0] for name, values in scenarios.items()})
     if arguments.scenarios:
         scenarios = read_scenarios(arguments.scenarios, list(model.parameters), **given(arguments, READING))
+    outcomes = Columns(model._instance(), {}).names
+    for name in set(arguments.show or ()) - set(outcomes):
+        raise unknown_name("outcome", name, outcomes)
     with ExitStack() as stack:
         executor = stack.enter_context(_cluster(arguments.dask)) if arguments.dask else None
         table = saddlepath.sweep(
