@@ -22,7 +22,7 @@ from saddlepath.frontend.dates import as_times
 from saddlepath.frontend.expression import Expression, evaluate
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import shadow_price_label
-from saddlepath.frontend.result import Result
+from saddlepath.frontend.result import SIMULATION, Result
 from saddlepath.frontend.validation import check_kinds, check_symbols
 
 _COUNTS = {
@@ -91,7 +91,9 @@ def as_path(instance: Instance, name: str, given: Any) -> Paths:
 def _held(result: Result, name: str, times: Array) -> Array:
     """An earlier result's path, held at its ends."""
     problem = result._instance.problem
-    last = result._answer.solution.horizon - (problem.equations.discrete and not problem.equations.static)
+    solution = result._answer.solution
+    last = solution.end - problem.equations.discrete if result.method == SIMULATION else solution.horizon
+    last = min(last, solution.horizon - (problem.equations.discrete and not problem.equations.static))
     times = np.clip(np.round(times) if problem.equations.discrete else times, problem.start, last)
     return np.nan_to_num(result.value(name, times))
 
@@ -104,10 +106,10 @@ def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> 
     horizon = solution = None
     labels, prices = {shadow_price_label(name): names.index(name) for name in instance.specification.names("state")}, {}
     if isinstance(guess, Result):
-        earlier = guess._instance.problem.equations
+        earlier = guess._instance.lowered.equations
         horizon = guess.horizon if math.isfinite(guess.horizon) and guess.horizon > instance.problem.start else None
         parts = ("states", "controls", "path_rows", "boundary_rows", "discrete")
-        if all(getattr(earlier, part) == getattr(equations, part) for part in parts):
+        if guess.method != SIMULATION and all(getattr(earlier, part) == getattr(equations, part) for part in parts):
             solution = guess._answer.solution
         else:
             shared = set(declared) & set(guess._instance.specification.declarations)
