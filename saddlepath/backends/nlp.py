@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Status: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed"]
+Status: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed", "feasible"]
 
 
 @dataclass(frozen=True)

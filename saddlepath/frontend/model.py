@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.driver import solve_problem
@@ -74,6 +75,17 @@ class Model(Declarations):
         elif check and not result.success:
             raise SolveError(f"{self.name}: {result.status}. {result.message}", result)
         return result
+
+    def simulate(self, controls: Any = MappingProxyType({}), parameters: Mapping[Any, float] | None = None) -> Result:
+        """The paths and the objective under a policy of your own, with status `feasible` or `infeasible`.
+
+        `controls` is an earlier result, or maps each control to a number, a list, a pandas Series, an expression
+        in time and the states, or a function whose arguments are named t or after states. It also gives numbers
+        to variables, free initial states and a free "horizon". `result.violations` names broken constraints.
+        """
+        from saddlepath.frontend.simulation.simulate import simulate
+
+        return simulate(self, controls, parameters)
 
     def classify(self, point: Any, tol: float = 1e-6, parameters: Mapping[Any, float] | None = None) -> Classification:
         """Whether a point of a static problem is feasible, a KKT point, and a minimum, maximum or saddle."""

@@ -101,7 +101,7 @@ def _families(names: list[str]) -> dict[str, list[str]]:
 def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
     specification, reading = result._instance.specification, result._reading
     states, controls = specification.names("state"), specification.names("control", "algebraic")
-    prices = {shadow_price_label(name): name for name in states}
+    prices = {shadow_price_label(name): name for name in states if not reading.simulated}
     for name in set(chosen or ()) - {*reading.path_names, *prices}:
         raise unknown_name("path", name, [*reading.path_names, *prices])
     roles = [

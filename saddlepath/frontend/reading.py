@@ -44,6 +44,7 @@ def named_paths(instance: Instance, times: Array, point: Point, data: Array) -> 
 class Reading:
     instance: Instance
     solution: Solution
+    simulated: bool = False
 
     def times(self, given: Any) -> Array:
         """The user's times or dates as a flat array, checked against the horizon."""
@@ -70,12 +71,15 @@ class Reading:
         """The solution's columns (x, u, λ, μ), with controls that interpolation took past a bound put back."""
         problem = self.instance.problem
         equations = problem.equations
+        if self.simulated and self.solution.tail is None and (times > self.solution.end - equations.discrete).any():
+            raise ModelError(f"The policy was followed only to t = {self.solution.end - equations.discrete:g}.")
         if problem.infinite and self.solution.horizon == np.inf and len(times):
             self.solution = continued(problem, self.solution, float(times.max()))
         values = self.solution(times)
         point = split(equations, values)
         lower, upper = path_limits(equations).box(times, self._data(times))
-        point.u[:] = np.fmin(np.fmax(point.u, lower[:, equations.nx :]), upper[:, equations.nx :]) + 0 * point.u
+        if not self.simulated:
+            point.u[:] = np.fmin(np.fmax(point.u, lower[:, equations.nx :]), upper[:, equations.nx :]) + 0 * point.u
         if equations.discrete:
             last = times == self.solution.horizon
             point.u[last] = np.nan
@@ -108,7 +112,8 @@ class Reading:
 
     def paths(self, times: Array) -> dict[str, Array]:
         point = split(self.instance.lowered.equations, self.columns(times))
-        return named_paths(self.instance, times, point, self._data(times))
+        paths = named_paths(self.instance, times, point, self._data(times))
+        return {name: paths[name] for name in self.path_names} if self.simulated else paths
 
     def grid(self) -> Array:
         """Times that show every path well. Where a path may jump there is also the last instant before."""

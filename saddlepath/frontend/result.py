@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
     from saddlepath.backends.checks.report import Report
     from saddlepath.frontend.foresight import Horizons
+    from saddlepath.backends.checks.violations import Violation
+
+SIMULATION = "simulation"
+"""The `method` of a result from `Model.simulate`."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Result:
 
     @cached_property
     def _reading(self) -> Reading:
-        return Reading(self._instance, self._answer.solution)
+        return Reading(self._instance, self._answer.solution, self.method == SIMULATION)
 
     @property
     def name(self) -> str:
@@ -69,12 +73,12 @@ class Result:
 
     @property
     def status(self) -> Status:
-        """optimal, inaccurate, infeasible, unbounded, limit or failed."""
+        """optimal, inaccurate, infeasible, unbounded, limit or failed; a simulated policy is feasible or infeasible."""
         return self._answer.status
 
     @property
     def success(self) -> bool:
-        return self.status == "optimal"
+        return self.status in ("optimal", "feasible")
 
     @property
     def message(self) -> str:
@@ -168,6 +172,7 @@ class Result:
 
     def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
         """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
+        self._check_optimized("shadow prices")
         name, states = getattr(state, "name", state), self._instance.specification.names("state")
         if name not in states:
             raise unknown_name("state", name, states)
@@ -181,6 +186,7 @@ class Result:
         On a path it is per unit of time and in current value. Bounds and end values go by names
         such as "k.lower", "k.upper", "k.initial" and "k.final".
         """
+        self._check_optimized("multipliers")
         equations = self._instance.lowered.equations
         for index, row in enumerate(equations.boundary_rows):
             if row.name == name:
@@ -198,10 +204,24 @@ class Result:
         """Independent checks of the optimality conditions, to ten times the solve's `tol` unless one is given."""
         from saddlepath.frontend.verification import verify
 
+        self._check_optimized("optimality conditions to verify")
         return verify(self, tol)
+
+    @property
+    def violations(self) -> dict[str, Violation]:
+        """The bounds and constraints that the paths break, by name, each with its `amount`, `start` and `end`."""
+        from saddlepath.backends.checks.violations import violations
+
+        with np.errstate(all="ignore"):
+            return violations(self._instance.problem, self._answer.solution)
+
+    def _check_optimized(self, wanted: str) -> None:
+        if self.method == SIMULATION:
+            raise ModelError(f"A simulated policy has no {wanted}. Compare its objective with that of m.solve().")
 
     def sensitivity(self, parameter: Any) -> Sensitivity:
         """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
+        self._check_optimized("optimum to differentiate")
         return Sensitivity(self, parameter)
 
     def decision_horizons(self) -> list[Horizons]:

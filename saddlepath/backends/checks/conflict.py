@@ -7,12 +7,12 @@ multiplier, at the times at which it is nonzero, already contradict each other w
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.checks.sizes import reach
 from saddlepath.backends.checks.structure import has_linear_rows
 from saddlepath.backends.checks.trials import solve_trial, trial_program
 from saddlepath.backends.direct import Run
@@ -82,13 +82,6 @@ def crossed_bounds(problem: Problem, times: Array, horizon: float) -> list[str]:
     return parts + [repr(equations.boundary_rows[row].name) for row in at_ends]
 
 
-def _reach(rows: Callable[[Array], Array], points: Array, sizes: Array) -> Array:
-    """How much each row changes when the variables move by their sizes."""
-    here = rows(points)
-    changes = sum(abs(rows(points + 1e-6 * step) - here) for step in np.diag(sizes)) / 1e-6
-    return np.nan_to_num(changes, posinf=0)
-
-
 def _parts(problem: Problem, closest: Solution, natural: Array) -> list[str]:
     equations, nx, horizon = problem.equations, problem.equations.nx, closest.horizon
     fractions, weights = (np.zeros(1), np.ones(1)) if equations.discrete else radau(3)
@@ -98,12 +91,12 @@ def _parts(problem: Problem, closest: Solution, natural: Array) -> list[str]:
     masses = abs(point.multiplier) * np.outer(np.diff(closest.paths.breaks), weights).reshape(-1, 1)
     for jump in closest.jumps:
         masses[abs(times - jump.time).argmin(), jump.row] += abs(jump.size)
-    masses *= _reach(
+    masses *= reach(
         lambda z: equations.at_points(times, z[:, :nx], z[:, nx:], data)[2], np.hstack([point.x, point.u]), natural
     )
     ends = np.r_[horizon, point.x[0], point.x[-1]][None]
     end_sizes = np.r_[problem.free * (horizon - problem.start), natural[:nx], natural[:nx]]
-    forces = abs(closest.boundary_multipliers) * _reach(
+    forces = abs(closest.boundary_multipliers) * reach(
         lambda z: equations.at_ends(*np.hsplit(z, [1, 1 + nx]), problem.end_data(horizon))[1][0], ends, end_sizes
     )
     least = _INVOLVED * np.nanmax(np.r_[masses.sum(axis=0), forces, 0])

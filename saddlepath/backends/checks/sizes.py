@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -26,6 +27,12 @@ def ratio(errors: Array, sizes: Array) -> Array:
     with np.errstate(all="ignore"):
         shares = np.where(errors == 0, 0.0, abs(errors) / sizes)
     return np.where(np.isnan(shares), np.inf, shares)
+
+
+def reach(rows: Callable[[Array], Array], points: Array, sizes: Array) -> Array:
+    """How much each row changes, to first order, when the variables move by their sizes; a row a point."""
+    here, steps = rows(points), 1e-6 * np.eye(points.shape[1])
+    return finite_size(sum(finite_size(rows(points + step * sizes) - here) for step in steps) / 1e-6 + 0 * here)
 
 
 def natural_sizes(problem: Problem) -> Array:

@@ -1,0 +1,1 @@
+"""`Model.simulate`: the paths and the value of a policy that the user brings."""
