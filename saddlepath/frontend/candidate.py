@@ -98,11 +98,30 @@ def _distinct(times: Array, fixed: Array) -> Array:
     return np.union1d(times, fixed)
 
 
+def _fitted(problem: Problem, columns: Columns, edges: Array) -> Piecewise:
+    """On breaks that also resolve ∂H/∂u, which the multipliers follow even where the paths are constant."""
+    equations = problem.equations
+
+    def switching(times: Array) -> Array:
+        point = split(equations, columns(times))
+        slopes = implied.slopes_of(problem).hamiltonian(times, point.x, point.u, problem.data(times), point.costate)[1]
+        return np.nan_to_num(slopes[:, equations.nx :], posinf=0, neginf=0)
+
+    fitted = fit(columns, edges, 1e-10)
+    times = nodes_of(fitted.breaks).ravel()
+    point = split(equations, fitted(times))
+    # Where ∂H/∂u vanishes it is rounding noise, so it is judged beside what the control is worth.
+    stake = abs(point.costate).max(axis=0) @ abs(point.x).max(axis=0) / (edges[-1] - edges[0])
+    offset = stake / np.where(point.u.any(axis=0), abs(point.u).max(axis=0), 1)
+    breaks = fit(lambda at: switching(at) + offset, fitted.breaks, 1e-8).breaks
+    return interpolated(breaks, columns(nodes_of(breaks).ravel()))
+
+
 def _in_continuous_time(problem: Problem, columns: Columns, switches: Array, end: float) -> Solution:
     equations, nx = problem.equations, problem.equations.nx
     edges = _distinct(switches, np.concatenate([[problem.start], problem.breaks(problem.start, end), [end]]))
     edges = _distinct(_junctions(problem, columns, edges), edges)
-    fitted = fit(columns, edges, 1e-10)
+    fitted = _fitted(problem, columns, edges)
     times = nodes_of(fitted.breaks).ravel()
     values = fitted(times)
     point, z = split(equations, values), values[:, :-nx] if nx else values

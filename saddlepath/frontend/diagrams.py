@@ -98,11 +98,11 @@ def plot_policy(policy: Policy, names: Any, path: FilePath | None) -> Figure:
 
 
 def plot_replanning(run: Replanning, names: Any, path: FilePath | None) -> Figure:
-    from saddlepath.frontend.plotting import _times
+    from saddlepath.frontend.plotting import _settling_time
 
     specification, done = run.plans[0]._instance.specification, run.frame
     dated = specification.calendar is not None
-    end = run.horizon if math.isfinite(run.horizon) else _times(run.plans[-1], None)[-1]
+    end = run.horizon if math.isfinite(run.horizon) else _settling_time(run.plans[-1])
     done = done[(done["t"] if dated else done.index) <= end]
     unused = []
     for plan, _, stop in run._stretches:

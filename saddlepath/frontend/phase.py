@@ -61,8 +61,10 @@ class PhaseDiagram:
 
     def __repr__(self) -> str:
         lines = [f"{self.name}: phase diagram of {self.axes[1]} against {self.axes[0]}"]
+        spans = list(zip(self.axes, self.limits, strict=True))
         for steady in self.steady_states:
-            place = ", ".join(f"{name} = {steady[name]:.6g}" for name in self.axes)
+            shown = [steady[name] * (abs(steady[name]) > 1e-12 * np.ptp(ends)) + 0.0 for name, ends in spans]
+            place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.axes, shown, strict=True))
             lines.append(f"  {'saddle point' if steady.saddle else 'steady state, no saddle'} at {place}")
         return "\n".join(lines)
 
@@ -155,9 +157,8 @@ def phase_diagram(model: Model, vertical: Any, over: Any, height: Any, options: 
         known += [found._reading.columns(found._reading.grid()) for found in policy._plans.values() if found.success]
     points = np.vstack(known)
     points = points[np.isfinite(points).all(axis=1)]
-    points = points[
-        (points[:, 0] >= xs[0]) & (points[:, 0] <= xs[-1]) | ((abs(points[:, 0] - xs.mean()) > np.ptp(xs) / 2).all())
-    ]
+    in_view = (points[:, 0] >= xs[0]) & (points[:, 0] <= xs[-1])
+    points = points[in_view] if in_view.any() else points
     field = Field(endless._instance().problem, control, points[np.argsort(points[:, 0])])
     sign = equations.sense if control is None else 1
 

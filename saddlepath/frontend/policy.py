@@ -51,9 +51,10 @@ def widened(values: Array, share: float, lower: float = -math.inf, upper: float 
     size = max(abs(low), abs(high)) or 1.0
     margin = share * (high - low if high - low > 1e-3 * size else size)
     lower, upper = max(lower, 0) if low > 0 else lower, min(upper, 0) if high < 0 else upper
-    return max(low - margin, lower + 0.2 * (low - lower) if lower > -math.inf else lower), min(
-        high + margin, upper - 0.2 * (upper - high) if upper < math.inf else upper
-    )
+    # On a bound itself there may be no plan at all, as for an economy without capital.
+    below = min(margin, 0.8 * (low - lower) if low - lower > 1e-6 * size else -0.02 * margin)
+    above = min(margin, 0.8 * (upper - high) if upper - high > 1e-6 * size else -0.02 * margin)
+    return low - below, high + above
 
 
 class Policy:
@@ -143,8 +144,10 @@ class Policy:
             if known:
                 plan = known.pop()
             else:
-                # From the ends inward, because plans run toward the steady states between them.
-                first = float((np.max if len(visits) % 2 else np.min)(values[open_]))
+                # From the two ends plans run inward; what they leave lies between steady states, and is halved.
+                left = np.sort(values[open_])
+                ends = [end for end in (values.min(), values.max()) if end in left]
+                first = float(ends[0] if ends else left[len(left) // 2])
                 plan = self._from(first)
                 times[values == first] = plan._instance.problem.start
             if self._traced and plan.status in _SOLVED:

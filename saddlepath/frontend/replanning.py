@@ -36,7 +36,7 @@ _CLOSE = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replanning:
-    """What was done when `plans[k]` was made at `times[k]` and followed up to the next, and the last up to `horizon`."""
+    """What came about: `plans[k]` was made at `times[k]` and followed up to the next, and the last up to `horizon`."""
 
     plans: tuple[Result, ...]
     times: tuple[float, ...]
@@ -94,7 +94,10 @@ class Replanning:
             elif math.isfinite(end) and not plan._instance.problem.equations.discrete:
                 times = np.union1d(times, np.linspace(start, np.nextafter(end, -np.inf), 9))
             parts.append(plan.at(times).assign(**{"plan number": k}))
-        return pd.concat(parts)
+        table, specification = pd.concat(parts), self.plans[0]._instance.specification
+        if specification.kind == "discrete" and math.isfinite(self.horizon):
+            table.loc[table.index[-1], specification.names("control", "algebraic")] = np.nan
+        return table
 
     def plot(self, names: Any = None, path: FilePath | None = None) -> Figure:
         """States and controls, or the named paths, over the parts of each plan that were given up."""

@@ -57,6 +57,7 @@ def produce_to_order(m: Model) -> Result:
 
     carried = antiderivative(lambda t: holding(stock(t), t), edges(m, m.start, end, empty))
     leftover = marginal(m, m.objective.terminal, "stock", m["stock"], m.t)(x0 - sold(end), end)
+    require(empty == end or leftover >= -unit_cost(end), "a salvage value that does not exceed the unit cost")
     last = -unit_cost(empty) if empty < end else leftover
     return m.candidate(
         {"stock": stock, "production": lambda t: np.where(t < empty, 0, demand(t))},

@@ -51,7 +51,11 @@ class Ironing:
         levels = self.balancing_price(times) - self.carried(times)
         times[-1] = self.breaks[-1]
         falls = (np.diff(levels) <= 1e-12 * abs(levels[1:])) & (levels[:-1] < _UNREACHABLE)
-        ends = times[np.flatnonzero(np.diff(np.concatenate([[False], falls, [False]])))].tolist()
+        places = np.flatnonzero(np.diff(np.concatenate([[False], falls, [False]])))
+        # After a time in which demand exceeds capacity, the store runs empty exactly when it ceases to.
+        for k in places[::2][(places[::2] > 0) & (levels[places[::2] - 1] >= _UNREACHABLE)]:
+            times[k] = rising_root(lambda t: self.surplus(_UNREACHABLE, t), times[k - 1], times[k])
+        ends = times[places].tolist()
         stretches = list(zip(ends[::2], ends[1::2], strict=True))
         return stretches if falls[-1] else [*stretches, (times[-1], times[-1])]
 
