@@ -36,24 +36,28 @@ def _forward(outputs: SX, variables: SX) -> SX:
 
 
 class AdaptiveKernel(Kernel):
+    """`rough` are the same rows and cost from a looser integration, for the Hessian."""
+
+    def __init__(self, variables: SX, data: SX, rows: SX, cost: SX, rough: tuple[SX, SX]) -> None:
+        super().__init__(variables, data, rows, cost)
+        self._rough = rough
+
     @cached_property
     def values(self) -> Pointwise:
         return Fallible([self.variables, self.data], [self.cost, self.rows])
 
     @cached_property
-    def _slopes(self) -> SX:
-        return _forward(ca.vertcat(self.cost, self.rows), self.variables)
-
-    @cached_property
     def jacobian(self) -> tuple[Array, Array, Pointwise]:
-        rows, columns = map(np.array, ca.jacobian_sparsity(self.rows, self.variables).get_triplet())
-        entries = ca.vec(self._slopes)[(columns * self._slopes.size1() + rows + 1).tolist()]
-        return rows, columns, Fallible([self.variables, self.data], [self._slopes[0, :].T, entries])
+        rows, columns = np.array(ca.jacobian_sparsity(self.rows, self.variables).get_triplet(), int)
+        slopes = _forward(ca.vertcat(self.cost, self.rows), self.variables)
+        entries = ca.vec(slopes)[(columns * slopes.size1() + rows + 1).tolist()]
+        return rows, columns, Fallible([self.variables, self.data], [slopes[0, :].T, entries])
 
     @cached_property
     def hessian(self) -> tuple[Array, Array, Pointwise]:
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", self.rows.numel())
-        second = _forward(ca.mtimes(self._slopes.T, ca.vertcat(weight, multipliers)), self.variables)
+        slopes = _forward(ca.vertcat(*self._rough), self.variables)
+        second = _forward(ca.mtimes(slopes.T, ca.vertcat(multipliers, weight)), self.variables)
         rows, columns = np.triu_indices(self.variables.numel())
         entries = ca.vec(second)[(columns * second.size1() + rows).tolist()]
         return rows, columns, Fallible([self.variables, self.data, weight, multipliers], [entries])

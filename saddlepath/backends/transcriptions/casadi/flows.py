@@ -11,14 +11,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from saddlepath.backends.equations import Equations
 from saddlepath.backends.pointwise import SX, column, pick
 from saddlepath.backends.transcriptions.shooting.steps import control_weights, kept_positive, positive_states
 
 _ADAPTIVE = {
-    "abstol": 1e-12, "reltol": 1e-11, "max_num_steps": 20_000, "disable_internal_warnings": True,
-    "show_eval_warnings": False, "enable_reverse": False, "fsens_err_con": True,
+    "max_num_steps": 20_000, "disable_internal_warnings": True,
+    "show_eval_warnings": False, "enable_reverse": False, "fsens_err_con": False,
 }  # fmt: skip
 
 
@@ -63,31 +64,89 @@ def rk4_flow(equations: Equations, fractions: Sequence[float], relaxed: Sequence
     return ca.Function("rk4", inputs, [ca.horzcat(*outputs)])
 
 
-def adaptive_flow(
-    equations: Equations, fractions: Sequence[float], relaxed: Sequence[int], name: str, algebraic: dict[int, int]
-) -> Any:
-    """By CVODES or IDAS, in variables of size one. IDAS solves for the `algebraic` variables as it goes."""
+def _with_sensitivities(system: dict[str, SX], directions: SX) -> dict[str, SX]:
+    """The system with the derivatives of its unknowns in the initial states and the parameters among `directions`."""
+    states, unknowns = system["x"], system["z"]
+    count = directions.size2()
+    slopes = [ca.SX.sym("slope", part.numel(), count) for part in (states, unknowns)]
+    seeds = ca.vertcat(*slopes, directions)
+    everything = ca.vertcat(states, unknowns, system["p"])
+    longer = {name: ca.vertcat(system[name], ca.vec(slope)) for name, slope in zip("xz", slopes, strict=True)}
+    for name in ("ode", "alg"):
+        longer[name] = column([system[name], ca.vec(ca.mtimes(ca.jacobian(system[name], everything), seeds))])
+    return system | longer
+
+
+def _scaled_system(equations: Equations, relaxed: Sequence[int], solved: dict[int, int]) -> dict[str, SX]:
+    """One interval as the time from 0 to 1, in variables of size one. Its parameters are a flow's inputs after x."""
     nx, nu, integrals = equations.nx, equations.nu, 1 + len(relaxed)
-    solved = algebraic if name == "idas" else {}
     _, *given = _, controls, time, width, data, sizes = _inputs(equations, integrals)
     fraction, scaled, unknowns = ca.SX.sym("fraction"), ca.SX.sym("y", nx + integrals), ca.SX.sym("z", len(solved))
-    own = [*range(nx), *range(nx + nu, nx + nu + integrals)]
+    own = sizes[[*range(nx), *range(nx + nu, nx + nu + integrals)]]
     now = ca.mtimes(controls, column(control_weights(fraction)))
     for place, control in enumerate(solved):
         now[control] = unknowns[place] * sizes[nx + control]
-    states = pick(scaled * sizes[own], range(nx))
+    states = pick(scaled * own, range(nx))
     for k in positive_states(equations):
         states[k] = ca.fmax(states[k], 1e-14 * sizes[k])
     rates, path = _rates(equations, relaxed)(time + fraction * width, states, now, data)
-    system = {
+    return {
         "t": fraction, "x": scaled, "z": unknowns, "p": ca.veccat(*given),
-        "ode": width * rates / sizes[own], "alg": pick(path, solved.values()),
+        "ode": width * rates / own, "alg": pick(path, solved.values()),
     }  # fmt: skip
-    integrator = ca.integrator("interval", name, system, 0, list(fractions), _ADAPTIVE)
 
-    inputs = state, controls, *_, sizes = _inputs(equations, integrals, ca.MX.sym)
-    start = ca.vertcat(state, ca.MX.zeros(integrals)) / sizes[own]
-    first = ca.vertcat(ca.MX(0, 1), *(controls[control, 0] / sizes[nx + control] for control in solved))
-    found = integrator(x0=start, z0=first, p=ca.veccat(*inputs[1:]))["xf"]
-    options = {"enable_reverse": False, "always_inline": True}
-    return ca.Function(name, inputs, [found * ca.repmat(sizes[own], 1, len(fractions))], options)
+
+def adaptive_flow(
+    equations: Equations,
+    fractions: Sequence[float],
+    relaxed: Sequence[int],
+    name: str,
+    algebraic: dict[int, int],
+    tolerance: float = 1e-11,
+) -> Any:
+    """By CVODES or IDAS. IDAS solves for the `algebraic` variables as it goes.
+
+    First derivatives come from sensitivity equations that are written out, because CasADi can differentiate
+    IDAS only once. Their directions have the size of what they move, so that the error control is even.
+    """
+    nx, nu, integrals = equations.nx, equations.nu, 1 + len(relaxed)
+    solved = algebraic if name == "idas" else {}
+    system = _scaled_system(equations, relaxed, solved)
+    options = _ADAPTIVE | {"reltol": tolerance, "abstol": tolerance / 10}
+    count, length = nx + 3 * nu + 2, nx + integrals
+
+    def reach(parameters: SX) -> SX:
+        """The sizes of x, the controls, t and h."""
+        sizes, width = parameters[parameters.numel() - nu - length :], parameters[3 * nu + 1]
+        return ca.vertcat(sizes[:nx, 0], ca.repmat(sizes[nx : nx + nu, 0], 3), width, width)
+
+    moving, fixed = ca.MX.sym("moving", count), ca.MX.sym("fixed", equations.d.numel() + nu + length)
+    parameters, sizes = ca.vertcat(moving[nx:], fixed), fixed[equations.d.numel() :]
+    own = sizes[[*range(nx), *range(nx + nu, nu + length)]]
+    start = ca.vertcat(moving[:nx, 0], ca.MX.zeros(integrals)) / own
+    first = ca.vertcat(ca.MX(0, 1), *(moving[nx + control] / sizes[nx + control] for control in solved))
+    found = ca.integrator("states", name, system, 0, list(fractions), options)(x0=start, z0=first, p=parameters)["xf"]
+
+    directions = ca.SX(system["p"].numel(), count)
+    directions[: count - nx, nx:] = ca.diag(reach(system["p"])[nx:])
+    seeds = np.zeros((length, count))
+    seeds[:nx, :nx] = np.identity(nx)
+    slopes = ca.integrator("slopes", name, _with_sensitivities(system, directions), 0, list(fractions), options)(
+        x0=ca.vertcat(start, ca.vec(ca.DM(seeds))), z0=ca.vertcat(first, ca.DM.zeros(len(solved) * count)), p=parameters
+    )["xf"]
+    units = ca.mtimes(own, 1 / reach(parameters).T)
+    jacobian = ca.vertcat(*(ca.reshape(at[length:], length, count) * units for at in ca.horzsplit(slopes)))
+    values = ca.vec(found * ca.repmat(own, 1, len(fractions)))
+    forwards = {"enable_reverse": False}
+    derivative = ca.Function(
+        "jac_flow",
+        [moving, fixed, ca.MX.sym("values", values.sparsity())],
+        [jacobian, ca.MX(values.numel(), fixed.numel())],
+        forwards,
+    )
+    custom = {"custom_jacobian": derivative, "jac_penalty": 0, "enable_forward": False, "never_inline": True}
+    flow = ca.Function("flow", [moving, fixed], [values], forwards | custom)
+
+    inputs = _inputs(equations, integrals, ca.MX.sym)
+    ends = ca.reshape(flow(ca.veccat(*inputs[:4]), ca.veccat(*inputs[4:])), length, len(fractions))
+    return ca.Function(name, inputs, [ends], forwards | {"always_inline": True})

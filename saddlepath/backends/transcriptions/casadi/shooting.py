@@ -31,6 +31,9 @@ from saddlepath.backends.transcriptions.shooting.between import STATE_POINTS, Sh
 from saddlepath.backends.transcriptions.shooting.plan import Plan
 from saddlepath.backends.transcriptions.shooting.steps import CONTROL_POINTS
 
+_CURVATURE_TOLERANCE = 1e-7
+"""Second derivatives cost the most to integrate, and bear only on how fast a solver converges."""
+
 
 class _Interval:
     """The functions of one interval, with RK4 `steps` or, for 0, the adaptive integrator.
@@ -59,16 +62,24 @@ class _Interval:
         controls = ca.reshape(ca.mtimes(ca.sparsify(ca.DM(self.to_points)), values), 3, equations.nu).T
         self._arguments, self._nx = (node, controls, time, width, d, sizes), nx
 
-        found = self._flow(plan.samples[1:].tolist())(*self._arguments)
-        states = [node, *(found[:nx, k] for k in range(len(plan.samples) - 2)), following]
         path = ca.Function("path", [equations.t, equations.x, equations.u, equations.d], [equations.path])
-        rows = [found[:nx, -1]]
-        for fraction, state, used in zip(plan.samples, states, _used(plan), strict=True):
-            now = ca.mtimes(controls, ca.DM(interpolation(CONTROL_POINTS, np.array([fraction])).round(14).T))
-            rows += [path(time + fraction * width, state, now, d)[int(row)] for row in np.flatnonzero(used)]
-        rows += [found[nx + 1 + k, -1] - share for k in range(len(relaxed))]
-        self.kernel = (AdaptiveKernel if self._adaptive else Kernel)(variables, data, ca.vertcat(*rows), found[nx, -1])
-        self.advance = self._evaluator([found[: nx + 1, -1]])
+
+        def rows_and_cost(**accuracy: float) -> tuple[Any, Any]:
+            found = self._flow(plan.samples[1:].tolist(), **accuracy)(*self._arguments)
+            states = [node, *(found[:nx, k] for k in range(len(plan.samples) - 2)), following]
+            rows = [found[:nx, -1]]
+            for fraction, state, used in zip(plan.samples, states, _used(plan), strict=True):
+                now = ca.mtimes(controls, ca.DM(interpolation(CONTROL_POINTS, np.array([fraction])).round(14).T))
+                values = path(time + fraction * width, state, now, d)
+                rows += [values[int(row)] for row in np.flatnonzero(used)]
+            rows += [found[nx + 1 + k, -1] - share for k in range(len(relaxed))]
+            return ca.vertcat(*rows), found[nx, -1]
+
+        rows, cost = rows_and_cost()
+        self.kernel = Kernel(variables, data, rows, cost)
+        if self._adaptive:
+            self.kernel = AdaptiveKernel(variables, data, rows, cost, rows_and_cost(tolerance=_CURVATURE_TOLERANCE))
+        self.advance = self._evaluator([ca.vertcat(rows[:nx, 0], cost)])
 
     def _evaluator(self, outputs: list[Any]) -> Pointwise:
         return (Fallible if self._adaptive else Pointwise)(self._symbols, outputs)

@@ -49,11 +49,15 @@ def _along(shots: Shots, fractions: Array) -> tuple[Array, ...]:
 
 
 def _spread_nodes(masses: Array, weights: Array, widths: Array, fractions: Array, state_row: bool) -> Array:
-    """Densities[interval, point] of a row whose nodes are shared. A state row's ends come from their neighbours."""
+    """Densities[interval, point] of a row whose nodes are shared.
+
+    The two ends come from their neighbours where they may hold an atom, as a state row's do, and where
+    the trapezoid rule would make them accurate to first order only.
+    """
     densities = masses / (widths[:, None] * weights)
     pooled = (masses[:-1, -1] + masses[1:, 0]) / (weights[0] * (widths[:-1] + widths[1:]))
     densities[:-1, -1] = densities[1:, 0] = pooled
-    if state_row:
+    if state_row or (len(fractions) == 2 and len(widths) > 2):
         times = np.append(0, (np.cumsum(widths) - widths)[:, None] + widths[:, None] * fractions[1:])
         inner = densities[:, 1:].ravel()[:-1]
         for end, order in ((0, 1), (-1, -1)):
