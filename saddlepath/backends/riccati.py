@@ -10,6 +10,7 @@ In discrete time S = R + βAᵀS₊A − Kᵀ(Q + βBᵀS₊B)K with K = (Q + β
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ import numpy as np
 from scipy.integrate import DOP853, OdeSolution, Radau, solve_ivp
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
+from saddlepath.backends.checks.structure import is_smooth
 from saddlepath.backends.errors import ModelError, SolveError
 from saddlepath.backends.limits import end_limits
 from saddlepath.backends.nlp import Array
@@ -37,8 +39,7 @@ def _refuse(reason: str) -> ModelError:
 def _affine(rows: SX, symbols: SX, what: str) -> SX:
     """[∂rows/∂symbols, rows at 0]."""
     slopes = ca.jacobian(rows, symbols)
-    # `depends_on` would overlook sign(x), whose derivative is zero.
-    if {leaf.element_hash() for leaf in ca.symvar(slopes)} & {leaf.element_hash() for leaf in ca.symvar(symbols)}:
+    if ca.depends_on(slopes, symbols):
         raise _refuse(what)
     return ca.horzcat(slopes, ca.substitute(rows, symbols, ca.SX.zeros(symbols.numel())))
 
@@ -59,14 +60,16 @@ class Sweep:
             raise _refuse("this one is static" if equations.static else "its horizon is free")
         if equations.ng:
             raise _refuse(f"{equations.path_rows[0].name!r} constrains the path")
-        if equations.switches.numel() or not equations.nu:
-            raise _refuse("this one has branches" if equations.nu else "this one has no control")
+        if not is_smooth(equations) or not equations.nu:
+            raise _refuse("this one has kinks or branches" if equations.nu else "this one has no control")
         both = column([equations.x, equations.u])
         outputs = [
             _affine(equations.dynamics, both, "the dynamics are not linear"),
             _quadratic(equations.running, both, "the running payoff is not quadratic"),
         ]
         self._coefficients = Pointwise([equations.t, equations.d], outputs, matrices=(0, 1))
+        self._timed = bool(depends(column([equations.dynamics, equations.running]), equations.t).any())
+        self._recent = lru_cache(maxsize=8)(self._matrices)
         self.initial, final = self._ends()
         self.size = len(final)
         self._edges = np.array([problem.start, problem.horizon])
@@ -121,7 +124,7 @@ class Sweep:
 
     def _stage(self, time: float, anchor: float, later: Array) -> tuple[Array, Array, Array]:
         """K, the closed loop A − BK, and −S′ or the earlier S."""
-        a, b, r, n, q = self._matrices(time, anchor)
+        a, b, r, n, q = self._recent(time if self._timed else anchor, anchor)
         if self.problem.equations.discrete:
             ahead = np.exp(-self.problem.rate) * later
             r, n, q = r + a.T @ ahead @ a, n + a.T @ ahead @ b, q + b.T @ ahead @ b
@@ -172,8 +175,7 @@ class Sweep:
     def _settle(self, matrix: Array) -> Array:
         """The limit of S(t₀) over ever longer horizons."""
         problem, equations = self.problem, self.problem.equations
-        timed = depends(column([equations.dynamics, equations.running]), equations.t).any()
-        if timed or problem.series or equations.pieces.numel():
+        if self._timed or problem.series or equations.pieces.numel():
             raise _refuse("over an infinite horizon their coefficients must not change with time")
         for doubling in range(17 if equations.discrete else 40):
             before = matrix

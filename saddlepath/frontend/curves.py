@@ -74,7 +74,9 @@ def _columns(instance: Instance, labels: list[str], end: float) -> Columns:
     def along(times: Array) -> list[Array]:
         """x with its integrals left at zero, u, the terms of F and their derivatives in x and v."""
         x, u, data = np.zeros((len(times), equations.nx)), np.zeros((len(times), count)), problem.data(times)
-        x[:, :count], u[:, slope_columns(equations)] = np.hsplit(lowered.path_values(times, x, u, data)[0][:, places], 2)
+        x[:, :count], u[:, slope_columns(equations)] = np.hsplit(
+            lowered.path_values(times, x, u, data)[0][:, places], 2
+        )
         parts = terms(times, x, u, data)
         if not (finite := np.isfinite(np.hstack([x, u, parts[0], parts[2].reshape(len(times), -1)])).all(axis=1)).all():
             raise ModelError(f"Along this curve the model or its derivative is undefined at t = {times[~finite][0]:g}.")

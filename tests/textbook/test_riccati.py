@@ -84,7 +84,7 @@ def test_other_models_are_refused():
     cubic.dynamics(cubic["x"], cubic["u"] * cubic["x"], replace=True)
     kinked.minimize(kinked["u"] ** 2 + abs(kinked["x"]))
     linear.minimize(linear["x"] ** 2)
-    cases = {"not linear": cubic, "not quadratic": kinked, "strictly convex": linear}
+    cases = {"not linear": cubic, "kinks": kinked, "strictly convex": linear}
     for reason, m in {**cases, "x.lower": scalar(lower=0), "free": scalar(Free(1))}.items():
         with pytest.raises(ModelError, match=reason):
             m.riccati()

@@ -23,11 +23,11 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.refinement import first_nodes
 from saddlepath.backends.scrutiny import is_no_worse
 from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Answer, Arc, Solution
+from saddlepath.backends.solution import Answer, Arc, Solution, split
 from saddlepath.backends.solvers.options import choice, read_options
 
 _FLOOR = 1e-2
-_COLD_STEPS = 12
+_COLD_STEPS, _MOST_COLD_STEPS = 12, 500
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,15 @@ def _first_paths(problem: Problem, guess: Guess, prices: Mapping[int, float], se
     return Solution(paths, np.zeros(len(equations.boundary_rows)), np.nan, guess.horizon, arcs=arcs)
 
 
+def _first_sizes(problem: Problem, start: Solution, guess: Guess) -> Sizes:
+    """`Sizes` takes a costate of zero to be negligible, but here it is only not yet known."""
+    small = split(problem.equations, Sizes.of(problem, start, guess.natural, _FLOOR)(start.paths.breaks[:-1]).z).costate
+    coefficients = start.paths.coefficients.copy()
+    costates = split(problem.equations, coefficients).costate[:, 0]
+    costates[:] = np.where(costates == 0, 1e3 * small, costates)
+    return Sizes.of(problem, replace(start, paths=Piecewise(start.paths.breaks, coefficients)), guess.natural, _FLOOR)
+
+
 def _failure(answer: Answer, shooter: Shooter, advice: str) -> Answer:
     if shooter.settings.out_of_time() or (shooter.exhausted and shooter.settings.max_iterations is not None):
         limit = "time" if shooter.settings.out_of_time() else "iteration"
@@ -65,8 +74,8 @@ def _from_guess(problem: Problem, guess: Guess, hints: Hints, shooter: Shooter, 
     """The textbook's method, with no direct solution. Newton's method finds any extremal, so the result is verified."""
     settings, start = run.settings, _first_paths(problem, guess, hints.prices, shooter.settings)
     with run.timed("maximum principle"):
-        sizes, structure = Sizes.of(problem, start, guess.natural, _FLOOR), structure_of(problem, start, start.end)
-        sharpener = Sharpener(problem, settings, guess.natural, _FLOOR)
+        sizes, structure = _first_sizes(problem, start, guess), structure_of(problem, start, start.end)
+        sharpener = Sharpener(problem, replace(settings, max_intervals=_MOST_COLD_STEPS), guess.natural, _FLOOR)
         sharp = sharpener.sharpen(structure, start, sizes, start.paths.breaks, 1)
     if sharp is None:
         advice = "from these shadow prices. Guess others, or give none and a direct solution supplies the start."

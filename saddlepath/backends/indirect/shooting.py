@@ -146,7 +146,9 @@ class Shooting(BoundaryProblem):
     def _find_root(self, assembly: Assembly, start: Array, sizes: Array, *others: Any) -> Root:
         shooter, problem = self.shooter, self.problem
         subject = id(problem), self.structure.signature
-        first = self._integrate(start, placing=not shooter.settings.intervals)
+        # A guess at which ∂H/∂u = 0 does not determine the controls, as λ = 0 often is, says nothing about the arc.
+        degenerate = shooter.cold and any(law.invariants.numel() or not law.unique for law in self.laws)
+        first = None if degenerate else self._integrate(start, placing=not shooter.settings.intervals)
         lines, root = list[tuple[Iteration, Array]](), Root(start, math.inf, math.inf)
         if first is not None:
             unknown = sizes > 0

@@ -267,7 +267,8 @@ def free_control_ceiling() -> Model:
 @cache
 def sequential(rho: float, stages: int) -> Result:
     """The book's method: piecewise constant controls, and ∫ max(0, g)² dt ≤ 1e-6 for the path constraint."""
-    return parabolic_ceiling(rho).solve(method="single-shooting", intervals=stages, controls="constant", relax=1e-6)
+    m = parabolic_ceiling(rho)
+    return m.solve(method="single-shooting", solver="casadi-ipopt", intervals=stages, controls="constant", relax=1e-6)
 
 
 def _table(rho: float, costs: tuple[float, ...]) -> Iterator[Row]:

@@ -53,7 +53,9 @@ def quartic() -> Model:
 def stationary_points(m: Model) -> list[float]:
     """Where Newton's method without a line search goes from −0.8, 0.1 and 0.8."""
     return [
-        m.solve(solver="newton", guess={"x": start}, options={"line_search": "none"}, check=False).iterations["x"].iloc[-1]
+        m.solve(solver="newton", guess={"x": start}, options={"line_search": "none"}, check=False)
+        .iterations["x"]
+        .iloc[-1]
         for start in (-0.8, 0.1, 0.8)
     ]
 
