@@ -70,7 +70,10 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
         with run.timed("transcribe"):
             transcription = transcribe(problem, mesh, guess, settings)
             nlp = transcription.nlp
-            scaling = Scaling.of(nlp) if scaled else None
+            scaling: Scaling | None = Scaling.of(nlp)
+            # A tiny objective, left as it is, would look stationary everywhere.
+            if scaling and not scaled and (settings.scale is False or scaling.objective > 1e-4):
+                scaling = None
         with run.timed("solver"):
             outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings)
         outcome = scaling.invert(outcome) if scaling else outcome

@@ -54,4 +54,4 @@ def _iterate(run: Run, options: Options) -> None:
 
 def solve(nlp: NLP, request: Request) -> Outcome:
     options = read_options(Options, request.options, _NAME)
-    return rejecting_saddles(nlp, Run(nlp, request, 200).outcome(lambda run: _iterate(run, options)))
+    return rejecting_saddles(nlp, request, Run(nlp, request, 200).outcome(lambda run: _iterate(run, options)))

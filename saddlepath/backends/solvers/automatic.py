@@ -9,7 +9,7 @@ from saddlepath.backends.nlp import NLP, Outcome, Request
 from saddlepath.backends.solvers import solver_named
 
 _PATIENCE = 200
-"""Iterations that `ip` gets. It rarely needs a quarter of them."""
+"""Iterations that `ip` gets; it rarely needs a quarter of them. IPOPT then gets three times as many."""
 
 _MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "failed")
 
@@ -24,7 +24,7 @@ def solve_automatically(nlp: NLP, request: Request) -> tuple[Outcome, str]:
     if first.status == "optimal" or request.out_of_time() or (limited and first.status == "limit"):
         return first, "ip"
     # CasADi's build of IPOPT is several times faster than that in cyipopt's wheels.
-    second = solver_named("casadi-ipopt")(nlp, request)
+    second = solver_named("casadi-ipopt")(nlp, request if limited else replace(request, max_iterations=3 * _PATIENCE))
     if request.out_of_time() or _MOST_TELLING.index(second.status) <= _MOST_TELLING.index(first.status):
         return second, "casadi-ipopt"
     return first, "ip"

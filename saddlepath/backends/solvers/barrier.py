@@ -72,4 +72,4 @@ def solve(nlp: NLP, request: Request) -> Outcome:
         for weight in options.sequence():
             sequence.advance(_barrier(limits, options.kind, weight), weight)
 
-    return rejecting_saddles(nlp, run.outcome(iterate))
+    return rejecting_saddles(nlp, request, run.outcome(iterate))

@@ -36,7 +36,7 @@ def descend(
     run = Run(nlp, request, max_iterations)
     scope.refuse_constraints(run.nlp, solver)
     scope.refuse_bounds(run.nlp, solver, "projected-gradient")
-    return rejecting_saddles(nlp, run.outcome(lambda run: _iterate(run, options, rule(run.nlp))))
+    return rejecting_saddles(nlp, request, run.outcome(lambda run: _iterate(run, options, rule(run.nlp))))
 
 
 def _iterate(run: Run, options: DescentOptions, rule: Rule) -> None:

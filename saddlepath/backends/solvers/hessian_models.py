@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from saddlepath.backends.nlp import NLP, Array
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.quasi_newton import damped_bfgs
 
-_STIFF = float(os.environ.get("ST", 1e4))
+_STIFF = 1e4
+"""The most curvature that is added for a variable because a bound holds it."""
 
 
 class ExactHessian:
@@ -33,12 +33,10 @@ class ExactHessian:
         added, dual = np.zeros(len(x)), 1e30 if elastic else 0.0
         if not kkt.factor(added, dual):
             kkt.factor_convex(_STIFF * held * unit, dual)
-            shift, stiffness = float(os.environ.get("SF", 2)) * kkt.shift, 1e-4
+            shift, stiffness = 2 * kkt.shift, 1e-4
             while stiffness < _STIFF and not kkt.factor((shift + stiffness * held) * unit, dual):
                 stiffness *= 10
             added = (shift + 2 * stiffness * held) * unit
-            if os.environ.get("V"):
-                print(" " * 80, "shift %.0e stiff %.0e" % (shift, stiffness), held.sum())
         return self.nlp.hessian_pattern.matrix(values) + sparse.diags(added)
 
     def update(self, step: Array, change: Array) -> None:

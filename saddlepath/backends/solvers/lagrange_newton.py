@@ -60,4 +60,4 @@ def solve(nlp: NLP, request: Request) -> Outcome:
     run = Run(nlp, request, 100)
     scope.refuse_inequalities(run.nlp, _NAME)
     scope.refuse_bounds(run.nlp, _NAME, "sqp")
-    return rejecting_saddles(nlp, run.outcome(lambda run: _iterate(run, options)))
+    return rejecting_saddles(nlp, request, run.outcome(lambda run: _iterate(run, options)))

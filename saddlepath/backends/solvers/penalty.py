@@ -32,4 +32,4 @@ def solve(nlp: NLP, request: Request) -> Outcome:
         for weight in options.sequence():
             sequence.advance(quadratic_penalty(program.constraint_lower, program.constraint_upper, weight), weight)
 
-    return rejecting_saddles(nlp, Run(nlp, request, 200).outcome(iterate))
+    return rejecting_saddles(nlp, request, Run(nlp, request, 200).outcome(iterate))

@@ -30,4 +30,4 @@ def solve(nlp: NLP, request: Request) -> Outcome:
         start = np.clip(free.start, free.lower, free.upper)
         follow(run, options, sample(start) or sample(pushed_inside(start, free.lower, free.upper)), sample)
 
-    return rejecting_saddles(nlp, run.outcome(iterate))
+    return rejecting_saddles(nlp, request, run.outcome(iterate))

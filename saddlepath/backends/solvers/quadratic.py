@@ -7,7 +7,6 @@ Its elastic form drops the equations and adds penalty·‖c + Jd‖₁, so that 
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,19 +61,9 @@ class Subproblem:
         settings.eps_abs = settings.eps_duality_gap_abs = self.accuracy
         settings.eps_rel = settings.eps_duality_gap_rel = 1e-13
         settings.max_iter = 80
-        for k, v in eval(os.environ.get("PQ", "{}")).items():
-            setattr(settings, k, v)
         equations = (jacobian, -rows) if count else (None, None)
         solver.setup(hessian / unit, gradient / unit, *equations, x_l=lower, x_u=upper)
         status, found = solver.solve(), solver.result
-        if os.environ.get("V"):
-            print(
-                " " * 80,
-                status,
-                found.info.iter,
-                "%.0e %.0e %.0e" % (found.info.primal_res, found.info.dual_res, found.info.duality_gap),
-                penalty,
-            )
         close = status == piqp.PIQP_MAX_ITER_REACHED and max(found.info.primal_res, found.info.dual_res) < 1e-6
         if not ((status == piqp.PIQP_SOLVED or close) and finite(found.x, found.y)):
             return None

@@ -108,7 +108,8 @@ class Run:
         size, last = largest(self.point), self.log[-1]
         if size > self._far:
             falls = np.diff([line.objective for line in self.log[-4:]]) < 0
-            if last.violation <= 1e-6 * size and len(falls) == 3 and falls.all():
+            lowest = last.objective <= min(line.objective for line in self.log)
+            if last.violation <= 1e-6 * size and len(falls) == 3 and falls.all() and lowest:
                 raise Stop("unbounded", optimality.UNBOUNDED)
             if size > 1e8 * self._far:
                 raise Stop("failed", "The iterates diverge. Start closer to a solution, or bound the variables.")

@@ -178,5 +178,5 @@ def solve(nlp: NLP, request: Request) -> Outcome:
         return Run(nlp, request, 500).outcome(lambda run: SQP(run, options).solve())
 
     if options.merit == "none":
-        return rejecting_saddles(nlp, attempt(nlp, request))
+        return rejecting_saddles(nlp, request, attempt(nlp, request))
     return escaping_saddles(attempt, nlp, request)

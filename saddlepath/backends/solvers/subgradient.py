@@ -84,7 +84,7 @@ def solve(nlp: NLP, request: Request) -> Outcome:
     def iterate(run: Run) -> None:
         follow(run, options, oracle(np.clip(start, lower, upper)) or oracle(pushed_inside(start, lower, upper)), oracle)
 
-    outcome = rejecting_saddles(nlp, run.outcome(iterate))
+    outcome = rejecting_saddles(nlp, request, run.outcome(iterate))
     if outcome.status == "failed" and oracle.met_state_bound:
         return replace(outcome, message=f"{_CLASS}, and a bound on a state is in its way. Use solver='sqp' or 'ip'.")
     return outcome
