@@ -112,7 +112,7 @@ def result_sheets(result: Result, times: Any) -> dict[str, pd.DataFrame]:
         arcs = sheets["Arcs"] = pd.DataFrame(rows, columns=["start", "end", "binding", "singular"])
         for side in ("start", "end") if specification.calendar else ():
             arcs[f"{side} date"] = result.date(arcs[side])
-    if ends := [row.name for row in problem.equations.boundary_rows]:
+    if not result._reading.simulated and (ends := [row.name for row in problem.equations.boundary_rows]):
         rows = [(name, result.multiplier(name)) for name in ends]  # type: ignore[misc]
         sheets["Multipliers"] = pd.DataFrame(rows, columns=["constraint", "multiplier"])
     return sheets

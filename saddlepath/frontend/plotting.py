@@ -1,4 +1,4 @@
-"""Draws a result: a row of panels each for states, controls, other paths and shadow prices."""
+"""Draws a result: panels for states, controls, other paths and shadow prices."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _OWN_PANELS = 3
 """Up to so many paths of one role get a panel each; more share panels."""
 _LEGEND_ENTRIES = 8
-_MARKED_SWITCHES = 24
+_MARKED_SWITCHES = 12
 _MARKED_PERIODS = 60
 _SETTLED = 0.01
 _NOISE = 1e-8
@@ -109,7 +109,7 @@ def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
         ("Control", {name: name for name in controls}, True),
         ("Given path", {name: name for name in specification.series}, True),
         ("Definition", {name: name for name in reading.path_names if name in specification.definitions}, True),
-        ("Shadow price", prices, False),
+        ("Shadow price" + ", current value" * bool(result._instance.problem.rate), prices, False),
     ]
     rows = []
     for colour, (role, labels, held) in zip((PALETTE[k] for k in (0, 1, 6, 3, 2)), roles, strict=True):
@@ -184,7 +184,7 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         axes.legend(ncols=1 + (count > 4))
     steady_axis(axes)
     axes.margins(x=0.01)
-    heading = f"shadow price of {panel.heading}" if panel.role == "Shadow price" else panel.heading
+    heading = f"shadow price of {panel.heading}" if panel.role.startswith("Shadow price") else panel.heading
     axes.set_ylabel("\n".join(map(plain, textwrap.wrap(heading, 21, max_lines=3))))
     _time_axis(axes, result, times)
 
@@ -216,7 +216,7 @@ def _paths(result: Result, chosen: list[str] | None, times: Array) -> Figure:
     rows = _panels(result, chosen)
     values = _without_noise(result._reading.paths(times))
     panels = [panel for row in rows for panel in row]
-    columns = 1 if len(panels) <= 3 else 2 if len(panels) in (4, 5, 6, 8) else 3
+    columns = 1 if len(panels) <= 3 else 2 if len(panels) <= 8 else 3
     height = math.ceil(len(panels) / columns)
     figure = new_figure(6.5 if columns < 3 else 8.5, 0.8 + (1.7 if height > 1 else 2.8) * height)
     first = None

@@ -108,6 +108,12 @@ def test_a_figure_of_chosen_paths_and_dates(plan):
         plan.plot("demnd")
 
 
+def test_a_simulated_policy_exports_without_multipliers(tmp_path):
+    cases.hmms().simulate({"u": 10}).to_excel(tmp_path / "a.xlsx")
+    paths = pd.read_excel(tmp_path / "a.xlsx", engine="calamine")
+    assert list(paths) == ["t", "x", "u"] and paths.x.iloc[-1] == approx(2)
+
+
 def test_a_static_result_is_bars_and_one_row(tmp_path):
     result = cases.badly_scaled_budget().solve()
     assert sum(bar.get_width() for bar in result.plot().axes[0].patches) == approx(5000)

@@ -66,8 +66,8 @@ def test_random_results_survive_to_the_last_bit(seed, tmp_path):
     assert_same(load(tmp_path / "second"), fresh)
 
 
-@pytest.mark.parametrize("build", [cases.thompson, cases.ramsey, cases.example_3_38])
-def test_a_loaded_result_does_all_that_a_fresh_one_does(build, tmp_path):
+@pytest.mark.parametrize("build", [cases.ramsey, cases.example_3_38])
+def test_tails_arcs_and_jumps_survive(build, tmp_path):
     fresh = build().solve(time_limit=1000)
     fresh.save(tmp_path / "plan.saddlepath")
     loaded = load(tmp_path / "plan.saddlepath")
@@ -75,8 +75,35 @@ def test_a_loaded_result_does_all_that_a_fresh_one_does(build, tmp_path):
     assert_same(pickle.loads(pickle.dumps(loaded)), fresh)
     late = min(fresh.horizon, 5000)
     pd.testing.assert_frame_equal(loaded.at([late]), fresh.at([late]))
-    assert loaded.verify().ok and compare(loaded, fresh).agree and loaded.plot().axes
-    assert build().solve(guess=loaded).objective == approx(fresh.objective, rel=1e-8)
+    assert loaded._answer.solution.jumps == fresh._answer.solution.jumps
+
+
+def storage():
+    """In discrete time, with dates: buy one unit at 1 and sell it at 4."""
+    m = Model("storage", periods=3)
+    price = m.series("price", pd.Series([1.0, 4, 2], pd.period_range("2025Q1", periods=3, freq="Q")))
+    stock, buying = m.state("stock", initial=0, lower=0, upper=m.parameter("capacity", 1)), m.control("buying")
+    m.dynamics(stock, stock + buying)
+    m.maximize(-m.define("outlay", price * buying))
+    return m
+
+
+SAVED = {"thompson": cases.thompson, "ramsey": cases.ramsey, "obstacle": cases.example_3_38, "storage": storage}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_files_of_version_1_open_in_every_release(name):
+    """These files are never written again. If this fails, teach `load` to translate them."""
+    result = load(FIXTURES / f"{name}-1.saddlepath")
+    assert result.success and result.versions["saddlepath"] == "0.1.0"
+    assert result.verify().ok
+    again = SAVED[name]().solve(guess=result)
+    assert compare(result, again).agree and result.objective == approx(again.objective, rel=1e-6)
+    if name == "ramsey":
+        assert result.value("c", [0, 7.3, 1e4]) == approx(result.value("k", [0, 7.3, 1e4]) / 4, rel=1e-5)
+    if name == "storage":
+        assert result.value("stock", "2025Q2") == approx(1) and result.objective == approx(3)
+        assert result.sensitivity("capacity").objective == approx(3) and result.plot().axes
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -32,6 +33,7 @@ _HEADINGS = {
 }
 _ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 _QUALIFIERS = "fiscal calendar start end ending of observation utc local no number in"
+_YEAR_AND_NUMBER = re.compile(r"((?:18|19|20|21)\d\d)([-/.: ]|(?=\d\d$))(\d\d?|(?<=[-/])\d{4})")
 _LABEL = re.compile(r"([a-z]+)\.? ?(\d+)")
 
 
@@ -87,6 +89,7 @@ def time_columns(table: Table, value: int | None) -> list[int]:
     samples = {k: [cell for row in table.rows[:50] if (cell := table.cell(row, k)) != ""] for k in columns}
     roles = {k: role(table.header[k]) for k in columns}
     for k, cells in samples.items():
+        cells = list(_spelt_out(cells, roles[k])) if cells and not any(map(readings, cells)) else cells
         dated = sum(is_date(cell) and not readings(cell) for cell in cells) > len(cells) / 2
         labelled = sum(is_time(cell) and not readings(cell) for cell in cells) > len(cells) / 2
         roles[k] = "date" if dated else roles[k] or ("period" if labelled else None)
@@ -134,6 +137,27 @@ def _seasons(seasons: list[tuple[int, int]], place: Place) -> Any:
     raise ModelError(f"{place(k)} does not follow the row before it. Add what is missing, or add the years.")
 
 
+def _spelt_out(cells: Sequence[Any], kind: str | None) -> Sequence[Any]:
+    """Of a year and a number, as in 2024-3, only the heading or the whole column tells what the number counts."""
+    texts = (str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) for cell in cells)
+    matches = list(itertools.takewhile(bool, map(_YEAR_AND_NUMBER.fullmatch, texts)))
+    pairs = [(int(match[1]), int(match[3])) for match in matches if match]
+    if len(pairs) < len(cells):
+        return cells
+    counts, marks = {count for _, count in pairs}, {match[2] for match in matches if match}
+    years = {year for year, _ in pairs}
+    if len(years) > 1 and marks <= {"/", "-"} and all((count - year) % 100 == 1 for year, count in pairs):
+        return [year for year, _ in pairs]  # Fiscal years such as 2019/20.
+    cycles = kind == "quarter" or (kind != "month" and len(years) > 1 and len(counts) == 4)
+    if cycles and counts <= {1, 2, 3, 4} and counts & {2, 3}:
+        return [f"{year}Q{count}" for year, count in pairs]
+    if kind == "week" and 0 not in counts:
+        return [f"{year}-W{count:02}" for year, count in pairs]
+    if marks == {":"} and (kind == "month" or max(counts) > 4):
+        return [f"{year}-{count}" for year, count in pairs]
+    return cells
+
+
 def read_times(
     cells: Sequence[Any], heading: Any, place: Place, decimal: str | None, dayfirst: bool | None, form: str | None
 ) -> tuple[Any, bool]:
@@ -145,6 +169,7 @@ def read_times(
         return parse_dates(
             [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells], place, None, form
         ), False
+    cells = _spelt_out(cells, role(heading))
     # 01.2025 and 2025.01 are months, although they would pass for numbers.
     months = all(re.fullmatch(r"(0[1-9]|1[0-2])\.(19|20)\d\d|(19|20)\d\d\.(0[1-9]|1[0-2])", str(c)) for c in cells)
     if not months and sum(bool(readings(cell)) for cell in cells) > len(cells) / 2:

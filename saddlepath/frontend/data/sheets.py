@@ -114,7 +114,8 @@ def _delimiter(text: str, source: str) -> str:
     whole = [len(row) == 1 and is_data(row[0]) for row in tables[";"]]
     first = whole.index(True) if True in whole else 0
     if sum(whole) <= (len(whole) - first) / 2 or (best != "," and scores[best]):
-        return best if scores[best] > scores[" "] / 2 or not scores[" "] else " "
+        throughout = scores[best] and all(len(row) > 1 for row in tables[best])
+        return best if throughout or scores[best] > scores[" "] / 2 or not scores[" "] else " "
     # Most lines are one number as they stand, so only the header can tell 1,5 from the two cells 1 and 5.
     if not scores[","] or (first and len(tables[","][first - 1]) == 1):
         return ";"

@@ -52,6 +52,10 @@ _PERIODS = [
         (12, rf"(?:fy ?)?{_YEAR}(?P<part>)"),
     )
 ]
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_ROMAN_QUARTER = re.compile(r"^(i{1,3}|iv)(?=[-/. ]+\d{4}$)|(?<=^\d{4}[-/.: ])(i{1,3}|iv)$")
+_RANGE_END = re.compile(r"(?<=\d) (?:-|to) \S*\d[-/.:]\d.*|(?<=^[a-z]{3}) ?- ?[a-z]{3}(?= \d{4}$)")
+"""A range, such as "1.1.2025 00:00 - 1.1.2025 01:00" or "Jan-Mar 2025", stands for its start."""
 _TRIPLE = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 
 
@@ -118,6 +122,7 @@ def _parts(cell: Any) -> tuple[str, dt.timedelta | None, dt.timedelta | None]:
     """The day as text, the time of day (None if faulty), and the offset from UTC if there is one."""
     whole = isinstance(cell, float) and cell.is_integer()
     text = _WEEKDAY.sub("", folded(int(cell) if whole else cell)[:100].removeprefix("'").replace("–", "-"))
+    text = _ROMAN_QUARTER.sub(lambda match: f"q{_ROMAN[match[0]]}", _RANGE_END.sub("", text))
     match = _CLOCK.search(text)
     if match is None:
         return text, dt.timedelta(), None
@@ -158,6 +163,15 @@ def _days(texts: list[str], cells: Sequence[Any], place: Place, dayfirst: bool |
             f"{place(k)} holds {cells[k]!r}, which is ambiguous: the day or the month may come first. Give "
             f"dayfirst=True to read {orders[True][texts[k]]:%d %B %Y}, or dayfirst=False to read "
             f"{orders[False][texts[k]]:%d %B %Y}."
+        )
+    if (
+        dayfirst is None
+        and len(distinct) > 1
+        and all(re.fullmatch(rf"{re.escape(texts[0][:2])}-\d\d-\d\d", text) for text in distinct)
+    ):
+        raise ModelError(
+            f"{place(0)} holds {cells[0]!r}, which is ambiguous: the year may come first or last. "
+            'Give the form, as in date_format="%y-%m-%d".'
         )
     short = [re.fullmatch(r"([a-z]+)\W+([0-2]\d|3[01])", text) for text in distinct]
     if len(short) > 1 and all(short) and len({match[1] for match in short if match}) == 1:

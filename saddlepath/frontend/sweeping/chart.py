@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 _MOST_LINES = 6
 _MARKED_POINTS = 30
 _NAMED_SCENARIOS = 40
+
+
+def _in_words(name: str) -> str:
+    name = re.sub(r"^(initial|final)\((.*)\)$", r"\1 \2", re.sub(r"^(first|last)_switch$", r"\1 switching time", name))
+    return re.sub(r"shadow_price\((.*)\)$", r"shadow price of \1", name)
 
 
 def _scale(values: Any) -> str:
@@ -46,6 +52,8 @@ def _lines(axes: Axes, table: pd.DataFrame, name: str, across: str, by: list[str
         axes.plot([], [], "x", color=GUIDE, markersize=5, label="not optimal")
     axes.margins(y=0.08)
     axes.set_xscale(_scale(table[across]))
+    if axes.get_xscale() == "linear":
+        axes.locator_params("x", nbins=5)
     axes.set_xlabel(plain(across))
     steady_axis(axes)
 
@@ -116,7 +124,7 @@ def plot_sweep(
                 _map(axes, table, name, across, others[0])
             else:
                 _scenarios(axes, table, name, _scenario_labels(table, labels))
-            axes.set_title(plain(name), loc="left")
+            axes.set_title(plain(_in_words(name)), loc="left")
             if k + columns < len(outcomes):
                 axes.set_xlabel("")
         handles, entries = figure.axes[0].get_legend_handles_labels()

@@ -23,7 +23,7 @@ Measures = Mapping[str, Callable[[Result], float]]
 SOLVED = ("optimal", "inaccurate")
 TEXTS = ("message", "warning")
 _SWITCHES = ("switches", "first_switch", "last_switch")
-_HEADLINES = 6
+_HEADLINES = 4
 
 
 class Row(NamedTuple):

@@ -6,6 +6,8 @@ import numbers
 import os
 import pickle
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -17,8 +19,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.frontend.sweeping.job import Batch, Job, Progress, run_packed
 
 _MAX_WORKERS = 10_000
-_IDLE_SECONDS = 30
-"""After this long without work a process ends, so that none outlives a sweep that was killed."""
+_IDLE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,20 @@ def _size_of(executor: Any) -> int:
     return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
 
 
+def _serve(parent: int) -> None:
+    """Leaves Ctrl-C to the sweep's own process, and ends if that one is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # On Windows a process never changes its parent, and the pool's time limit for idle workers has to do.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
 class _Processes:
     """A pool that is replaced when a process dies. loky's, unlike the standard one, needs no `__main__` guard."""
 
@@ -71,7 +86,7 @@ class _Processes:
 
         self._start = partial(
             loky.ProcessPoolExecutor, count, timeout=_IDLE_SECONDS,
-            initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_serve, initargs=(os.getpid(),),
             env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
         )  # fmt: skip
         self._pool = self._start()
