@@ -21,6 +21,7 @@ from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
+from saddlepath.backends.unstable import simulated_start
 
 
 def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -> Answer:
@@ -34,7 +35,12 @@ def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -
         warm = _solve(problem, guess_from(problem, earlier, guess.natural), None, run)
         if warm.status in ("optimal", "limit"):
             return warm
-    return on_fixed_mesh(problem, guess, run) if settings.intervals else solve_finite(problem, guess, run)
+    solve = on_fixed_mesh if settings.intervals else solve_finite
+    if (simulated := simulated_start(problem, guess)) is not None:
+        answer = solve(problem, simulated, run, 0.0)
+        if answer.status == "optimal":
+            return answer
+    return solve(problem, guess, run)
 
 
 def _with_jumps_judged(problem: Problem, answer: Answer, guess: Guess) -> Answer:

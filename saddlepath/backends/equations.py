@@ -178,6 +178,12 @@ class Equations:
         fixed: Array = self.boundary_uses[alone, :-1].any(axis=0)
         return fixed
 
+    @cached_property
+    def positive(self) -> Array:
+        """Which of (x, u) stand bare under a log, root or fractional power."""
+        edges: Array = self.path_uses[[row.domain for row in self.path_rows]].any(axis=0)
+        return edges
+
     def open_at(self, end: Literal["start", "end"]) -> Array:
         """The pure-state rows of g that still restrict something at that end; fixed states make others redundant."""
         fixed = self.pinned[: self.nx] if end == "start" else self.pinned[self.nx :]

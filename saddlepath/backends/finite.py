@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from saddlepath.backends.direct import Run, solve_direct
 from saddlepath.backends.guess import Guess, guess_from
+from saddlepath.backends.horizons.free import better_horizon, ending_at_once, has_collapsed, is_held, with_policy_first
 from saddlepath.backends.horizons.windows import draft
-from saddlepath.backends.mesh import mesh_through, uniform_mesh
+from saddlepath.backends.mesh import mesh_through, subdivide, uniform_mesh
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import gauss, radau
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
@@ -65,7 +67,7 @@ def on_fixed_mesh(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2)
     if problem.equations.discrete:
         return solve_finite(problem, guess, run, floor)
     assert settings.intervals is not None
-    guess = _held_horizon_first(problem, guess, run, floor)
+    guess = with_policy_first(problem, guess, run, floor)
     answer = solve_direct(problem, uniform_mesh(problem, settings.intervals, guess.horizon), guess, run, floor)
     if answer.status != "optimal":
         return answer
@@ -76,17 +78,6 @@ def on_fixed_mesh(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2)
         f"Optimal on the mesh of {len(solution.paths.breaks) - 1} intervals; its discretization error is not estimated."
     )
     return replace(answer, solution=solution, message=message)
-
-
-def _held_horizon_first(problem: Problem, guess: Guess, run: Run, floor: float) -> Guess:
-    """With a poor first policy, the quickest gain is to end at once. So the policy is improved before the horizon moves."""
-    if not problem.free or guess.informed:
-        return guess
-    held = replace(problem, free=False, horizon=guess.horizon)
-    answer = solve_direct(
-        held, uniform_mesh(held, 12, held.horizon), guess, Run(run.settings.as_default_route(), run.timings), floor
-    )
-    return guess_from(problem, answer.solution, guess.natural, floor) if answer.status == "optimal" else guess
 
 
 def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor: float) -> Answer | None:
@@ -145,6 +136,23 @@ def _finish_periods(problem: Problem, answer: Answer, natural: Array, run: Run, 
     return replace(answer, solution=rough, status="inaccurate", message=message, accuracy=min(error, 1.0))
 
 
+def _from_euler(sharpener: Sharpener, rough: Solution, run: Run) -> Sharp | None:
+    """Sharpens a draft by the implicit Euler method, whose controls can neither ring nor hide between its points."""
+    problem, natural, floor = sharpener.problem, sharpener.natural, sharpener.floor
+    nodes = subdivide(rough.paths.breaks, np.full(len(rough.paths.breaks) - 1, 3))
+    plain = Run(replace(run.settings.as_default_route(), degree=1), run.timings)
+    answer = draft(problem, nodes, guess_from(problem, rough, natural, floor), plain, floor)
+    if answer.status != "optimal" or has_collapsed(problem, answer.solution):
+        return None
+    with run.timed("maximum principle"):
+        solution = answer.solution
+        sizes = Sizes.of(problem, solution, natural, floor)
+        structure = detect(
+            Activity.of(problem, solution, sizes, np.ones(1)), problem.free and not is_held(problem, solution)
+        )
+        return sharpener.sharpen(structure, solution, sizes, solution.paths.breaks[::6], 4)
+
+
 def _finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, floor: float) -> Answer:
     """Rounds of sharpening and, where that fails, of refining the direct solution."""
     settings, sharpener = run.settings, Sharpener(problem, run.settings, natural, floor)
@@ -162,26 +170,23 @@ def _finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, fl
                 structure = detect(activity, problem.free and not stuck)
                 coarse = np.append(nodes[:-1:4], nodes[-1]) if attempt or len(nodes) < 200 else nodes[::2]
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 6 + attempt)
-                if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 2e-3):
+                if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 2e-3 + defects.max()):
                     direct = replace(rough, arcs=sharp.solution.arcs)
                     return _sharp_answer(replace(answer, direct=direct), sharp, settings)
             error = direct_error(problem, rough, sizes, seen)
+        if attempt == 1 and manageable and (sharp := _from_euler(sharpener, rough, run)) is not None:
+            if is_no_worse(problem, sharp.solution, rough, sizes, 2e-3 + defects.max()):
+                return _sharp_answer(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), sharp, settings)
         finer = refined_nodes(activity, defects, settings)
         if error <= settings.tol or attempt == _ROUNDS or finer is None or settings.out_of_time():
             break
         refined = draft(problem, finer, guess_from(problem, rough, natural, floor), run, floor)
         if refined.status in ("infeasible", "unbounded") or (refined.status == "limit" and settings.out_of_time()):
             return refined
-        if refined.status != "optimal":
+        if refined.status not in ("optimal", "inaccurate"):
             break
         earlier, answer = rough.objective, refined
     return _unsharpened(problem, answer, sizes, error, earlier, settings)
-
-
-def is_held(problem: Problem, solution: Solution) -> bool:
-    """Whether a free horizon has come to rest at a break, where its optimality condition is an inequality."""
-    span = solution.end - problem.start
-    return len(problem.breaks(solution.end - 1e-5 * span, solution.end + 1e-5 * span)) > 0
 
 
 def _unsharpened(
@@ -208,7 +213,7 @@ def _by_the_piece(problem: Problem, guess: Guess, run: Run, floor: float) -> Ans
     breaks = problem.breaks(problem.start, problem.horizon)
     if len(breaks) < 20 or run.settings.method != "collocation" or run.settings.shooter:
         return None
-    settings = replace(run.settings, degree=1)
+    settings = replace(run.settings, degree=1, tol=0.01 * run.settings.tol)
     nodes = np.r_[problem.start, breaks, problem.horizon]
     answer = solve_direct(problem, mesh_through(problem, nodes), guess, Run(settings, run.timings), floor)
     if answer.status != "optimal":
@@ -216,23 +221,30 @@ def _by_the_piece(problem: Problem, guess: Guess, run: Run, floor: float) -> Ans
     sizes = Sizes.of(problem, answer.solution, guess.natural, floor)
     solution = with_atoms(problem, answer.solution, sizes)
     error = direct_error(problem, solution, sizes, inspect(problem, solution, sizes))
-    if error > settings.tol:
+    if error > run.settings.tol:
         return None
     arcs = rough_arcs(Activity.of(problem, answer.solution, sizes, gauss(1)[0]), tidy=False)
-    return _sharp_answer(answer, Sharp(replace(solution, arcs=arcs), max(error, 1e-15)), settings)
+    return _sharp_answer(answer, Sharp(replace(solution, arcs=arcs), max(error, 1e-15)), run.settings)
 
 
 def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, rough: Answer | None = None) -> Answer:
     """`rough` is a direct solution to start from. A stationary point that is no minimum is left for a better one."""
     discrete = problem.equations.discrete
-    guess = _held_horizon_first(problem, guess, run, floor)
+    guess = with_policy_first(problem, guess, run, floor)
     if not discrete and (exact := _by_the_piece(problem, guess, run, floor)) is not None:
         return exact
     best: Answer | None = None
     for _ in range(_ESCAPES):
         rough = rough or draft(problem, first_nodes(problem, guess, run.settings), guess, run, floor)
         answer = rough
-        if rough.status == "optimal":
+        if rough.status in ("optimal", "inaccurate") and has_collapsed(problem, rough.solution):
+            if (longer := better_horizon(problem, rough.solution, guess, run)) is not None:
+                guess, rough = longer, draft(problem, first_nodes(problem, longer, run.settings), longer, run, floor)
+                answer = rough
+            elif (corner := ending_at_once(problem, rough, partial(solve_finite, guess=guess, run=run))) is not None:
+                return corner
+        # A solver stalls where a marginal product is infinite, as at k(T) = 0, although it is close enough.
+        if rough.status == "optimal" or (rough.status == "inaccurate" and not discrete):
             answer = (_finish_periods if discrete else _finish_paths)(problem, rough, guess.natural, run, floor)
         if best is not None and answer.status == "unbounded":
             return answer

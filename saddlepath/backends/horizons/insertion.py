@@ -12,21 +12,30 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Solution, split
 
 
-def _growth_rates(solution: Solution, cut: float, reach: float) -> Array:
-    """Each column's growth rate just before `cut`, or 0 where it does not grow or decay steadily."""
-    values = solution.paths(cut - reach * np.arange(3, -1, -1))
+def _turnpike(problem: Problem, solution: Solution) -> tuple[float, Array]:
+    """A time far from both ends, and each column's growth rate there: 0 where it does not grow or decay steadily."""
+    first, span = solution.paths.breaks[0], solution.end - solution.paths.breaks[0]
+    cut, reach = (
+        (max(span * 0.4 // 1, 1), max(span // 20, 1)) if problem.equations.discrete else (span * 0.4, span / 20)
+    )
+    values = solution.paths(first + cut - reach * np.arange(3, -1, -1))
     rates = np.log(values[1:] / values[:-1]) / reach
     steady = (abs(rates - rates[-1]) <= 0.5 * abs(rates[-1])).all(axis=0) & np.isfinite(rates).all(axis=0)
-    return np.where(steady, rates[-1], 0.0)
+    return first + cut, np.where(steady, rates[-1], 0.0)
+
+
+def trend(problem: Problem, solution: Solution, time: float) -> Array:
+    """The columns at `time`, had they kept to the growth of the solution's middle."""
+    cut, rates = _turnpike(problem, solution)
+    values: Array = solution.paths(np.array([cut]))[0] * np.exp((rates * (time - cut)).clip(-300, 300))
+    return values
 
 
 def lengthened(problem: Problem, solution: Solution, extra: float) -> Solution:
     """Far from both ends, paths keep near a turnpike of balanced growth: it is followed for `extra` more time."""
     equations, paths = problem.equations, solution.paths
     breaks = paths.breaks
-    span = breaks[-1] - breaks[0]
-    cut = breaks[0] + (max(span * 0.4 // 1, 1) if equations.discrete else span * 0.4)
-    rates = _growth_rates(solution, cut, max(span // 20, 1) if equations.discrete else span / 20)
+    cut, rates = _turnpike(problem, solution)
     rates = rates.clip(-100 / extra, 100 / extra)
     width = np.diff(breaks)[paths.interval(np.array([cut]))[0]]
     count = extra if equations.discrete else np.clip(extra / width, abs(rates).max() * extra / 2, 200)

@@ -17,7 +17,7 @@ from saddlepath.backends.direct import Run
 from saddlepath.backends.errors import SolveError
 from saddlepath.backends.finite import first_nodes, on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
-from saddlepath.backends.horizons.insertion import lengthened
+from saddlepath.backends.horizons.insertion import lengthened, trend
 from saddlepath.backends.horizons.tails import fitted_tail
 from saddlepath.backends.horizons.windows import draft, restarted
 from saddlepath.backends.magnitudes import time_scale
@@ -48,12 +48,27 @@ def _finite(problem: Problem, length: float) -> Problem:
     )
 
 
+def _priced(part: Problem, solution: Solution) -> Problem:
+    """With a salvage price, a little below its shadow price's trend, on each stock that must stay positive.
+
+    Any such price leaves the limit as it is, and spares the end the infinite marginal products of an empty stock.
+    """
+    equations = part.equations
+    prices = 0.9 * split(equations, trend(part, solution, part.horizon)).costate
+    return replace(part, salvage=np.append(0.0, np.where(equations.positive[: equations.nx], prices.clip(max=0), 0)))
+
+
 def _first(problem: Problem, guess: Guess, run: Run) -> Answer:
     """A shorter horizon helps where growth is fast, and a longer one where a final target is far off."""
     answers = []
     for length in time_scale(problem) * np.array([2, 0.4, 10, 0.08]):
         part = _finite(problem, length)
-        answers.append(solve_finite(part, replace(guess, horizon=part.horizon), run, 0.0))
+        start = replace(guess, horizon=part.horizon)
+        if problem.equations.positive[: problem.equations.nx].any():
+            rough = draft(part, first_nodes(part, start, run.settings), start, run, 0.0)
+            if rough.status in ("optimal", "inaccurate"):
+                part, start = _priced(part, rough.solution), guess_from(part, rough.solution, guess.natural, 0.0)
+        answers.append(solve_finite(part, start, run, 0.0))
         hopeless = answers[-1].status == "infeasible" and not in_current_value(problem.equations).any()
         if answers[-1].status in ("optimal", "inaccurate"):
             return answers[-1]
@@ -107,7 +122,7 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
     best, error = None, math.inf
     while answer.status in ("optimal", "inaccurate") and lengths[-1] < _LONGEST * scale and not given.out_of_time():
         shorter = answer.solution
-        part = _finite(problem, lengths[-1] * (2 if error > 1e-3 else 1.5))
+        part = _priced(_finite(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
         start = lengthened(problem, shorter, part.horizon - shorter.horizon)
         resumed = resume(part, start, guess.natural, run, 0.0) if answer.status == "optimal" else None
         unsettled = answer.status == "inaccurate"
@@ -119,7 +134,9 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
         objectives.append(longer.objective)
         sizes = Sizes.of(part, longer, guess.natural, 0.0)
         times, differences = _agreement(problem, shorter, longer, sizes)
-        wanted = problem.start + min(2 * scale, 0.3 * lengths[-2])
+        # The stretch must reach past every switch that stays put as the horizon grows.
+        lasting = [a.start for a in longer.arcs for b in shorter.arcs if abs(a.start - b.start) < 1e-3 * scale]
+        wanted = max(problem.start + min(2 * scale, 0.3 * lengths[-2]), max(lasting, default=-math.inf) + 0.1 * scale)
         worth = abs(longer.objective) or 1.0
         change = abs(objectives[-1] - objectives[-2]) / max(worth, 0.01 * _worth(problem, sizes))
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
@@ -142,6 +159,8 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
         )
         return replace(best, status="inaccurate", message=message)
     solution = replace(best.solution, tail=fitted_tail(problem, best.solution, sizes, tol))
+    if solution.tail is None and len(longer.arcs) > 1:
+        best = replace(best, message=f"{best.message} The arcs are listed up to t = {solution.end:.6g}.")
     return _with_own_route(part, longer, replace(best, solution=solution), guess.natural, Run(given, run.timings))
 
 

@@ -137,9 +137,7 @@ class _Search:
         """The points to which the starts converge."""
         found = []
         previous, smoothings = z, np.full(len(z), smoothing)
-        positive = np.zeros(self.width, bool)
-        for row, constraint in enumerate(self.equations.path_rows):
-            positive |= self.equations.path_uses[row] & constraint.domain
+        positive = self.equations.positive
         for _ in range(_STEPS):
             residuals, slopes, sizes = self.linearized(z, smoothings)
             worst = abs(residuals).max(axis=1) + 0 * slopes.sum(axis=(1, 2))

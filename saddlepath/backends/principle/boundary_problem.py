@@ -21,7 +21,9 @@ from saddlepath.backends.principle.conditions import (
     junction_kernel,
     point_kernel,
 )
+from saddlepath.backends.principle.degeneracy import with_right_signs
 from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.newton import Root, find_root
 from saddlepath.backends.principle.reduction import Law
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Structure
@@ -67,6 +69,8 @@ class BoundaryProblem:
         self._times = self.system.unknowns(times, np.array(sizes.span), loose=True)
         self._fixed = np.array([*(phase.fixed for phase in structure.phases), not structure.free_end])
         self._atoms: list[tuple[int, int, int]] = []
+        self._levels = np.empty(0, int)
+        self._columns: list[Array] = []
         self._points: list[Array] = []
         self._nodes: list[Array] = []
         self._edges: list[tuple[Array, Array]] = []
@@ -103,6 +107,11 @@ class BoundaryProblem:
             (onward, nodes[1:, differential], -1.0),
         ]
         ends, data = self._times[index : index + 2], self._data[index]
+        # The law sets its silent multipliers to zero; each may need another constant.
+        silent = law.system.first_multiplier + np.array(law.silent, int)
+        levels = system.unknowns(np.zeros(len(silent)), sizes[len(places) // 2, silent], loose=True)
+        system.linear.append((rows[:, :, ny + nw - len(silent) :], levels, -1.0))
+        self._levels = np.append(self._levels, levels)
         system.add(
             point_kernel(law),
             np.hstack([points, np.repeat(self._relayed(index, count), DEGREE, axis=0)]),
@@ -113,7 +122,10 @@ class BoundaryProblem:
             if need:
                 kernel = edge_kernel(law, entry)
                 size = kernel.rows.numel()
-                system.add(kernel, np.append(edge, time), data, system.rows(size, soft=np.arange(size) >= nw))
+                edge_rows = system.rows(size, soft=np.arange(size) >= nw)
+                system.add(kernel, np.append(edge, time), data, edge_rows)
+                system.linear.append((edge_rows[nw - len(silent) : nw], levels, -1.0))
+        self._columns.append(np.vstack([points, nodes]))
         self._points.append(points.reshape(count, DEGREE, -1))
         self._nodes.append(stages)
         self._edges.append((nodes[0], nodes[-1]))
@@ -191,6 +203,40 @@ class BoundaryProblem:
         rows = self.system.rows(kernel.rows.numel(), soft=True)
         self.system.add(kernel, np.concatenate(variables), problem.end_data(structure.end), rows)
 
+    def _with_other_multipliers(self, root: Root, stop: Callable[[Array], bool]) -> Root:
+        """A root with better signs, where those of this one are wrong and its multipliers may not be unique."""
+        equations, system, held = self.problem.equations, self.system, self._times[self._fixed]
+        if root.residual > 1e-8 and len(self._levels):
+            root = min(root, system.solve(stop, held, root.point), key=lambda found: found.residual)
+        columns = split(equations, np.vstack(self._columns))
+        atoms = [atom for _, row, atom in self._atoms if not equations.path_equalities[row]]
+        sparing = np.concatenate([self._levels, np.array(atoms, int)])
+        signed = [columns.multiplier[:, ~equations.path_equalities], self._multipliers[~equations.boundary_equalities]]
+        signs = np.setdiff1d(np.concatenate([sparing, *(part.ravel() for part in signed)]), 0)
+
+        def violation(found: Root) -> float:
+            return float((-found.point[signs] / system.sizes[signs]).max(initial=0))
+
+        degenerate = len(self._levels) or any(self._fixed[index] for index, _, _ in self._atoms)
+        if (
+            root.residual > 1e-8
+            or violation(root) < 1e-9
+            or not degenerate
+            or not (np.diff(root.point[self._times]) > 0).all()
+        ):
+            return root
+        duals = [
+            columns.costate,
+            columns.multiplier,
+            self._multipliers,
+            self._levels,
+            np.array(self._atoms, int)[..., -1:],
+        ]
+        movable = np.setdiff1d(np.concatenate([part.ravel() for part in duals]), 0)
+        moved = with_right_signs(system.assembly, root.point, system.sizes, movable, signs, sparing)
+        other = root if moved is None else system.solve(stop, held, moved)
+        return other if other.residual < 1e-8 and violation(other) < 0.5 * violation(root) else root
+
     def solve(self, out_of_time: Callable[[], bool]) -> Shot:
         problem, equations = self.problem, self.problem.equations
         span = self.structure.end - problem.start
@@ -198,7 +244,15 @@ class BoundaryProblem:
         def stop(point: Array) -> bool:
             return out_of_time() or bool(np.diff(point[self._times]).min() < -0.2 * span)
 
-        root = self.system.solve(stop, self._times[self._fixed])
+        root = self.system.solve(stop, np.append(self._times[self._fixed], self._levels))
+        collocating = self.system.find_root is find_root
+        if 1e-4 < root.step < np.inf and collocating and not self._fixed.all():
+            # A start that belongs to other arcs says nothing about where the junctions should move.
+            settled = self.system.solve(stop, np.append(self._times, self._levels))
+            again = self.system.solve(stop, np.append(self._times[self._fixed], self._levels), settled.point)
+            root = again if again.step < 1e-4 else root
+        if root.step < 1e-6 and collocating:
+            root = self._with_other_multipliers(root, stop)
         point, times = root.point, root.point[self._times]
         structure = self.structure.at(times)
         if not (np.diff(times) > 0).all():

@@ -8,13 +8,13 @@ import numpy as np
 from saddlepath.backends.blocks import Kernel
 from saddlepath.backends.equations import RATE, Equations
 from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, column, pick
+from saddlepath.backends.pointwise import SX, column, depends, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import Law
 
 
 def point_kernel(law: Law) -> Kernel:
-    """Variables (z, start and end of the phase), data (d, place and width as shares of it); rows h·y′, then algebraic."""
+    """Variables (z, the phase's ends), data (d, place and width as shares of the phase); rows h·y′, then algebraic."""
     if "point" not in law.derived:
         time, z, data = law.system.inputs
         ends, shares = ca.SX.sym("ends", 2), ca.SX.sym("shares", 2)
@@ -61,6 +61,9 @@ def junction_kernel(
         rows = [gap[:nx], gap[nx:] - ca.gradient(impulse, equations.x), touched]
         if free:
             rows.append(system.payoff - ca.substitute(system.payoff, before, after) + ca.gradient(impulse, time))
+            # H− = H+ says η ġ = 0, and η = 0 is no touch. Where ġ holds no control, ġ = 0 is imposed itself.
+            speeds = ca.jtimes(touched, column([time, equations.x]), column([ca.SX(1), equations.dynamics]))
+            rows.append(pick(speeds, np.flatnonzero(~depends(speeds, equations.u).any(axis=1))))
             both = equations.multiplier + after[system.first_multiplier :, 0]
             slope = ca.substitute(pick(system.stationarity, continuous), equations.multiplier, both)
             rows.append(slope - ca.substitute(slope, equations.u, after[nx : nx + equations.nu, 0]))

@@ -121,6 +121,12 @@ def detect(activity: Activity, free_end: bool) -> Structure:
         if jump.size > 1e-5 * activity.sizes.span * split(equations, size.z).multiplier[0, jump.row]:
             structure = structure.touching(0 if jump.time < solution.end else len(phases), frozenset({jump.row}))
 
+    # Where a marginal product is infinite at zero, a stock can run out without any force in the direct solution.
+    last = solution.paths(solution.paths.breaks[-2:])[:, : equations.nx]
+    ending = equations.path_uses[:, : equations.nx][:, last[1] < 0.02 * last[0]].any(axis=1) & equations.open_at("end")
+    edges = [row for row in np.flatnonzero(ending).tolist() if equations.path_rows[row].domain]
+    structure = structure.touching(len(phases), frozenset(edges))
+
     singular = [set(activity.local((a + b - 1) // 2).singular(active)) for a, b, active in stretches]
     is_long = [last - first > _SHORT for first, last, _ in stretches]
     for index in reversed(range(len(stretches))):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import runs
 from saddlepath.backends.principle.inspection import Inspection
 from saddlepath.backends.principle.local import Local
@@ -23,6 +25,9 @@ def without_collapsed(problem: Problem, structure: Structure, shortest: float) -
     index = int(lengths.argmin())
     if lengths[index] > shortest or len(phases) == 1:
         return
+    vanished = [k for k in np.flatnonzero(abs(lengths) <= shortest).tolist() if not phases[k].fixed]
+    if len(vanished) > 1:
+        yield reduce(Structure.without, reversed(vanished), structure).tidied()
     phase = phases[index]
     if 0 < index < len(phases) - 1 and lengths[index] < -shortest and not (phase.fixed or phases[index + 1].fixed):
         # Two independent switches come in the other order.
@@ -78,6 +83,35 @@ class Signs:
         for violation, propose, subject in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
             if violation > threshold:
                 yield from (proposal.tidied() for proposal in propose(subject, threshold))
+
+    def insertions(self, rough: Solution) -> Iterator[Structure]:
+        """Structures with one more arc, too short for the mesh to show.
+
+        A singular or boundary arc can begin and end only on its own manifold. Where the conditions
+        cannot all be met, a control may have to run along a bound to get there, or to get away.
+        """
+        problem, structure, equations = self.problem, self.structure, self.problem.equations
+        times, proposals = structure.times, []
+        bounds = ~equations.pure_state & ~equations.path_equalities
+        for index, phase in enumerate(structure.phases):
+            start, end = times[index : index + 2]
+            states = frozenset(
+                row for row in phase.active if equations.pure_state[row] and not equations.path_equalities[row]
+            )
+            loose = list(self._local((start + end) / 2).singular(tuple(phase.active - states)))
+            rows = set(np.flatnonzero(bounds & equations.path_uses[:, equations.nx :][:, loose].any(axis=1)).tolist())
+            for edge, inward in ((start, 1), (end, -1)):
+                inner = edge + inward * 1e-3 * min(end - start, self.sizes.span)
+                at = np.array([inner])
+                # The direct solution leans towards the bound that it could not resolve.
+                data = problem.data(at)
+                found, exact = (canonical(equations).residuals(at, s(at), data)[2][0] for s in (rough, self.solution))
+                lean = (found - exact) / self.sizes(at).slack[0]
+                changes = [(lean[row], frozenset({row})) for row in rows - phase.active]
+                changes += [(abs(lean).max(), frozenset[int]())] * bool(states and not loose)
+                proposals += [(score, *sorted((edge, inner)), on, states) for score, on in changes if score > 1e-7]
+        for _, start, end, on, off in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
+            yield structure.changed(start, end, on, off).tidied()
 
     def _stretches(self, violation: Array, threshold: float) -> list[tuple[float, float, float]]:
         """(start, end, worst time) of each stretch of violation; ends next to a junction move to it."""

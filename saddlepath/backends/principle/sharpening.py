@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -88,6 +89,7 @@ class Sharpener:
         problem, tol = self.problem, self.settings.tol
         target = max(0.02 * tol, 2e-13)
         best: Sharp | None = None
+        rough, residual = guess, np.inf
         history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
             meshes = _phase_meshes(structure, nodes)
@@ -109,7 +111,11 @@ class Sharpener:
             error = float(errors[trusted].max())
             signs = Signs(problem, structure, guess, sizes, inspection, trusted)
             threshold = max(10 * error, 1e-3 * tol, 1e-11)
-            if signs.worst > threshold or shot.residual > max(100 * error, 0.1 * tol):
+            stuck = len(history) > 0 and shot.residual > max(0.9 * residual, 0.1 * tol)
+            residual = shot.residual
+            if stuck or residual > max(100 * error, 0.1 * tol):
+                return best or (chain(signs.insertions(rough), signs.repairs(threshold)), guess, nodes)
+            if signs.worst > threshold:
                 return best or (signs.repairs(threshold), guess, nodes)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
             if accuracy <= max(tol, 1e-7) and (best is None or accuracy < best.accuracy):
@@ -132,9 +138,7 @@ class Sharpener:
                 f"{p.start:.6g}{sorted(p.active)}{sorted(p.touches) or ''}" for p in shot.structure.phases[:20]
             )
             count = sum(len(mesh) - 1 for mesh in meshes)
-            print(
-                f"maximum principle: {count} intervals, step {shot.step:.0e}, residual {shot.residual:.0e}, arcs {phases}"
-            )
+            print(f"maximum principle: {count} intervals, step {shot.step:.0e}, residual {shot.residual:.0e};", phases)
 
     def _left_its_piece(self, shot: Shot) -> bool:
         """Whether a free horizon has moved past a break, beyond which other equations hold."""
@@ -179,7 +183,7 @@ class Sharpener:
 def _phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
     """The nodes inside each phase, as shares of it, but for one that would leave a sliver at its edge."""
     meshes, times = [], structure.times
-    for start, end in zip(times, times[1:], strict=False):
+    for start, end in pairwise(times):
         mesh = np.r_[0, (nodes[(nodes > start) & (nodes < end)] - start) / (end - start), 1]
         for edge, inner, further in ((0, 1, 2), (-1, -2, -3)):
             if len(mesh) > 2 and abs(mesh[inner] - mesh[edge]) < 0.05 * abs(mesh[further] - mesh[inner]):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,20 @@ class System:
         """Adds a kernel at one point, or at a row of points."""
         self._blocks.setdefault(kernel, []).append((np.atleast_2d(variables), np.atleast_2d(data), np.atleast_2d(rows)))
 
-    def solve(self, stop: Callable[[Array], bool], held: Array | None = None, steps: int = 25) -> Root:
-        """`held` unknowns keep their starting values."""
+    @cached_property
+    def assembly(self) -> Assembly:
         blocks = [Block(kernel, *map(np.vstack, zip(*parts, strict=True))) for kernel, parts in self._blocks.items()]
-        assembly = Assembly((self._rows.count, self._variables.count), blocks, self.linear)
-        start, sizes, soft, loose = map(np.concatenate, (self._starts, self._sizes, self._soft, self._loose))
-        sizes[0] = 0
-        if held is not None:
-            sizes[held] = 0
-        return self.find_root(assembly, start, sizes, soft, loose, stop, steps)
+        return Assembly((self._rows.count, self._variables.count), blocks, self.linear)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.concatenate(self._sizes)
+
+    def solve(self, stop: Callable[[Array], bool], held: Array | None = None, start: Array | None = None) -> Root:
+        """`held` unknowns keep their starting values. Nothing can be added after this."""
+        sizes = self.sizes.copy()
+        sizes[0 if held is None else np.append(held, 0)] = 0
+        start = np.concatenate(self._starts) if start is None else start
+        return self.find_root(
+            self.assembly, start, sizes, np.concatenate(self._soft), np.concatenate(self._loose), stop, 25
+        )

@@ -14,7 +14,7 @@ from saddlepath.backends.atoms import split_end_atoms
 from saddlepath.backends.blocks import Block, Kernel
 from saddlepath.backends.equations import Equations
 from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
+from saddlepath.backends.limits import end_limits, path_limits
 from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import Array, Outcome
 from saddlepath.backends.piecewise import Piecewise, interpolation, radau
@@ -22,7 +22,7 @@ from saddlepath.backends.pointwise import column, pick
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
-from saddlepath.backends.transcriptions import Transcription
+from saddlepath.backends.transcriptions import Doubt, Transcription
 from saddlepath.backends.transcriptions.casadi.builder import Builder
 
 
@@ -39,6 +39,14 @@ def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel]:
     rows, cost = ca.substitute(outputs, [equations.t], [time])
     inputs = column([equations.x, equations.u, horizon]), column([equations.d, geometry])
     return Kernel(*inputs, rows, cost), Kernel(*inputs, pick(rows, equations.nx + np.flatnonzero(equations.pure_state)))
+
+
+def _exhausted(problem: Problem, mesh: Mesh, earlier: Array, last: Array) -> Array:
+    """The states under a root or log that end at zero: by their end condition, or by their last two nodes."""
+    equations, nx = problem.equations, problem.equations.nx
+    highest = end_limits(equations).box(problem.end_data(mesh.nodes[-1]))[1][0, nx : 2 * nx]
+    ending: Array = equations.positive[:nx] & ((last < 0.02 * earlier) | (highest <= 0))
+    return ending
 
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
@@ -85,6 +93,9 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         quadrature,
     ]
     variables, data = np.hstack([points, np.tile(time, (len(points), 1))]), np.column_stack([data, *geometry])
+    # A stock that runs out at T has an infinite marginal product there, so the last point uses the one before.
+    exhausted = _exhausted(problem, mesh, start[-1 - degree, :nx], start[-1, :nx])
+    variables[-1, :nx][exhausted] = variables[-2, :nx][exhausted]
     kernel, state_kernel = equations.cached(("collocation", problem.free), lambda: _kernels(equations, problem.free))
     builder.blocks.append(Block(kernel, variables[1:], data[1:], np.hstack([defects.reshape(-1, nx), rows[1:]])))
     if (rows[0] >= 0).any():
@@ -107,4 +118,11 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         return Solution(paths, read_ends(outcome), outcome.objective, horizon, jumps)
 
     own = np.vstack([np.append(first, np.full(equations.nu, -1)), later])
-    return Transcription(builder.program(), read, builder.native(times, own))
+
+    def review(solution: Solution) -> Doubt | None:
+        missed = _exhausted(problem, mesh, *solution.paths(solution.paths.breaks[-2:])[:, :nx]) & ~exhausted
+        return Doubt(None, retry=True) if missed.any() else None
+
+    return Transcription(
+        builder.program(), read, builder.native(times, own), review if equations.positive[:nx].any() else None
+    )

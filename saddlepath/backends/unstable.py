@@ -1,0 +1,67 @@
+"""A start for dynamics that amplify errors, such as an epidemic or fast growth.
+
+Held at a constant, such states are so far from any path that linearizing about them misleads the
+solver. The states that the guessed controls bring about are a better start.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from saddlepath.backends.guess import Guess, envelope, inner_box
+from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.problem import Problem
+
+_AMPLIFICATION = 8.0
+"""The logarithm of the growth of errors beyond which a start is simulated."""
+_STEPS = 200
+
+
+def _growth(problem: Problem, point: Array) -> float:
+    """The fastest rate at which errors grow at the start."""
+    equations, nx, time = problem.equations, problem.equations.nx, np.array([problem.start])
+    z = np.pad(point, (0, nx + equations.ng))[None]
+    roots = np.linalg.eigvals(np.nan_to_num(canonical(equations).slopes(time, z, problem.data(time))[1][0, :, :nx]))
+    return float((np.log(abs(roots)) if equations.discrete else roots.real).max())
+
+
+def _states(problem: Problem, times: Array, points: Array) -> Array:
+    """By the recursion, or by Heun's method."""
+    equations, data = problem.equations, problem.data(times)
+    states, controls = np.hsplit(points.copy(), [equations.nx])
+
+    def dynamics(k: int, state: Array) -> Array:
+        return equations.at_points(times[k : k + 1], state[None], controls[k : k + 1], data[k : k + 1])[0][0]  # type: ignore[no-any-return]
+
+    for k, step in enumerate(np.diff(times)):
+        first = dynamics(k, states[k])
+        states[k + 1] = (
+            first if equations.discrete else states[k] + step / 2 * (first + dynamics(k + 1, states[k] + step * first))
+        )
+    return states
+
+
+def simulated_start(problem: Problem, guess: Guess) -> Guess | None:
+    """None where the dynamics are tame, or where the guessed controls ruin the states."""
+    equations, nx, span = problem.equations, problem.equations.nx, guess.horizon - problem.start
+    if guess.informed or equations.static or not nx or not equations.pinned[:nx].all() or equations.pinned[nx:].any():
+        return None
+    if not _growth(problem, guess.paths(np.array([problem.start]))[0]) * span > _AMPLIFICATION:
+        return None
+    times = problem.start + (
+        np.arange(min(span, 50 * _STEPS) + 1) if equations.discrete else np.linspace(0, span, _STEPS)
+    )
+    points = guess.paths(times)
+    states = _states(problem, times, points)
+    if not (np.isfinite(states).all() and (states * states[0] >= 0).all()):
+        return None
+    points[:, :nx] = states
+    points = np.clip(points, *inner_box(problem, times, guess.natural, 1e-3))
+
+    def paths(at: Array) -> Array:
+        return np.column_stack([np.interp(at, times, column) for column in points.T])
+
+    return replace(guess, paths=paths, magnitudes=envelope(times, points, 1e-6 * guess.natural, 0.0))
