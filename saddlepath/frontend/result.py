@@ -286,6 +286,12 @@ class Result:
 
         return plot_result(self, names, path, since, until, title)
 
+    def plot_convergence(self, path: FilePath | None = None) -> Figure:
+        """A figure of `iterations`: the objective, the residuals, and steps and weights; also written to `path`."""
+        from saddlepath.frontend.convergence import plot_convergence
+
+        return plot_convergence(self, path)
+
     def by_period(self) -> pd.DataFrame:
         """A row for each unit of time: states and shadow prices at its start, other paths as means over it."""
         return period_table(self)
