@@ -123,7 +123,15 @@ class _Shooting:
 
     def _kind(self, steps: int) -> _Interval:
         plan, settings = self.plan, self.plan.settings
-        key = "shooting", plan.problem.free, plan.degree, settings.relax is None, settings.integrator, steps
+        key = (
+            "shooting",
+            plan.problem.free,
+            plan.degree,
+            settings.continuous,
+            settings.relax is None,
+            settings.integrator,
+            steps,
+        )
         return plan.problem.equations.cached(key, lambda: _Interval(plan, steps))
 
     def _unknowns(self, controls: Array) -> list[Array]:

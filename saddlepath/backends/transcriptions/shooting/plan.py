@@ -1,10 +1,13 @@
 """Where a shooting method places its unknowns and constraints (Chachuat §3.6.3.1).
 
 A control of degree p is given by its values at p + 1 points of each interval: the middle, both ends,
-or all three. Constraints that contain a control are imposed at those points. Pure state constraints
-are imposed at p + 2 equidistant points, so that the interval's own freedom cannot slip between them
-and a binding one has a multiplier for each unknown. An algebraic variable is quadratic, and the rows
-that contain it hold at its three points.
+or all three. Constraints that contain a control are imposed at those points, with one exception: between
+them a state could bulge out of a mixed constraint, and a ringing control would profit from that. So with
+linear or quadratic controls that may jump, such a constraint holds at Radau's points, and thus on average.
+
+Pure state constraints are imposed at p + 2 equidistant points, so that the interval's own freedom cannot
+slip between them and a binding one has a multiplier for each unknown. An algebraic variable is quadratic,
+and the rows that contain it hold at its three points.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.guess import Guess
 from saddlepath.backends.mesh import Mesh
 from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import interpolation
+from saddlepath.backends.piecewise import interpolation, radau
 from saddlepath.backends.pointwise import Pointwise
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
@@ -104,6 +107,8 @@ class Plan:
         """The fractions of an interval at which each row of g is imposed."""
         equations = self.problem.equations
         with_algebraic = equations.path_uses[:, [equations.nx + k for k in self.algebraic]].any(axis=1)
+        moving = np.flatnonzero([state.kind != "variable" for state in equations.states])
+        curved = equations.path_uses[:, moving].any(axis=1) | equations.path_equalities
         points = []
         for k, row in enumerate(equations.path_rows):
             if k in self.relaxed:
@@ -112,6 +117,8 @@ class Plan:
                 points.append(np.linspace(0, 1, self.degree + 2))
             elif k in self.algebraic.values() or (with_algebraic[k] and not row.equality):
                 points.append(CONTROL_POINTS)
+            elif self.degree and curved[k] and not self.continuous_rows[k]:
+                points.append(radau(self.degree + 1)[0])
             else:
                 points.append(_POINTS[self.degree])
         return points
