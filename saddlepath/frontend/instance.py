@@ -31,8 +31,10 @@ def parameter_value(name: str, value: Any) -> float:
 
 def updated(values: Mapping[str, float], changes: Mapping[Any, Any] | None) -> dict[str, float]:
     """`values` with changes, which are keyed by a parameter's name or symbol."""
+    if changes is not None and not hasattr(changes, "items"):
+        raise ModelError(f"parameters must be a mapping of names to numbers; it is {changes!r}.")
     merged = dict(values)
-    for key, value in (changes or {}).items():
+    for key, value in ({} if changes is None else changes).items():
         name = getattr(key, "name", key)
         if name not in values:
             raise unknown_name("parameter", name, values)

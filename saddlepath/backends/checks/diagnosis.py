@@ -151,6 +151,13 @@ def explain(problem: Problem, answer: Answer, guess: Guess, run: Run, retry: Ret
     settings = run.settings
     if settings.out_of_time() or (answer.status == "limit" and settings.max_iterations is not None):
         return answer
+    growing = answer.status in ("unbounded", "limit", "failed") and not (problem.infinite or problem.free)
+    if growing and runaway.grows_steadily(problem, answer.solution, guess.natural):
+        message = (
+            "The paths grow by so many orders of magnitude that the solver lost them. Measure the states relative "
+            "to their trend, give a guess that grows, or shorten the horizon."
+        )
+        answer = replace(answer, status="failed", message=message)
     if answer.status == "unbounded":
         solution = answer.solution
         if problem.free and solution.horizon - problem.start > _FAR * time_scale(problem):

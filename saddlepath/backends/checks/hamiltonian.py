@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.checks.sample import Sample
-from saddlepath.backends.checks.structure import is_linear_in_controls
+from saddlepath.backends.checks.structure import is_linear_in_controls, poles
 from saddlepath.backends.equations import Equations
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.nlp import Array
@@ -31,7 +31,7 @@ def _mixed_rows(equations: Equations) -> Array:
 def _functions(equations: Equations) -> tuple[Pointwise, Pointwise]:
     inputs, rows = [equations.t, equations.x, equations.u, equations.d], pick(equations.path, _mixed_rows(equations))
     value = equations.running + ca.dot(equations.costate, equations.dynamics)
-    return Pointwise([*inputs, equations.costate], [value]), Pointwise(
+    return Pointwise([*inputs, equations.costate], [value, poles(value)]), Pointwise(
         inputs, [rows, ca.jacobian(rows, equations.u)], [1]
     )
 
@@ -57,6 +57,7 @@ class _Search:
         self.sizes, self.worths = sample.sizes[lanes, None, nx:], sample.worths[lanes, None, nx:]
         mixed = _mixed_rows(equations)
         self.equalities, self.row_sizes = equations.path_equalities[mixed], sample.row_sizes[lanes][:, mixed]
+        self.sides = np.sign(self.value(*self._inputs(self.controls), self.costates)[1])[:, None]
         self.own = self.hamiltonian(self.controls)
 
     def _inputs(self, candidates: Array) -> list[Array]:
@@ -64,8 +65,11 @@ class _Search:
         return [times, states, candidates.reshape(len(times), -1), data]
 
     def hamiltonian(self, candidates: Array) -> Array:
+        """NaN beyond a pole: whoever writes −1/c means the branch that the solution is on."""
         costates = np.repeat(self.costates, candidates.shape[1], axis=0)
-        return self.value(*self._inputs(candidates), costates)[0].reshape(candidates.shape[:2])
+        values, factors = self.value(*self._inputs(candidates), costates)
+        beyond = (factors.reshape(*candidates.shape[:2], factors.shape[1]) * self.sides < 0).any(axis=2)
+        return np.where(beyond, np.nan, values.reshape(candidates.shape[:2]))
 
     def admissible(self, candidates: Array) -> Array:
         """The candidates after Gauss–Newton steps on the violated rows; NaN where some remain violated."""

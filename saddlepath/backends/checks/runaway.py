@@ -51,6 +51,13 @@ def distance(problem: Problem, solution: Solution, natural: Array) -> float:
     return float(abs(ratios[times <= problem.start + _VISIBLE * time_scale(problem)]).max(initial=0))
 
 
+def grows_steadily(problem: Problem, solution: Solution, natural: Array) -> bool:
+    """Whether it takes its time to get far out, as compound growth does. What runs away can do so at once."""
+    ratios = _ratios(problem, solution, natural)[1]
+    logs = np.log(np.maximum.accumulate(abs(ratios).max(axis=1).clip(1)))
+    return bool(logs[-1] > np.log(1e3) and np.diff(logs, prepend=0).max() < 0.3 * logs[-1])
+
+
 def _lengths(last: float) -> Iterator[float]:
     length = 1.5
     while length < min(last, _LONGEST):
@@ -136,7 +143,7 @@ def horizon_runs_away(problem: Problem, guess: Guess, last: float, run: Run) -> 
 def variables_run_away(problem: Problem, guess: Guess, last: float, run: Run) -> Solution | None:
     """A solution on its way out, if the objective keeps improving up to `last` times the natural sizes."""
     rung = _never_worse(_leashed(problem, guess, last, run), run)
-    return None if rung is None else rung[1]
+    return None if rung is None or grows_steadily(problem, rung[1], guess.natural) else rung[1]
 
 
 ENDLESS = (

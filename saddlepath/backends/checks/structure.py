@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import casadi as ca
 
@@ -12,6 +12,31 @@ from saddlepath.backends.pointwise import SX, column
 from saddlepath.backends.problem import Problem
 
 _KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
+
+
+def operations(expressions: SX) -> Iterator[SX]:
+    """Every node that is no symbol or number, once."""
+    seen, pending = set(), expressions.nonzeros()
+    while pending:
+        node = pending.pop()
+        if not node.is_leaf() and node.element_hash() not in seen:
+            seen.add(node.element_hash())
+            pending += [node.dep(k) for k in range(node.n_dep())]
+            yield node
+
+
+def poles(expressions: SX) -> SX:
+    """The factors of all denominators and the bases of negative powers: where one changes sign, there is a pole."""
+    nodes = list(operations(expressions))
+    pending = [node.dep(node.n_dep() - 1) for node in nodes if node.op() in (ca.OP_DIV, ca.OP_INV)]
+    found = [ca.if_else(node.dep(1) < 0, node.dep(0), 1) for node in nodes if node.op() in (ca.OP_POW, ca.OP_CONSTPOW)]
+    while pending:
+        node = pending.pop()
+        if not node.is_leaf() and node.op() in (ca.OP_SQ, ca.OP_MUL, ca.OP_POW, ca.OP_CONSTPOW):
+            pending += [node.dep(k) for k in range(1 + (node.op() == ca.OP_MUL))]
+        else:
+            found.append(node)
+    return column(found)
 
 
 def _all_terms(equations: Equations) -> SX:
@@ -26,13 +51,7 @@ def is_smooth(equations: Equations) -> bool:
     """No condition, absolute value, maximum or minimum involves a decision."""
 
     def build() -> bool:
-        kinked, seen, pending = [], set(), _all_terms(equations).nonzeros()
-        while pending:
-            node = pending.pop()
-            if not node.is_leaf() and node.element_hash() not in seen:
-                seen.add(node.element_hash())
-                pending += [node.dep(k) for k in range(node.n_dep())]
-                kinked += [node] if node.op() in _KINKS else []
+        kinked = [node for node in operations(_all_terms(equations)) if node.op() in _KINKS]
         return not equations.switches.numel() and not ca.depends_on(column(kinked), _decisions(equations))
 
     return equations.cached("smooth", build)

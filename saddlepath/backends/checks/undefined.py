@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.checks.structure import operations
 from saddlepath.backends.equations import Equations
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import SX, Pointwise, column, depends
@@ -22,19 +20,9 @@ _PARTIAL = {
 }  # fmt: skip
 
 
-def _nodes(expression: SX) -> Iterator[Any]:
-    seen, pending = set(), [expression]
-    while pending:
-        node = pending.pop()
-        if not node.is_leaf() and node.element_hash() not in seen:
-            seen.add(node.element_hash())
-            pending += [node.dep(k) for k in range(node.n_dep())]
-            yield node
-
-
 def _cause(expression: SX, symbols: list[SX], values: list[Array]) -> str:
     """The first operation that makes no number of numbers."""
-    nodes = [node for node in _nodes(expression) if node.op() in _PARTIAL]
+    nodes = [node for node in operations(expression) if node.op() in _PARTIAL]
     triples = column([part for node in nodes for part in (node, node.dep(0), node.dep(node.n_dep() - 1))])
     for node, (value, *operands) in zip(nodes, Pointwise(symbols, [triples])(*values)[0].reshape(-1, 3), strict=True):
         if np.isfinite(operands).all() and not np.isfinite(value):

@@ -20,9 +20,9 @@ from saddlepath.frontend.simulation.policy import Policy
 _RTOL = 1e-11
 _ATTEMPTS = ((DOP853, 1e-14), (LSODA, 1e-12), (LSODA, 1e-9))
 """Methods with their absolute tolerances, relative to the states' initial sizes."""
-_BATCH, _MOST_STEPS = 300, 50_000
+_BATCH, _MOST_STEPS = 100, 50_000
 _RESOLUTION = 100
-"""A function that may jump anywhere is stepped through in at least so many steps, fewer as the discount factor falls."""
+"""The fewest steps through a function that may jump anywhere; fewer as the discount factor falls."""
 
 
 class Motion:

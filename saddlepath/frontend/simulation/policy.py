@@ -88,10 +88,9 @@ class Policy:
         ends = problem.end_data(problem.start + 1 if problem.infinite else problem.horizon)
         lower, upper = (side[0] for side in end_limits(problem.equations).box(ends))
         states = problem.equations.states
-        values = np.array([
-            _number(state.name, given[state.name]) if state.name in given else lower[k] if lower[k] == upper[k] else np.nan
-            for k, state in enumerate(states)
-        ])  # fmt: skip
+        values = np.where(lower == upper, lower, np.nan)[: len(states)]
+        for k, state in enumerate(states):
+            values[k] = _number(state.name, given[state.name]) if state.name in given else values[k]
         # A start such as initial=capacity follows from the numbers given so far.
         for k, state in enumerate(states):
             row = next(

@@ -1,0 +1,179 @@
+import math
+from dataclasses import replace
+from functools import cache
+
+import cases
+import numpy as np
+import pytest
+
+from saddlepath import Free, Model, ModelError, cos, inf, log
+from saddlepath.backends.solution import Tail
+
+EVERY = {**cases.CASES, **{name: entry[0] for name, entry in cases.PUBLISHED.items()}}
+
+
+@cache
+def solved(name):
+    return EVERY[name]().solve()
+
+
+def with_solution(result, **changes):
+    return replace(result, _answer=replace(result._answer, solution=replace(result._answer.solution, **changes)))
+
+
+def tampered(result, role, share=1e-3):
+    """The first control or shadow price, off by a share of its size over the first half of the plan."""
+    equations, paths = result._instance.problem.equations, result._answer.solution.paths
+    place = equations.nx + (equations.nu if role == "shadow price" else 0)
+    coefficients = paths.coefficients.copy()
+    early = paths.breaks[:-1] < paths.breaks[-1] / 2
+    coefficients[early, 0, place] += share * abs(coefficients[:, 0, place]).max()
+    return with_solution(result, paths=replace(paths, coefficients=coefficients))
+
+
+def failed(result):
+    report = result.verify()
+    assert report.ok == (not report.failures) == bool(report)
+    return {check.name for check in report.failures}
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_right_answers_pass(name):
+    assert not failed(solved(name))
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "money"),
+    [("arrow-karlin", 1e6, 1e-5), ("thompson", 1e-5, 1e8), ("jorgenson", 1e7, 1e7), ("brock-mirman", 1e-6, 1e-6)],
+)
+def test_units_change_no_verdict(name, unit, money):
+    result = cases.CASES[name](unit=unit, money=money).solve()
+    assert not failed(result)
+    assert failed(tampered(result, "control"))
+    assert failed(tampered(result, "shadow price"))
+
+
+SHAPES = ["hmms", "linear-inventory", "kamien-schwartz", "ramsey", "brock-mirman", "example-3.32", "example-3.38"]
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_a_perturbed_control_is_rejected(name):
+    assert "dynamics" in failed(tampered(solved(name), "control"))
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_a_wrong_shadow_price_is_rejected(name):
+    found = failed(tampered(solved(name), "shadow price"))
+    assert "adjoint equation" in found
+    assert "dynamics" not in found
+
+
+@pytest.mark.parametrize("name", ["hmms", "arrow-karlin", "thompson", "example-3.32", "fishery"])
+def test_a_coarse_mesh_is_rejected(name):
+    result = EVERY[name]().solve(intervals=7)
+    assert result.success
+    assert failed(result)
+
+
+def test_a_fine_mesh_passes_and_a_looser_tolerance_forgives():
+    assert cases.example_3_22().solve(intervals=50).verify().ok
+    coarse = cases.example_3_22().solve(intervals=2)
+    assert (coarse.verify().ok, coarse.verify(tol=1e-2).ok) == (False, True)
+    with pytest.raises(ModelError, match="between 0 and 1"):
+        coarse.verify(tol=0)
+
+
+def test_a_constraint_is_checked_between_mesh_points():
+    assert "obstacle" in cases.example_3_38().solve(intervals=4).verify()["constraints"].where
+
+
+@pytest.mark.parametrize("name", ["hmms", "ramsey", "brock-mirman", "chakravarty"])
+def test_a_wrong_objective_is_rejected(name):
+    result = solved(name)
+    assert failed(with_solution(result, objective=result._answer.solution.objective * 1.0001)) == {"objective"}
+
+
+def test_a_jump_of_the_shadow_price_needs_its_atom():
+    assert "costate jumps" in failed(with_solution(solved("bryson-denham"), jumps=()))
+
+
+def test_a_wrong_steady_state_is_rejected():
+    tail = solved("ramsey")._answer.solution.tail
+    assert failed(with_solution(solved("ramsey"), tail=Tail(tail.start, 1.001 * tail.level, tail.amplitude, tail.rate)))
+
+
+def line(cost, horizon=1, final=None, **bounds):
+    m = Model("line", horizon=horizon)
+    x, u = m.state("x", initial=0, final=final), m.control("u", **bounds)
+    m.dynamics(x, u)
+    m.minimize(cost(x, u))
+    return m
+
+
+def at_rest(m, **others):
+    return m.candidate({"x": 0, "u": 0}, {"x": 0}, **others)
+
+
+@pytest.mark.parametrize(
+    ("m", "check"),
+    [
+        (line(lambda x, u: -(u**2)), "Legendre–Clebsch"),
+        (line(lambda x, u: u**2 - u**4, lower=-2, upper=2), "Hamiltonian minimum"),
+        (line(lambda x, u: -(x**2), lower=-1, upper=1), "generalized Legendre–Clebsch"),
+        (line(lambda x, u: u**2 - x**2, horizon=3.3, final=0), "second order"),  # past the conjugate point at π
+        (line(lambda x, u: u**2 - u, lower=0), "multiplier signs"),
+    ],
+)
+def test_extremals_that_are_no_minimum(m, check):
+    assert check in failed(at_rest(m))
+
+
+def test_short_of_the_conjugate_point_all_is_well():
+    assert not failed(at_rest(line(lambda x, u: u**2 - x**2, horizon=3, final=0)))
+
+
+def test_a_horizon_that_is_not_optimal():
+    m = line(lambda x, u: 1 + u**2, Free(2), final=1)  # T + 1/T
+    for horizon, failures in ((1, set()), (1.001, {"transversality"})):
+        plan = m.candidate({"x": m.t / horizon, "u": 1 / horizon}, {"x": -2 / horizon}, horizon=horizon)
+        assert failed(plan) == failures
+
+
+def test_hoarding_for_ever_fails_transversality():
+    m = Model("cake", horizon=inf)
+    k, c = m.state("k", initial=1, lower=0), m.control("c")
+    m.dynamics(k, -c)
+    m.maximize(log(c), discount=0.1)
+    for eaten, failures in ((1, set()), (0.5, {"transversality"})):
+        paths = {"k": 1 - eaten + eaten * np.exp(-0.1 * m.t), "c": 0.1 * eaten * np.exp(-0.1 * m.t)}
+        assert failed(m.candidate(paths, {"k": 1 / paths["c"]})) == failures
+
+
+def test_the_other_side_of_a_pole_is_no_better_control():
+    m = Model("crra", horizon=5)
+    k, c = m.state("k", initial=5, final=0), m.control("c")
+    m.dynamics(k, -c)
+    m.maximize(-1 / c)
+    result = m.solve()
+    assert (result.objective, failed(result)) == (pytest.approx(-5), set())
+
+
+def test_only_what_is_shown_is_claimed():
+    claims = {name: solved(name).verify() for name in ("hmms", "ramsey", "fishery")}
+    assert [(report.concave, report.global_optimum) for report in claims.values()] == [
+        (True, True), (True, False), (False, False),
+    ]  # fmt: skip
+    wavy = Model("wavy")
+    x = wavy.variable("x", guess=2 * math.pi)
+    wavy.minimize(0.01 * x**2 - cos(x))
+    assert not wavy.solve().verify().global_optimum
+
+
+def test_a_static_report():
+    result = solved("badly-scaled-budget")
+    report = result.verify()
+    assert {"stationarity", "LICQ", "second order"} <= set(report.frame.index[report.frame["passed"]])
+    assert "verified" in repr(report)
+    wrong = with_solution(result, boundary_multipliers=1.001 * result._answer.solution.boundary_multipliers)
+    assert failed(wrong) == {"stationarity"}
+    assert "FAILED" in wrong.verify()._repr_html_()
