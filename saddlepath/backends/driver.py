@@ -17,6 +17,8 @@ from saddlepath.backends.horizons.infinite import solve_infinite
 from saddlepath.backends.indirect.route import solve_indirect
 from saddlepath.backends.magnitudes import with_fading
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.restarts import with_restarts
+from saddlepath.backends.separation import joined, parts_of
 from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
@@ -57,18 +59,28 @@ def _with_jumps_judged(problem: Problem, answer: Answer, guess: Guess) -> Answer
     return replace(answer, message=answer.message + remark * exists)
 
 
+def _solve_whole(problem: Problem, hints: Hints, run: Run) -> Answer:
+    settings, guess = run.settings, first_guess(problem, hints)
+    problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
+    if hints.solution is None and (fault := undefined_at_start(problem, guess)):
+        raise ModelError(fault)
+    route, retry = partial(_solve, problem, guess, hints.solution), partial(_solve, problem, earlier=None, run=run)
+    answer = solve_indirect(problem, guess, hints, run, route) if settings.method == INDIRECT else route(run)
+    if answer.status == "optimal" and settings.intervals is None:
+        # A user who gives a start or names a solver has chosen which optimum to look for.
+        chosen = hints.paths or hints.solution or settings.solver != "auto" or settings.method == INDIRECT
+        answer = with_restarts(problem, answer, guess, run, None if chosen else retry)
+    answer = explain(problem, answer, guess, run, retry)
+    return _with_jumps_judged(problem, answer, guess) if answer.status == "optimal" else answer
+
+
 def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     check_route(settings.backend, settings.method)
     check_tuning(problem.equations, settings)
-    run = Run(settings)
+    run, answer = Run(settings), None
     with np.errstate(all="ignore"):
-        guess = first_guess(problem, hints)
-        problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
-        if hints.solution is None and (fault := undefined_at_start(problem, guess)):
-            raise ModelError(fault)
-        route = partial(_solve, problem, guess, hints.solution)
-        answer = solve_indirect(problem, guess, hints, run, route) if settings.method == INDIRECT else route(run)
-        answer = explain(problem, answer, guess, run, lambda start: _solve(problem, start, None, run))
-        if answer.status == "optimal":
-            answer = _with_jumps_judged(problem, answer, guess)
+        if parts := parts_of(problem) if settings.intervals is None else []:
+            answers = [_solve_whole(replace(problem, equations=p.equations), p.hints(hints), run) for p in parts]
+            answer = joined(problem, parts, answers)
+        answer = answer or _solve_whole(problem, hints, run)
     return replace(answer, timings=dict(run.timings))

@@ -9,11 +9,11 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from saddlepath.backends.driver import solve_problem
 from saddlepath.backends.errors import AccuracyWarning, SolveError
 from saddlepath.frontend.assumptions import warn_of_failures
 from saddlepath.frontend.coverage import within_data
 from saddlepath.frontend.declaring import Declarations
+from saddlepath.frontend.kinks import solve_smoothly
 from saddlepath.frontend.request import hints_from, settings_from
 from saddlepath.frontend.result import Result
 
@@ -66,9 +66,10 @@ class Model(Declarations):
             options=options, time_limit=time_limit, verbose=verbose, **tuning,
         )  # fmt: skip
         instance = self._instance(parameters)
-        answer = within_data(instance, solve_problem(instance.problem, settings, hints_from(instance, guess)))
+        solved, answer = solve_smoothly(instance, settings, lambda form: hints_from(form, guess))
+        answer = within_data(solved, answer)
         timings = {**answer.timings, "total": time.perf_counter() - began}
-        result = Result(instance, settings, replace(answer, timings=timings))
+        result = Result(solved, settings, replace(answer, timings=timings))
         warn_of_failures(self._assumptions, instance, result)
         if check and result.status == "inaccurate":
             warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)

@@ -9,6 +9,7 @@ import numpy as np
 
 from saddlepath.backends.direct import Run, solve_direct
 from saddlepath.backends.guess import Guess, guess_from
+from saddlepath.backends.limits import end_limits
 from saddlepath.backends.mesh import uniform_mesh
 from saddlepath.backends.piecewise import Piecewise
 from saddlepath.backends.principle.canonical import canonical
@@ -26,7 +27,7 @@ def _held(problem: Problem, guess: Guess, horizon: float, run: Run) -> Answer:
 
 
 def with_policy_first(problem: Problem, guess: Guess, run: Run, floor: float) -> Guess:
-    """With a poor first policy, the quickest gain is to end at once. So the policy improves before the horizon moves."""
+    """With a poor first policy, the quickest gain is to end at once. So that improves before the horizon moves."""
     if not problem.free or guess.informed:
         return guess
     answer = _held(problem, guess, guess.horizon, run)
@@ -43,14 +44,12 @@ def has_collapsed(problem: Problem, solution: Solution) -> bool:
     return problem.free and solution.horizon - problem.start < _INSTANT * (problem.horizon - problem.start)
 
 
-def better_horizon(problem: Problem, solution: Solution, guess: Guess, run: Run) -> Guess | None:
-    """A start from a longer plan that beats ending at once, which is often a local optimum only."""
-    span = problem.horizon - problem.start
-    trials = [_held(problem, guess, problem.start + span * factor, run) for factor in (0.03, 0.2, 0.5, 1, 2, 5)]
-    solved = [trial.solution for trial in trials if trial.status == "optimal"]
-    best = min(solved, key=lambda found: found.objective, default=solution)
-    improves = best.objective < solution.objective - 1e-6 * abs(solution.objective)
-    return guess_from(problem, best, guess.natural) if improves else None
+def best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
+    """The best of the plans for fixed horizons around the guess."""
+    horizons = problem.start + (problem.horizon - problem.start) * np.array([0.03, 0.2, 0.5, 0.75, 1, 1.4, 2, 3, 5])
+    lower, upper = (bound[0, -1] for bound in end_limits(problem.equations).box(problem.end_data(problem.horizon)))
+    trials = [_held(problem, guess, horizon, run) for horizon in np.unique(horizons.clip(lower, upper)).tolist()]
+    return min((t for t in trials if t.status == "optimal"), key=lambda t: t.solution.objective, default=None)
 
 
 def ending_at_once(problem: Problem, answer: Answer, solve: Callable[[Problem], Answer]) -> Answer | None:

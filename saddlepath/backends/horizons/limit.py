@@ -15,7 +15,7 @@ import numpy as np
 
 from saddlepath.backends.direct import Run
 from saddlepath.backends.errors import SolveError
-from saddlepath.backends.finite import first_nodes, on_fixed_mesh, resume, solve_finite
+from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
 from saddlepath.backends.horizons.insertion import lengthened, trend
 from saddlepath.backends.horizons.tails import fitted_tail
@@ -26,6 +26,7 @@ from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.refinement import first_nodes
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Solution, split
 
@@ -209,7 +210,7 @@ def continued(problem: Problem, solution: Solution, time: float) -> Solution:
         if answer.status != "optimal" or (math.isinf(time) and answer.solution.tail is None):
             break
         later = answer.solution
-        arcs = merged_arcs(problem, [*solution.arcs[:-1], replace(solution.arcs[-1], end=end), *later.arcs])
+        arcs = merged_arcs(equations, [*solution.arcs[:-1], replace(solution.arcs[-1], end=end), *later.arcs])
         paths = solution.paths.between(problem.start, end).then(later.paths)
         solution = replace(solution, paths=paths, jumps=solution.jumps + later.jumps, arcs=arcs, tail=later.tail)
     raise SolveError(

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.direct import Run
-from saddlepath.backends.finite import first_nodes, on_fixed_mesh, resume, solve_finite
+from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, guess_from
 from saddlepath.backends.horizons.steady import Steady
 from saddlepath.backends.horizons.windows import draft
@@ -21,6 +21,7 @@ from saddlepath.backends.mesh import subdivide
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import Piecewise
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.refinement import first_nodes
 from saddlepath.backends.solution import Answer, Solution, Tail, split
 
 _FLOOR = 1e-2

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from saddlepath.backends.equations import Equations
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.local import Local
@@ -37,6 +38,7 @@ class Activity:
     values: Array
     data: Array
     binds: Array
+    overdetermined: dict[tuple[int, ...], bool] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution, sizes: Sizes, fractions: Array) -> Activity:
@@ -98,10 +100,12 @@ def _is_artefact(activity: Activity, sample: int, active: tuple[int, ...], besid
     touched = [row for row in active if equations.pure_state[row] and row not in beside]
     if any(local.order(row) > 1 for row in touched) or (touched and single):
         return True
-    at = slice(sample, sample + 1)
-    size, span = activity.sizes(activity.times[at]).z[0], activity.sizes.span
-    law = law_at(equations, active, activity.times[sample], activity.values[sample], activity.data[at], size, span)
-    return law is None or bool(law.silent)
+    if active not in activity.overdetermined:
+        at, span = slice(sample, sample + 1), activity.sizes.span
+        size = activity.sizes(activity.times[at]).z[0]
+        law = law_at(equations, active, activity.times[sample], activity.values[sample], activity.data[at], size, span)
+        activity.overdetermined[active] = law is None or bool(law.silent)
+    return activity.overdetermined[active]
 
 
 def detect(activity: Activity, free_end: bool) -> Structure:
@@ -150,11 +154,11 @@ def detect(activity: Activity, free_end: bool) -> Structure:
     return structure.tidied().with_breaks(breaks, 1.01 * spacing).tidied()
 
 
-def merged_arcs(problem: Problem, arcs: list[Arc]) -> tuple[Arc, ...]:
+def merged_arcs(equations: Equations, arcs: list[Arc]) -> tuple[Arc, ...]:
     """Without equality rows, and with neighbours that are alike joined."""
     merged: list[Arc] = []
     for arc in arcs:
-        arc = replace(arc, active=tuple(sorted(r for r in arc.active if not problem.equations.path_equalities[r])))
+        arc = replace(arc, active=tuple(sorted(r for r in arc.active if not equations.path_equalities[r])))
         if merged and (merged[-1].active, merged[-1].singular) == (arc.active, arc.singular):
             arc = replace(arc, start=merged.pop().start)
         merged.append(arc)
@@ -178,4 +182,4 @@ def rough_arcs(activity: Activity, tidy: bool) -> tuple[Arc, ...]:
             sample = min(int(np.searchsorted(activity.times, (start + end) / 2)), len(activity.times) - 1)
             singular[active] = activity.local(sample).singular(active)
         arcs += [Arc(start, end, active, singular[active])] * (end > start)
-    return merged_arcs(activity.problem, arcs)
+    return merged_arcs(activity.problem.equations, arcs)

@@ -107,4 +107,4 @@ def period_arcs(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Arc
     firsts = np.flatnonzero(np.append(True, (binds[1:] != binds[:-1]).any(axis=1)))
     edges = [*times[firsts].tolist(), float(times[-1] + 1)]
     arcs = [Arc(edges[k], edges[k + 1], tuple(np.flatnonzero(binds[first]).tolist())) for k, first in enumerate(firsts)]
-    return merged_arcs(problem, arcs)
+    return merged_arcs(problem.equations, arcs)

@@ -21,7 +21,7 @@ from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.structure import Structure
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Arc, Solution, split
+from saddlepath.backends.solution import Answer, Arc, Solution, split
 
 _REFINEMENTS = 14
 _NARROWEST = 1e-9
@@ -36,6 +36,19 @@ class Sharp:
     solution: Solution
     accuracy: float
     remarks: tuple[str, ...] = ()
+
+    def answering(self, answer: Answer, tol: float) -> Answer:
+        """`answer` with this solution, and the standing that its accuracy earns."""
+        met, error = self.accuracy <= tol, f"an estimated relative error of {self.accuracy:.0e}"
+        message = (
+            f"The optimality conditions hold, with {error}."
+            if met
+            else f"tol = {tol:g} is out of reach; this has {error}."
+        )
+        return replace(
+            answer, solution=self.solution, status="optimal" if met else "inaccurate",
+            message=" ".join([message, *self.remarks]), accuracy=self.accuracy,
+        )  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +190,7 @@ class Sharpener:
             arcs.append(Arc(times[k], times[k + 1], active, local.singular(active)))
         forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier * sizes.span
         jumps = tuple(j for j, force in zip(solution.jumps, forces, strict=True) if abs(j.size) > noise * force[j.row])
-        return replace(solution, objective=seen.objective, arcs=merged_arcs(problem, arcs), jumps=jumps)
+        return replace(solution, objective=seen.objective, arcs=merged_arcs(equations, arcs), jumps=jumps)
 
 
 def _phase_meshes(structure: Structure, nodes: Array) -> list[Array]:

@@ -1,0 +1,164 @@
+"""Rewrites abs, maximum and minimum of decisions without their kinks.
+
+A cost maximum(a, b) is the least w with w ≥ a and w ≥ b, so w becomes one more control, named
+as the formula reads, and the kink becomes an arc on which both constraints bind. That relaxes the
+model. If its optimum has w on one of its bounds throughout, it is the optimum of the model as written.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from saddlepath.backends.driver import solve_problem
+from saddlepath.backends.guess import Hints, first_guess
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
+from saddlepath.backends.settings import Settings
+from saddlepath.backends.solution import Answer, Solution
+from saddlepath.backends.solvers import SOLVERS
+from saddlepath.frontend.expression import MARKS, Expression, Symbol, apply, fold, symbols_in, walk
+from saddlepath.frontend.instance import Instance
+from saddlepath.frontend.lowering import varies
+from saddlepath.frontend.specification import Declaration, Specification
+
+_SIDES = {"absolute": 1, "maximum": 1, "minimum": -1}
+_RISING = ("add", "maximum", "minimum", "exp", "log", "log1p", "sqrt", "tanh", *MARKS)
+_DECISIONS = ("state", "control", "algebraic", "variable")
+_EITHER = frozenset({1, -1})
+
+
+def _sign(instance: Instance, factor: Expression) -> frozenset[int]:
+    if any(symbol.kind != "parameter" for symbol in symbols_in([factor])):
+        return _EITHER
+    return frozenset({int(np.sign(instance.number(factor)))} - {0})
+
+
+def _slopes(instance: Instance, node: Expression) -> list[frozenset[int]]:
+    """The signs that the node's derivative in each operand can have; none where a kink there is best left alone."""
+    up, down, none = frozenset({1}), frozenset({-1}), frozenset[int]()
+    if node.operation in _RISING:
+        return [up] * len(node.operands)
+    if node.operation == "multiply":
+        return [_sign(instance, other) for other in reversed(node.operands)]
+    if node.operation == "divide":
+        return [_sign(instance, node.operands[1]), _EITHER]
+    if node.operation == "power":
+        # A power above one smooths a kink at zero, as in maximum(x, 0)**2.
+        exponent = _sign(instance, node.operands[1] - 1)
+        base = node.operands[0]
+        at_zero = base.operation == "absolute" or any(o.operation == "number" and not o.value for o in base.operands)
+        return [none if exponent == up and at_zero else _sign(instance, node.operands[1]), _EITHER]
+    known = {"subtract": [up, down], "negative": [down], "where": [none, up, up]}
+    return known.get(node.operation, [_EITHER] * len(node.operands))
+
+
+def _kinks(instance: Instance, roots: list[tuple[Expression, frozenset[int]]]) -> list[Expression]:
+    """The kinks that the objective may push against their bounds. Each root has the signs with which it costs."""
+    signs: dict[int, frozenset[int]] = {}
+    for root, given in roots:
+        signs[id(root)] = signs.get(id(root), frozenset()) | given
+    nodes = list(walk(root for root, _ in roots))
+    kinked: set[int] = set()
+    for node in nodes:
+        if node.operation in _SIDES or any(id(operand) in kinked for operand in node.operands):
+            kinked.add(id(node))
+    nodes = [node for node in nodes if id(node) in kinked]
+    for node in reversed(nodes):
+        for operand, slopes in zip(node.operands, _slopes(instance, node), strict=True):
+            reached = {outer * inner for outer in signs[id(node)] for inner in slopes}
+            signs[id(operand)] = signs.get(id(operand), frozenset()) | reached
+    return [
+        node
+        for node in nodes
+        if _SIDES.get(node.operation) in signs[id(node)]
+        and any(symbol.kind in _DECISIONS for symbol in symbols_in([node]))
+    ]
+
+
+def _lifted(specification: Specification, kinks: list[Expression]) -> Specification:
+    chosen = {id(node) for node in kinks}
+    declarations, constraints = dict(specification.declarations), dict(specification.constraints)
+
+    def rewritten(root: Expression, at_end: bool = False) -> Expression:
+        def combine(node: Expression, operands: list[Expression]) -> Expression:
+            if id(node) not in chosen:
+                same = all(new is old for new, old in zip(operands, node.operands, strict=True))
+                return node if same else Expression(node.operation, tuple(operands))
+            once = not varies(node) or (at_end and not any(part is node for part in integrands))
+            name = f"final({node})" if once and varies(node) else str(node)
+            if name not in declarations:
+                symbol = Symbol("variable" if once else "control", name, specification.time.owner)
+                declarations[name] = Declaration(symbol)
+                branches = operands if len(operands) == 2 else [operands[0], -operands[0]]
+                labels = node.operands if len(operands) == 2 else (node.operands[0], -node.operands[0])
+                for branch, label in zip(branches, labels, strict=True):
+                    bound = apply("final", branch) if once and varies(branch) else branch
+                    constraints[f"{name} is {label}"] = (
+                        symbol >= bound if _SIDES[node.operation] > 0 else symbol <= bound
+                    )
+            return declarations[name].symbol
+
+        integrands = list(walk(node for node in walk([root]) if node.operation == "integral"))
+        return fold(root, combine)
+
+    objective = specification.objective
+    assert objective is not None
+    objective = replace(objective, running=rewritten(objective.running), terminal=rewritten(objective.terminal, True))
+    dynamics = {name: rewritten(rate) for name, rate in specification.dynamics.items()}
+    constraints |= {
+        name: rewritten(r) for name, r in specification.constraints.items() if r.operation == "equal" and varies(r)
+    }
+    return replace(
+        specification, declarations=declarations, constraints=constraints, dynamics=dynamics, objective=objective
+    )
+
+
+def _without_kinks(instance: Instance) -> Instance | None:
+    """The relaxed model, or None if there is no kink that it would help with."""
+    specification, objective = instance.specification, instance.specification.objective
+    assert objective is not None
+    cost = frozenset({1 if objective.sense == "minimize" else -1})
+    equalities = [r for r in specification.constraints.values() if r.operation == "equal" and varies(r)]
+    roots = [(objective.running, cost), (objective.terminal, cost)]
+    kinks = _kinks(instance, roots + [(root, _EITHER) for root in (*specification.dynamics.values(), *equalities)])
+    if not kinks:
+        return None
+    key = tuple(id(node) for node in kinks)
+    if key not in specification.lowered:
+        specification.lowered[key] = _lifted(specification, kinks)
+    return Instance(specification.lowered[key], instance.parameters)
+
+
+def _is_tight(relaxed: Instance, original: Instance, solution: Solution) -> bool:
+    """Whether every added variable lies on one of its two bounds at all times."""
+    added = [name for name in relaxed.specification.constraints if name not in original.specification.constraints]
+    problem, breaks = relaxed.problem, solution.paths.breaks
+    equations = problem.equations
+    # Between its collocation points a direct solution says little about a kink.
+    times = breaks[:-2] if equations.discrete else breaks[1:] - 1e-9 * np.diff(breaks)
+    with np.errstate(all="ignore"):
+        sizes = Sizes.of(problem, solution, first_guess(problem, Hints()).natural, 1e-2)
+        along = canonical(equations).residuals(times, solution(times), problem.data(times))[2] / sizes(times).slack
+        values, size, _ = boundary_sizes(problem, solution, sizes)
+    rows = (*equations.path_rows, *equations.boundary_rows)
+    excess = {row.name: value for row, value in zip(rows, (*along.T, *(values / size)), strict=True)}
+    pairs = zip(added[::2], added[1::2], strict=True)
+    return all((np.maximum(excess[one], excess[other]) > -1e-5).all() for one, other in pairs)
+
+
+def solve_smoothly(
+    instance: Instance, settings: Settings, hints: Callable[[Instance], Hints]
+) -> tuple[Instance, Answer]:
+    """The answer, and the form of the model that it belongs to: the one without kinks, where that is exact."""
+    problem = instance.problem
+    # The methods of the texts get the problem as written, and the subgradient method is made for kinks.
+    as_written = settings.solver in SOLVERS and (SOLVERS[settings.solver].textbook or settings.solver == "subgradient")
+    if not as_written and (relaxed := _without_kinks(instance)) is not None:
+        answer = solve_problem(relaxed.problem, settings, hints(relaxed))
+        solved = answer.status in ("optimal", "inaccurate") and _is_tight(relaxed, instance, answer.solution)
+        if solved or answer.status == "infeasible" or settings.out_of_time():
+            return relaxed, answer
+    return instance, solve_problem(problem, settings, hints(instance))
