@@ -145,7 +145,7 @@ def _sweep(arguments: Namespace) -> None:
         raise ModelError("Give either a grid, such as r=0.03:0.07:9, or --scenarios FILE.")
     by_name([*arguments.grid, *arguments.set])
     scenarios: Any = {name: _values(name, text) for name, text in arguments.grid}
-    model = model_from(arguments, {name: values[0] for name, values in scenarios.items()})
+    model = model_from(arguments, scenarios)
     if arguments.scenarios:
         scenarios = read_scenarios(arguments.scenarios, list(model.parameters), **given(arguments, READING))
     outcomes = Columns(model._instance(), {}).names
@@ -174,8 +174,8 @@ def _sweep(arguments: Namespace) -> None:
 
 
 def _figures(arguments: Namespace) -> None:
-    textbook.write_figures(arguments.out, arguments.names or None, arguments.format)
-    print(f"The figures, their numbers and a page that shows them are in {arguments.out}.")
+    page = textbook.write_figures(arguments.out, arguments.names or None, arguments.format)
+    print(f"Open {page} to see the figures. Their files and numbers lie beside it.")
 
 
 ACTIONS: dict[str, Callable[[Namespace], None]] = {

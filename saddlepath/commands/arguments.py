@@ -48,7 +48,7 @@ class _Command(_Parser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
         from importlib.metadata import version
 
         print(f"saddlepath {version('saddlepath')}")
@@ -161,7 +161,7 @@ def parser() -> argparse.ArgumentParser:
     _add_solving(sweep)
 
     add = command("figures", "draw the figures of the textbooks and of the economic models").add_argument
-    add("names", nargs="*", metavar="NAME", help="such as chachuat-3.8 (default: all)")
+    add("names", nargs="*", metavar="NAME", help="such as chachuat-figure-3.8 or ramsey (default: all)")
     add("--out", required=True, metavar="DIR", help="the folder to write to")
     add("--format", choices=("png", "pdf"), default="png")
     return main

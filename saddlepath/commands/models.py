@@ -16,6 +16,7 @@ from saddlepath import AssumptionWarning, Model, ModelError, read_series
 from saddlepath.backends.errors import unknown_name
 from saddlepath.commands.arguments import PLACING, READING, TIMING
 from saddlepath.economics.catalogue import entries
+from saddlepath.frontend.saving.records import digest
 from saddlepath.frontend.scripts import builder_in
 
 
@@ -74,7 +75,23 @@ def _series(name: str, source: str, arguments: Namespace) -> Any:
     return series
 
 
-def model_from(arguments: Namespace, varied: dict[str, float] | None = None) -> Model:
+def _built(build: Callable[..., Model], arguments: dict[str, Any]) -> Model:
+    # A count, such as a number of products, must arrive as an int.
+    counts = {name: int(value) for name, value in arguments.items() if isinstance(value, float) and value.is_integer()}
+    with warnings.catch_warnings():
+        # The solve warns of the assumptions that fail for the final values.
+        warnings.simplefilter("ignore", AssumptionWarning)
+        return build(**arguments | counts)
+
+
+def _form(model: Model, parameter: str) -> str:
+    """All of the model but one parameter's value."""
+    return digest(
+        [model._specification, {name: value for name, value in model.parameters.items() if name != parameter}]
+    )
+
+
+def model_from(arguments: Namespace, varied: dict[str, list[float]] | None = None) -> Model:
     """What is neither a parameter nor a series of the model as it comes goes to the function that builds it.
 
     So `--set x_max=3` adds a bound, and `--data demand=…` replaces a formula. `varied` are the parameters
@@ -82,16 +99,17 @@ def model_from(arguments: Namespace, varied: dict[str, float] | None = None) -> 
     """
     build = _builder(arguments.model)
     values = {name: number(name, text) for name, text in by_name(getattr(arguments, "set", [])).items()}
-    values = (varied or {}) | values
+    values = {name: axis[0] for name, axis in (varied or {}).items()} | values
     data = {name: _series(name, text, arguments) for name, text in by_name(getattr(arguments, "data", [])).items()}
     keywords = inspect.signature(build).parameters
-    with warnings.catch_warnings():
-        # The solve warns of the assumptions that fail for the final values.
-        warnings.simplefilter("ignore", AssumptionWarning)
-        passed = {name: value for name, value in (values | data).items() if name in keywords}
-        # A count, such as a number of products, must arrive as an int.
-        counts = {name for name in passed.keys() & values.keys() if values[name].is_integer()}
-        model = build(**passed | {name: int(values[name]) for name in counts})
+    passed = {name: value for name, value in (values | data).items() if name in keywords}
+    model = _built(build, passed)
+    for name, axis in (varied or {}).items():
+        if name in passed and _form(_built(build, passed | {name: axis[-1]}), name) != _form(model, name):
+            raise ModelError(
+                f"The model is built differently for {name} = {axis[0]:g} and {name} = {axis[-1]:g}, and a sweep "
+                f"builds it once. Let {name} enter only through m.parameter, or sweep each case on its own."
+            )
     series = model._specification.series
     for name in values.keys() - passed.keys() - model.parameters.keys():
         raise unknown_name("parameter", name, {**model.parameters, **keywords})

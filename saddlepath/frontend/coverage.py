@@ -40,7 +40,7 @@ def _used_at_end(instance: Instance) -> Array:
     """The entries of the data vector that count at period N, which has no controls."""
     equations, size = instance.lowered.equations, instance.lowered.equations.d.numel()
     ends = column([equations.terminal, equations.boundary, *instance.lowered.totals.values()])
-    in_ends = depends(ends, equations.end_data).any(axis=0)[size : 2 * size]
+    in_ends = depends(ends, equations.end_data)[:, size : 2 * size].any(axis=0)
     used: Array = in_ends | depends(equations.path, equations.d)[equations.pure_state].any(axis=0)
     return used
 

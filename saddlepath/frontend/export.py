@@ -103,6 +103,9 @@ def result_sheets(result: Result, times: Any) -> dict[str, pd.DataFrame]:
     has_periods = specification.series or specification.calendar
     if specification.kind == "continuous" and has_periods and 1 < result.horizon - problem.start <= MAX_INTERVALS:
         sheets["By period"] = result.by_period()
+    for table in sheets.values() if specification.kind != "static" else ():
+        # An empty warehouse should read 0, and not the -1.1E-13 that rounding leaves.
+        table.mask(table.abs() < 1e-13 * table.where(table.abs() < math.inf).abs().max(), 0, inplace=True)
     versions = [(f"version of {name}", version) for name, version in result.versions.items()]
     sheets["Summary"] = pd.DataFrame([*summary(result), *versions], columns=["name", "value"])
     if result.parameters:

@@ -34,7 +34,7 @@ def _located(path: str) -> Iterator[None]:
 
 
 def _only_model(path: str, names: dict[str, Any]) -> Any:
-    models = {name: value for name, value in names.items() if isinstance(value, Model)}
+    models: dict[str, Any] = {name: value for name, value in names.items() if isinstance(value, Model)}
     functions = {
         name: value
         for name, value in names.items()

@@ -37,9 +37,9 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Figures made inside it have the shared look; the user's own settings return afterwards."""
-    import matplotlib
+    from matplotlib import rc_context, rcsetup
 
-    with matplotlib.rc_context({**_STYLE, "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE)}):
+    with rc_context({**_STYLE, "axes.prop_cycle": rcsetup.cycler(color=PALETTE)}):
         yield
 
 

@@ -82,6 +82,7 @@ def test_a_file_with_several_models_or_a_function(run):
     assert "as in two.py:m" in run("solve two.py", 2)
     run("solve two.py:build --set count=2 --save a")
     assert load("a").objective == approx(2)
+    assert "built differently for count = 1 and count = 2" in run("sweep two.py:build count=1,2", 2)
 
 
 def test_from_a_spreadsheet_to_a_plan(run):
@@ -160,5 +161,5 @@ def test_a_worked_example_shows_the_books_values(run):
 
 
 def test_figures(run):
-    run("figures --out figures chachuat-3.8")
+    run("figures --out figures chachuat-figure-1.1")
     assert {path.suffix for path in Path("figures").iterdir()} == {".png", ".csv", ".html"}

@@ -209,6 +209,19 @@ def test_sheets_of_a_workbook(read):
     assert read(workbook(North=rows, South=rows[:2]), "Units", sheet="south").tolist() == [3]
 
 
+def test_an_opendocument_spreadsheet(read):
+    rows = [['"string"><text:p>Date</text:p>', '"string"><text:p>Units</text:p>']]
+    rows += [[f'"date" office:date-value="2025-0{k}-01">', f'"float" office:value="{k}.5">'] for k in (1, 2)]
+    cells = ("".join(f"<table:table-cell office:value-type={cell}</table:table-cell>" for cell in row) for row in rows)
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in cells)
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<document><table:table table:name="Sales">{table}</table:table></document>')
+    assert read(content.getvalue()).to_dict() == {pd.Timestamp("2025-01"): 1.5, pd.Timestamp("2025-02"): 2.5}
+
+
 def test_the_hour_that_occurs_twice(read):
     content = "time,v\n" + "".join(f"2025-10-26 0{hour}:00,{k}\n" for k, hour in enumerate([1, 2, 2, 3]))
     with pytest.raises(ModelError, match="zone="):

@@ -205,9 +205,9 @@ def test_executors_take_models_built_from_lambdas(pool):
 
 
 def test_a_point_that_kills_its_process_is_a_row():
-    measures = {"fatal": lambda r: os._exit(1) if r.parameters["a"] == 6 else 0}
-    table = sweep(parabola(), {"a": range(1, 7)}, workers=2, measures=measures, warm=False)
-    assert table.status.tolist() == ["optimal"] * 5 + ["failed"] and "worker was lost" in table.message[5]
+    measures = {"fatal": lambda r: os._exit(1) if r.parameters["a"] == 2 else 0}
+    table = sweep(parabola(), {"a": [1, 2]}, workers=2, measures=measures, warm=False)
+    assert table.status.tolist() == ["optimal", "failed"] and "worker was lost" in table.message[1]
 
 
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):

@@ -34,6 +34,10 @@ _HEADINGS = {
 _ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
 _QUALIFIERS = "fiscal calendar start end ending of observation utc local no number in"
 _YEAR_AND_NUMBER = re.compile(r"((?:18|19|20|21)\d\d)([-/.: ]|(?=\d\d$))(\d\d?|(?<=[-/])\d{4})")
+_FINER: dict[str, list[tuple[str, ...]]] = {
+    "date": [("time", "hour")],
+    "year": [("month", "quarter"), ("day",), ("time", "hour")],
+}
 _LABEL = re.compile(r"([a-z]+)\.? ?(\d+)")
 
 
@@ -104,7 +108,7 @@ def time_columns(table: Table, value: int | None) -> list[int]:
     best = min(found, key=order.index)
     cells = table.cells(found[best])
     if len(set(cells)) < len(cells):
-        finer = {"date": [("time", "hour")], "year": [("month", "quarter"), ("day",), ("time", "hour")]}.get(best, [])
+        finer = _FINER.get(best, [])
         parts = [next((found[name] for name in names if name in found), None) for names in finer]
         return [found[best], *parts[: parts.index(None) if None in parts else None]]  # type: ignore[list-item]
     return [found[best]]

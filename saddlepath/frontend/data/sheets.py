@@ -182,7 +182,7 @@ def _workbook_sheets(raw: bytes, source: str, sheet: str | None) -> Iterator[She
     if not chosen:
         raise unknown_name(f"sheet of {source} named", sheet, tabs)
     for name in chosen:
-        rows = []
+        rows: list[list[Any]] = []
         for row in itertools.islice(tabs[name](), MAX_ROWS + 1):
             cells += len(row)
             if cells > MAX_CELLS or len(rows) == MAX_ROWS:

@@ -101,7 +101,8 @@ def _day(text: str, dayfirst: bool) -> dt.datetime | None:
         if match := re.fullmatch(r"(\d{4})[-/. 年] ?(\d\d?)[-/. 月] ?(\d\d?)[.日]?", text):
             return dt.datetime(int(match[1]), int(match[2]), int(match[3]))
         if re.fullmatch(r"\d{8}|\d{4}[- ]?w\d\d(-?\d)?", text):
-            return parser.isoparse(text.upper().replace(" ", "-"))
+            iso: dt.datetime = parser.isoparse(text.upper().replace(" ", "-"))
+            return iso
         return _named_month(text)
     except (ValueError, OverflowError):
         return None
@@ -113,7 +114,8 @@ def _clock(text: str) -> dt.timedelta | None:
         return dt.timedelta(days=1)
     midnight = dt.datetime(2000, 1, 1)
     try:
-        return parser.parse(text, default=midnight) - midnight
+        moment: dt.datetime = parser.parse(text, default=midnight)
+        return moment - midnight
     except (ValueError, OverflowError):
         return None
 

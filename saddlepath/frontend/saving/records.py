@@ -7,6 +7,8 @@ renamed or changes its meaning needs a new `archive.VERSION` and a translation o
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
 import uuid
 from collections.abc import Mapping
@@ -78,6 +80,13 @@ class Writer:
             else:
                 self.expressions.append([node.operation, *(self._places[id(operand)] for operand in node.operands)])
         return self._places[id(root)]
+
+
+def digest(value: Any) -> str:
+    """The same text for values that would be saved alike."""
+    writer = Writer()
+    text = json.dumps([writer.plain(value), writer.expressions])
+    return hashlib.sha256(text.encode() + writer.numbers).hexdigest()
 
 
 class Reader:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import csv
-import hashlib
 import io
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +13,7 @@ from typing import Any, TypeAlias
 from saddlepath.frontend.export import csv_text
 from saddlepath.frontend.files import FileError, FilePath, check_writable, read_bytes, replacing
 from saddlepath.frontend.saving.archive import describable
-from saddlepath.frontend.saving.records import Writer
+from saddlepath.frontend.saving.records import digest
 from saddlepath.frontend.sweeping.columns import Row
 from saddlepath.frontend.sweeping.job import Job
 
@@ -37,17 +35,15 @@ def _code_of(function: Any) -> list[str]:
 
 def fingerprint(job: Job) -> str:
     """The same for two sweeps if they solve the same equations and data, with the same other parameters, in one way."""
-    writer = Writer()
     options = {name: value for name, value in job.options.items() if name not in _WITHOUT_BEARING}
     parts = [
-        writer.plain(job.model._specification),
-        writer.expressions,
+        job.model._specification,
         {name: value for name, value in job.model.parameters.items() if name not in job.names},
-        writer.plain(describable(dict(sorted(options.items())))),
+        describable(dict(sorted(options.items()))),
         [_code_of(measure) for measure in job.columns.measures.values()],
     ]
     # The letter keeps a spreadsheet from reading it as a number.
-    return "s" + hashlib.sha256(json.dumps(parts).encode() + writer.numbers).hexdigest()[:12]
+    return "s" + digest(parts)[:12]
 
 
 def _line(cells: Iterable[Any]) -> str:
