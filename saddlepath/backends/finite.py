@@ -94,7 +94,7 @@ def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answ
     again = drafted(start, quick)
     if again.status == "optimal" and not has_collapsed(problem, again.solution):
         return again
-    if (exact := sharpened(problem, held, guess.natural, run, floor)) is not None:
+    if (exact := sharpened(problem, held, guess.natural, run, 0.0)) is not None:
         return exact
     again = again if quick is run else drafted(start, run)
     if again.status in ("optimal", "inaccurate") and has_collapsed(problem, again.solution):

@@ -14,6 +14,7 @@ from saddlepath.backends.horizons.windows import draft
 from saddlepath.backends.mesh import mesh_through, subdivide
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import gauss, radau
+from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
 from saddlepath.backends.principle.inspection import inspect
 from saddlepath.backends.principle.sharpening import Sharp, Sharpener
@@ -65,7 +66,7 @@ def _from_euler(problem: Problem, rough: Solution, natural: Array, run: Run, flo
 
 def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, floor: float) -> Answer:
     settings, sharpener = run.settings, Sharpener(problem, run.settings, natural, floor)
-    earlier, counts = math.nan, []
+    earlier, counts, tried = math.nan, [], []
     for stage, attempts in enumerate(_ATTEMPTS):
         rough, sharp = answer.solution, None
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
@@ -80,12 +81,15 @@ def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, flo
             if manageable and (defects.max() < 0.03 or stage > 1):
                 structure = detect(activity, problem.free and not is_held(problem, rough))
                 coarse = np.append(nodes[:-1:4], nodes[-1]) if stage or len(nodes) < 200 else nodes[::2]
-                sharp = sharpener.sharpen(structure, rough, sizes, coarse, attempts)
+                tried.append(structure.signature)
+                repeated = tried.count(structure.signature) > 2
+                sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)
         if sharp is None and manageable and stage == 1 and (other := _from_euler(problem, rough, natural, run, floor)):
             sharp = Sharp(other.solution, other.accuracy)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 2e-3 + defects.max()):
             return sharp.answering(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), settings.tol)
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
+        error = max(error, timing_imbalance(problem, rough)) if problem.free else error
         if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():
             break
         refined = draft(problem, finer, guess_from(problem, rough, natural, floor), run, floor)

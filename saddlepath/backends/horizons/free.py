@@ -49,7 +49,10 @@ def best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
     horizons = problem.start + (problem.horizon - problem.start) * np.array([0.03, 0.2, 0.5, 0.75, 1, 1.4, 2, 3, 5])
     lower, upper = (bound[0, -1] for bound in end_limits(problem.equations).box(problem.end_data(problem.horizon)))
     trials = [_held(problem, guess, horizon, run) for horizon in np.unique(horizons.clip(lower, upper)).tolist()]
-    return min((t for t in trials if t.status == "optimal"), key=lambda t: t.solution.objective, default=None)
+    solved = [trial for trial in trials if trial.status == "optimal"]
+    best = min((trial.solution.objective for trial in solved), default=0.0)
+    # Late gains can be too small to see, and the shortest of the good plans shows its end most clearly.
+    return next((trial for trial in solved if trial.solution.objective <= best + 1e-4 * abs(best)), None)
 
 
 def ending_at_once(problem: Problem, answer: Answer, solve: Callable[[Problem], Answer]) -> Answer | None:

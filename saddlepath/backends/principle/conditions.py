@@ -8,9 +8,11 @@ import numpy as np
 from saddlepath.backends.blocks import Kernel
 from saddlepath.backends.equations import RATE, Equations
 from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, column, depends, pick
+from saddlepath.backends.pointwise import SX, Pointwise, column, depends, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import Law
+from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Solution
 
 
 def point_kernel(law: Law) -> Kernel:
@@ -91,6 +93,34 @@ def transversality(equations: Equations, multipliers: SX) -> tuple[SX, SX, SX]:
     final = ca.gradient(cost + late_terms, ends) + ca.mtimes(ca.sparsify(ca.gradient(early_terms, ends)), 1 / discount)
     initial = ca.gradient(discount * cost + early_terms, equations.x0)
     return initial, final[:-1, 0], final[-1] - equations.end_data[RATE] * cost
+
+
+def timing_imbalance(problem: Problem, solution: Solution) -> float:
+    """The condition for a free horizon, relative to its own terms.
+
+    Where all of them fade, as when nothing is left to gain or lose, it holds to any absolute
+    tolerance at every late date, and singles out none.
+    """
+    equations, end = problem.equations, np.array([solution.end])
+
+    def build() -> Pointwise:
+        system, first = canonical(equations), equations.x0
+        chosen, atoms = ca.SX.sym("multipliers", len(equations.boundary_rows)), ca.SX.sym("atoms", equations.ng)
+        contacts = ca.gradient(ca.dot(atoms, equations.path), equations.t)
+        timing, waiting = transversality(equations, chosen)[2], equations.end_data[RATE] * equations.end_cost
+        terms = column(
+            [equations.running, equations.costate * equations.dynamics, timing + waiting, -waiting, contacts]
+        )
+        return Pointwise([*system.inputs, first, equations.end_data, chosen, atoms], [terms])
+
+    atoms = np.zeros((1, equations.ng))
+    for jump in solution.jumps:
+        atoms[0, jump.row] += jump.size * (jump.time == solution.end)
+    chosen = solution.boundary_multipliers / np.where(in_current_value(equations), problem.discount(end), 1.0)
+    first, ends = solution(np.array([problem.start]))[:, : equations.nx], problem.end_data(solution.end)
+    data = ends[:, equations.d.numel() : 2 * equations.d.numel()]
+    terms = equations.cached("timing", build)(end, solution(end), data, first, ends, chosen[None], atoms)[0]
+    return float(abs(terms.sum()) / (abs(terms).sum() or 1))
 
 
 def ends_kernel(

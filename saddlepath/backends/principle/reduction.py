@@ -136,6 +136,14 @@ def law_at(
         if len(kept) == count:
             return law if law.unique else _closed(law, coupling)
         dependent = [row for row in range(count) if row not in kept and row not in void]
+        if earlier := list(range(count, len(slopes))):
+            # A row that the invariants already imply, as x′ = 0 at x = 0, would be differentiated for ever.
+            order = [*earlier, *kept, *dependent]
+            lengths = np.maximum(np.linalg.norm(slopes[order], axis=1), 1e-300)
+            news = {order[k] for k in independent_rows(slopes[order] / lengths[:, None], 1e-8)}
+            if any(abs(values[row]) > 1e-7 * norms[row] for row in dependent if row not in news):
+                return None
+            dependent = [row for row in dependent if row in news]
         pivots = sorted(qr(coupling[kept], mode="r", pivoting=True)[1][: len(kept)].tolist()) if kept else []
         key = tuple(kept), tuple(pivots), tuple(dependent)
         if key not in law.derived:

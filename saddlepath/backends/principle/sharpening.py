@@ -12,6 +12,7 @@ from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.mesh import subdivide
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.principle.boundary_problem import DEGREE, BoundaryProblem, Shot
+from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
@@ -131,6 +132,8 @@ class Sharpener:
             if signs.worst > threshold:
                 return best or (signs.repairs(threshold), guess, nodes)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
+            if structure.free_end and accuracy <= max(tol, 1e-7) and timing_imbalance(problem, guess) > 1e-2:
+                break
             if accuracy <= max(tol, 1e-7) and (best is None or accuracy < best.accuracy):
                 finished = self._finished(structure, guess, sizes, inspection, threshold)
                 best = Sharp(finished, accuracy, _remarks(laws, nodes[:-1][~trusted & (errors > tol)]))
