@@ -42,10 +42,11 @@ def _figure(function: Callable[[Build], Picture]) -> Callable[[Build], Picture]:
 
 
 def _paths(result: Result, until: float | None = None) -> pd.DataFrame:
-    """At even steps, and on both sides of each switch."""
-    end, switches = until or result.horizon, np.array(result.switching_times)
-    switches = switches[switches < end]
-    return result.at(np.unique(np.concatenate([np.linspace(0, end, 241), switches, switches * (1 - 1e-12)])))
+    """The whole plan, or its beginning with both sides of each switch."""
+    if until is None:
+        return result.frame
+    switches = np.array([time for time in result.switching_times if time < until])
+    return result.at(np.unique(np.concatenate([np.linspace(0, until, 241), switches, switches * (1 - 1e-12)])))
 
 
 def _level(value: float, like: Any) -> pd.Series:
@@ -120,9 +121,9 @@ def _pekelman(build: Build) -> Picture:
     """A stock smooths the price as well as production.
 
     The monopolist stores in the weak season, at a higher price than it would otherwise ask, and sells the
-    stock in the strong one at a lower price.
+    stock in the strong one at a lower price. The holding cost is 0.4.
     """
-    result = build().solve()
+    result = build(c_inv=0.4).solve()
     plan, static = _paths(result), _paths(build(c_inv=100).solve())
     curves = {
         "Price": {"with a stock": plan["price"], "without": static["price"]},
@@ -155,7 +156,7 @@ def _kamien_schwartz(build: Build) -> Picture:
     result = build().solve()
     plan = _paths(result)
     rates = {"natural": plan["hazard"], "with maintenance": plan["hazard"] * (1 - plan["maintenance"])}
-    worth = _worth_by_date(build, result, np.linspace(0.25, 8, 32))
+    worth = _worth_by_date(build, result, np.linspace(0.5, 8, 21))
     curves = {"Objective if sold then": {"objective": worth}, "Failure rate": rates}
     return panels(curves, [result.horizon], ["keep", "better sold"])
 
@@ -274,7 +275,7 @@ def _brock_mirman(build: Build) -> Picture:
 
     Next period's capital is alpha·beta times this period's output. The steady state is where it crosses the diagonal.
     """
-    policy = build().policy(over=(0.01, 0.3), points=30).frame
+    policy = build().policy().at(np.linspace(0.05, 0.55, 16) ** 2)
     rule = {"output": policy["output"], "next capital": policy["next(capital)"], "diagonal": policy.index.to_series()}
     return panels({"Goods": rule}, [build().steady_state()["capital"]], axis="Capital")
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from saddlepath.frontend.model import Model
 
 _CELLS, _ARROWS = 42, 3
-_SECTIONS, _ROUNDS = 8, 7
+_SECTIONS, _ROUNDS = 8, 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -115,8 +115,13 @@ class Policy:
 
     def _from(self, value: float) -> Result:
         if value not in self._plans:
-            # No warm start: from a neighbour's plan, Newton's method would follow it past a Skiba point.
-            self._plans[value] = self._model.solve(parameters={f"{self.state}.initial": value}, **self._options)
+            # A warm start would follow a neighbour's plan past a Skiba point, unless every saddle point is tried anyway.
+            solved = [other for other, plan in self._plans.items() if plan.success and plan.horizon == math.inf]
+            nearest = min(solved, key=lambda other: abs(other - value), default=None)
+            options = (
+                self._options if nearest is None or self._traced else {"guess": self._plans[nearest]} | self._options
+            )
+            self._plans[value] = self._model.solve(parameters={f"{self.state}.initial": value}, **options)
         return self._plans[value]
 
     def _passing(self, plan: Result, values: Array) -> Array:

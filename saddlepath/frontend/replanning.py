@@ -150,9 +150,12 @@ class _Schedule:
             raise ModelError("A window, or news from a function, needs every=: the time from one plan to the next.")
         if every is not None and window is not None and window < every:
             raise ModelError(f"A plan for a window of {window:g} cannot be followed for every={every:g}.")
-        if not self.until > self.start or not all(self.start <= time < self.until for time in self.dated):
-            raise ModelError(f"News must arrive from the start, {self.start:g}, on, and until= must lie after both.")
+        if not self.until > self.start:
+            raise ModelError(f"until must lie after the start, {moment(self.start, calendar)}.")
         end = min(self.until, math.inf if isinstance(model.horizon, Free) else model.horizon)
+        for time in (time for time in self.dated if not self.start <= time < end):
+            first, last, late = (moment(t, calendar) for t in (self.start, end, time))
+            raise ModelError(f"News counts from the start, {first}, until before the end, {last}, and not at {late}.")
         if every is not None and not isinstance(model.horizon, Free) and end - self.start > _MOST_PLANS * every:
             raise ModelError(f"That would be more than {_MOST_PLANS:,} plans. Give until=, or a longer every=.")
         lengths = [every or 0, window or 0, *(t - self.start for t in (*self.dated, self.until) if t < math.inf)]
@@ -161,7 +164,7 @@ class _Schedule:
 
     def after(self, time: float) -> float:
         """The next time to plan; news that is within rounding of a regular date takes its place."""
-        later = min((moment for moment in self.dated if moment > time), default=math.inf)
+        later = min((arrival for arrival in self.dated if arrival > time), default=math.inf)
         if self.every is None:
             return later
         regular = self.start + self.every * (math.floor((time - self.start) / self.every + _CLOSE) + 1)
@@ -228,6 +231,9 @@ def replan(
         raise ModelError("Re-planning cannot go on from a failed plan, so it takes no check=False.")
     model, guess = model.copy(), options.pop("guess", None)
     model.set(options.pop("parameters", None))
+    if (calendar := model._specification.calendar) is not None:
+        # Otherwise the calendar would follow each new forecast's first date.
+        model.set_calendar(calendar.dates([model.start])[0], calendar.unit)
     schedule, time = _Schedule(model, news, every, window, until), model.start
     for changes in schedule.dated.values():
         _learn(model.copy(), changes)
