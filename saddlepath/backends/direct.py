@@ -48,14 +48,13 @@ def _is_scaled(problem: Problem, settings: Settings) -> bool:
     return not (problem.equations.static and settings.solver in SOLVERS and SOLVERS[settings.solver].textbook)
 
 
-def run_solvers(nlp: NLP, settings: Settings) -> tuple[Outcome, str]:
+def run_solvers(nlp: NLP, settings: Settings, near: bool = False) -> tuple[Outcome, str]:
     """The named solver's outcome, or that of the first automatic one that succeeds."""
     if (nlp.lower > nlp.upper).any():
         empty = np.zeros(len(nlp.constraint_lower)), np.zeros(len(nlp.start))
         return Outcome("infeasible", "Bounds on one variable cross.", nlp.start, np.nan, *empty), settings.solver
-    request = Request(
-        settings.solver_tolerance, settings.max_iterations, settings.deadline, settings.verbose, settings.options
-    )
+    limits = settings.solver_tolerance, settings.max_iterations, settings.deadline
+    request = Request(*limits, settings.verbose, settings.options, near=near)
     with np.errstate(all="ignore"):
         if settings.solver == "auto":
             return solve_automatically(nlp, request)
@@ -66,16 +65,19 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
     """Solves, and solves again from there where the solution shows that the scaling was far off."""
     settings, scaled = run.settings, _is_scaled(problem, run.settings)
     earlier: Answer | None = None
+    restart = None
     for _ in range(_RESCALINGS + 1):
         with run.timed("transcribe"):
-            transcription = transcribe(problem, mesh, guess, settings)
-            nlp = transcription.nlp
+            if restart is None:
+                transcription = transcribe(problem, mesh, guess, settings)
+            nlp = restart(guess) if restart else transcription.nlp
+            restart = None if problem.free else transcription.restart
             scaling: Scaling | None = Scaling.of(nlp)
             # A tiny objective, left as it is, would look stationary everywhere.
             if scaling and not scaled and (settings.scale is False or scaling.objective > 1e-4):
                 scaling = None
         with run.timed("solver"):
-            outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings)
+            outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings, guess.informed)
         outcome = scaling.invert(outcome) if scaling else outcome
         solution = transcription.read(outcome)
         iterations = (earlier.iterations if earlier else ()) + outcome.iterations

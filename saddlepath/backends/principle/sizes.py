@@ -57,7 +57,7 @@ def _term_sizes(equations: Equations) -> Pointwise:
     slack = _spread(equations.path, primal, sizes)
     # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
     change, span = terms * sizes, ca.SX.sym("span")
-    change[:nx] += prices * sizes[:nx] / span
+    change[:nx, 0] += prices * sizes[:nx, 0] / span
     balanced = equations.path_uses.copy()
     balanced[~equations.pure_state, :nx] = False
     multipliers = ca.mtimes(ca.sparsify(ca.DM(balanced.astype(float))), change) / slack if equations.ng else slack

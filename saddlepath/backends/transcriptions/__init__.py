@@ -30,13 +30,15 @@ class Transcription:
     """An unscaled program, and how to read its outcome.
 
     `native` gives it as a `casadi.Opti`, where it is one. `review` checks against the solution what had
-    to be chosen from the guess.
+    to be chosen from the guess. `restart` gives the program with the start and sizes of another guess,
+    where that is much cheaper than transcribing again.
     """
 
     nlp: NLP
     read: Callable[[Outcome], Solution]
     native: Callable[[], Any] | None = None
     review: Callable[[Solution], Doubt | None] | None = None
+    restart: Callable[[Guess], NLP] | None = None
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,17 @@ from saddlepath.backends.pointwise import SX, Pointwise
 
 
 class Fallible(Pointwise):
-    """One point's failure leaves the others' values intact."""
+    """One point's failure leaves the others' values intact. The last answer is kept, for integration is dear."""
+
+    _last: tuple[list[Array], list[Array]] | None = None
 
     def __call__(self, *arguments: Array) -> list[Array]:
+        last = self._last
+        if last is None or not all(map(np.array_equal, last[0], arguments)):
+            last = self._last = [argument.copy() for argument in arguments], self._evaluate(*arguments)
+        return [result.copy() for result in last[1]]
+
+    def _evaluate(self, *arguments: Array) -> list[Array]:
         count = max(map(len, arguments))
         results = [np.full((count, *shape), np.nan) for shape in self._shapes]
         # CasADi reports the failed call on Python's standard error, whatever its options say.
@@ -28,6 +36,17 @@ class Fallible(Pointwise):
                     for result, value in zip(results, found, strict=True):
                         result[k] = value[0]
         return results
+
+
+class _Weighted(Fallible):
+    """The Hessians of the rows and of the cost, which come from one sweep, summed with their weights afterwards."""
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        variables, data, weight, multipliers = arguments
+        weights = np.column_stack([multipliers, np.broadcast_to(weight, len(variables))])
+        hessians = super().__call__(variables, data)[0].reshape(len(variables), -1, weights.shape[1])
+        # A row that is not imposed at this point has the weight 0, and may be undefined there.
+        return [(np.where(weights[:, None] == 0, 0, hessians) @ weights[:, :, None])[:, :, 0]]
 
 
 def _forward(outputs: SX, variables: SX) -> SX:
@@ -55,9 +74,8 @@ class AdaptiveKernel(Kernel):
 
     @cached_property
     def hessian(self) -> tuple[Array, Array, Pointwise]:
-        weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", self.rows.numel())
-        slopes = _forward(ca.vertcat(*self._rough), self.variables)
-        second = _forward(ca.mtimes(slopes.T, ca.vertcat(multipliers, weight)), self.variables)
-        rows, columns = np.triu_indices(self.variables.numel())
-        entries = ca.vec(second)[(columns * second.size1() + rows).tolist()]
-        return rows, columns, Fallible([self.variables, self.data, weight, multipliers], [entries])
+        size, count = self.variables.numel(), self.rows.numel() + 1
+        second = _forward(ca.vec(_forward(ca.vertcat(*self._rough), self.variables)), self.variables)
+        rows, columns = np.triu_indices(size)
+        places = (columns * size + rows)[:, None] * count + np.arange(count)
+        return rows, columns, _Weighted([self.variables, self.data], [ca.vec(second)[places.ravel().tolist()]])

@@ -97,7 +97,9 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     exhausted = _exhausted(problem, mesh, start[-1 - degree, :nx], start[-1, :nx])
     variables[-1, :nx][exhausted] = variables[-2, :nx][exhausted]
     kernel, state_kernel = equations.cached(("collocation", problem.free), lambda: _kernels(equations, problem.free))
-    builder.blocks.append(Block(kernel, variables[1:], data[1:], np.hstack([defects.reshape(-1, nx), rows[1:]])))
+    builder.blocks.append(
+        Block(kernel, variables[1:], data[1:], np.hstack([defects.reshape(count * degree, nx), rows[1:]]))
+    )
     if (rows[0] >= 0).any():
         builder.blocks.append(Block(state_kernel, variables[:1], data[:1], rows[:1, equations.pure_state]))
     read_ends = builder.ends(first, points[-1, :nx])

@@ -13,20 +13,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo import dae
+from pyomo.common.gc_manager import PauseGC
 
 from saddlepath.backends.atoms import split_end_atoms
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.guess import Guess
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array, Outcome
+from saddlepath.backends.nlp import NLP, Array, Outcome
 from saddlepath.backends.piecewise import Piecewise, interpolation
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
 from saddlepath.backends.transcriptions import Export, Transcription
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
-from saddlepath.backends.transcriptions.pyomo.program import program_of
+from saddlepath.backends.transcriptions.pyomo.program import program_of, started
 
 MAX_DEGREE = 10
 """Pyomo.DAE derives its coefficients from monomials, which lose too many digits beyond this degree."""
@@ -90,7 +91,9 @@ class _Collocation:
         self.weights = np.linalg.inv(self.slopes[:, 1:])[-1]
         self.states = [[state[key] if state.is_indexed() else state for state in states] for key in self.keys]
         self.controls = [[control[key] for control in controls] for key in self.keys]
-        self._start(guess)
+        self.start(guess)
+        for derivative in self.derivatives.values():
+            formulation.constraints += formulation.model.component(f"{derivative.local_name}_disc_eq").values()
         self._equations(times)
 
     def _at_points(self, values: Array) -> Array:
@@ -104,7 +107,7 @@ class _Collocation:
     def _anchors(self) -> Array:
         return np.append(self.mesh.anchors[0], np.repeat(self.mesh.anchors, self.degree))
 
-    def _start(self, guess: Guess) -> None:
+    def start(self, guess: Guess) -> None:
         formulation, nx, times = self.formulation, self.problem.equations.nx, self._at_points(self.mesh.nodes)
         starts, sizes = guess.paths(times + 1e-9 * (self._anchors() - times)), guess.magnitudes(times)
         formulation.declare(self.states[0], starts[0, :nx].tolist(), sizes[0, :nx].tolist())
@@ -117,7 +120,6 @@ class _Collocation:
                 (changes[:, k] / self.label_widths).tolist(),
                 (sizes[1:, k] / self.label_widths).tolist(),
             )
-            formulation.constraints += formulation.model.component(f"{derivative.local_name}_disc_eq").values()
 
     def _equations(self, index: Any) -> None:
         formulation, mesh, equations = self.formulation, self.mesh, self.problem.equations
@@ -192,5 +194,12 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
-    collocation = _Collocation(problem, mesh, guess, settings.degree, None)
-    return Transcription(program_of(collocation.formulation), collocation.read)
+    with PauseGC():
+        collocation = _Collocation(problem, mesh, guess, settings.degree, None)
+        nlp = program_of(collocation.formulation)
+
+    def restart(better: Guess) -> NLP:
+        collocation.start(better)
+        return started(nlp, collocation.formulation)
+
+    return Transcription(nlp, collocation.read, restart=restart)

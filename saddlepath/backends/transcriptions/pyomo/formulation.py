@@ -37,7 +37,7 @@ class Formulation:
         self.problem, self.mesh, self.export = problem, mesh, export
         self.model = pyo.ConcreteModel(name=problem.name)
         self.variables: list[Any] = []
-        self.magnitudes: list[float] = []
+        self.magnitudes: dict[int, float] = {}
         self.constraints: list[Any] = []
         self._places: dict[int, int] = {}
         named = (*equations.states, *equations.controls, *equations.path_rows, *equations.boundary_rows)
@@ -75,11 +75,13 @@ class Formulation:
         return self._shared[key]
 
     def declare(self, variables: Sequence[Any], starts: Sequence[float], sizes: Sequence[float]) -> None:
+        """Makes them variables of the program, or gives those that are a new start and size."""
         for variable, start, size in zip(variables, starts, sizes, strict=True):
             variable.set_value(start, skip_validation=True)
-            if self._places.setdefault(id(variable), len(self.variables)) == len(self.variables):
+            place = self._places.setdefault(id(variable), len(self.variables))
+            if place == len(self.variables):
                 self.variables.append(variable)
-                self.magnitudes.append(size)
+            self.magnitudes[place] = size
 
     def places(self, variables: Sequence[Sequence[Any]]) -> Array:
         """Where a table of variables stands in the program; −1 for anything else."""

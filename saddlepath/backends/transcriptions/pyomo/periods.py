@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from saddlepath.backends.guess import Guess
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array, Outcome, Stages
+from saddlepath.backends.nlp import NLP, Array, Outcome, Stages
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.recursion import discrete_solution
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Solution
 from saddlepath.backends.transcriptions import Export, Transcription
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
-from saddlepath.backends.transcriptions.pyomo.program import program_of
+from saddlepath.backends.transcriptions.pyomo.program import program_of, started
 from saddlepath.backends.transcriptions.shooting.plan import linearization
 from saddlepath.backends.transcriptions.shooting.start import period_steering
 from saddlepath.backends.transcriptions.tuning import periods_per_segment
@@ -125,5 +126,15 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
-    periods = _Periods(problem, mesh, guess, settings, None)
-    return Transcription(program_of(periods.formulation, periods.stages()), periods.read)
+    with PauseGC():
+        periods = _Periods(problem, mesh, guess, settings, None)
+        formulation = periods.formulation
+        nlp = program_of(formulation, periods.stages())
+
+    def restart(better: Guess) -> NLP:
+        own = periods.places >= 0
+        starts, sizes = (paths(mesh.nodes)[own].tolist() for paths in (better.paths, better.magnitudes))
+        formulation.declare([formulation.variables[place] for place in periods.places[own]], starts, sizes)
+        return started(nlp, formulation)
+
+    return Transcription(nlp, periods.read, restart=restart)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -57,6 +58,11 @@ def program_of(formulation: Formulation, stages: Stages | None = None) -> NLP:
 
     lower, upper = np.array([variable.bounds for variable in formulation.variables], float).T
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    start = np.where(lower == upper, lower, [variable.value for variable in formulation.variables])
-    assembly = Assembly((len(row_of), len(start)), [block])
-    return assembly.program(start, lower, upper, equalities, np.array(formulation.magnitudes), stages)
+    assembly = Assembly((len(row_of), len(lower)), [block])
+    return started(assembly.program(lower, lower, upper, equalities, lower, stages), formulation)
+
+
+def started(nlp: NLP, formulation: Formulation) -> NLP:
+    """The program with the starts and sizes that its variables were last declared with."""
+    start = np.where(nlp.lower == nlp.upper, nlp.lower, [variable.value for variable in formulation.variables])
+    return replace(nlp, start=start, magnitude=np.array(list(formulation.magnitudes.values())))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from saddlepath.backends.guess import Guess
 from saddlepath.backends.limits import path_limits
@@ -166,6 +167,7 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 
 
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
-    shooting = _Shooting(Plan(problem, mesh, guess, settings), None)
-    review = partial(shooting.plan.review, shooting.steps)
-    return Transcription(program_of(shooting.formulation), shooting.read, review=review)
+    with PauseGC():
+        shooting = _Shooting(Plan(problem, mesh, guess, settings), None)
+        nlp = program_of(shooting.formulation)
+    return Transcription(nlp, shooting.read, review=partial(shooting.plan.review, shooting.steps))
