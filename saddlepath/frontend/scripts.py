@@ -26,6 +26,8 @@ def _located(path: str) -> Iterator[None]:
     try:
         yield
     except SyntaxError as error:
+        if error.lineno is None:
+            raise ModelError(f"{path} is not Python source text ({error.msg}). Save it as UTF-8.") from error
         raise ModelError(f"{error.filename or path}, line {error.lineno}: {error.msg}.") from error
     except Exception as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]

@@ -8,8 +8,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
+from saddlepath.backends.nlp import Status
 from saddlepath.frontend.export import csv_text
 from saddlepath.frontend.files import FileError, FilePath, check_writable, read_bytes, replacing
 from saddlepath.frontend.saving.archive import describable
@@ -74,7 +75,8 @@ class Journal:
         for line in lines:
             try:
                 cells = next(csv.reader([line]), [])
-                if len(cells) != self._width or len(cells[-1]) != len(self._mark):
+                whole = len(cells) == self._width and len(cells[-1]) == len(self._mark)
+                if not whole or cells[self._status] not in get_args(Status):
                     continue
                 point = tuple(map(float, cells[self._labels : self._status]))
                 numbers = tuple(float(cell or "nan") for cell in cells[self._status + 1 : -3])
