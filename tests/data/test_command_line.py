@@ -149,7 +149,7 @@ def test_compare(run):
 
 
 def test_sweep(run):
-    run("sweep mine.py --out a.csv goal=1:4:4 --plot a.svg")
+    run("sweep mine.py --out a.csv goal=1:4:4 --plot a.svg --show objective")
     assert pd.read_csv("a.csv").objective.tolist() == approx([0.5, 2, 4.5, 8]) and Path("a.svg").exists()
     Path("s.csv").write_text("case,Goal\nnear,2\nfar,99\n")
     assert "1 of 2 points are not optimal. At case = far" in run("sweep mine.py --scenarios s.csv --out b.csv", 1)

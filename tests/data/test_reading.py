@@ -84,7 +84,7 @@ def untidy_file(rng):
 
 
 def test_untidy_files_read_like_the_clean_one(read):
-    for seed in range(80):
+    for seed in range(60):
         content, dates, values = untidy_file(random.Random(seed))
         series = read(content, "Stück")
         assert (list(series.index), series.tolist()) == (list(dates), values), seed

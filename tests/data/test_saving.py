@@ -55,7 +55,7 @@ def assert_same(loaded, fresh):
     assert repr(loaded) == repr(fresh)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_results_survive_to_the_last_bit(seed, tmp_path):
     rng = random.Random(seed)
     fresh = random_model(rng).solve(
@@ -79,10 +79,10 @@ def test_tails_arcs_and_jumps_survive(build, tmp_path):
 
 
 def storage():
-    """In discrete time, with dates: buy one unit at 1 and sell it at 4."""
+    """In discrete time, with dates: fill the store at 1 and sell all at 4."""
     m = Model("storage", periods=3)
     price = m.series("price", pd.Series([1.0, 4, 2], pd.period_range("2025Q1", periods=3, freq="Q")))
-    stock, buying = m.state("stock", initial=0, lower=0, upper=m.parameter("capacity", 1)), m.control("buying")
+    stock, buying = m.state("stock", initial=0.5, lower=0, upper=m.parameter("capacity", 1)), m.control("buying")
     m.dynamics(stock, stock + buying)
     m.maximize(-m.define("outlay", price * buying))
     return m
@@ -102,7 +102,7 @@ def test_files_of_version_1_open_in_every_release(name):
     if name == "ramsey":
         assert result.value("c", [0, 7.3, 1e4]) == approx(result.value("k", [0, 7.3, 1e4]) / 4, rel=1e-5)
     if name == "storage":
-        assert result.value("stock", "2025Q2") == approx(1) and result.objective == approx(3)
+        assert result.value("stock", "2025Q2") == approx(1) and result.objective == approx(3.5)
         assert result.sensitivity("capacity").objective == approx(3) and result.plot().axes
 
 

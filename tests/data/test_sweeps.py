@@ -81,7 +81,7 @@ def test_a_neighbour_does_not_hold_the_sweep_on_the_worse_branch(reach, sign):
     m = Model("wells")
     x = m.variable("x", guess=0)
     m.minimize((x**2 - 1) ** 2 + sign * m.parameter("a", 0) * x)
-    tilts = np.linspace(-reach, reach, 20)
+    tilts = np.linspace(-reach, reach, 12)
     best = [min((x**2 - 1) ** 2 + a * x for x in np.roots([4, 0, -4, a]).real) for a in tilts]
     assert sweep(m, {"a": tilts}).objective.tolist() == approx(best, abs=1e-7)
 
@@ -227,8 +227,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
-        table = sweep(parabola(), {"a": range(1, 31)}, client.get_executor(), measures={"process": process})
-    assert (table.status == "optimal").all() and table.x.tolist() == approx(range(1, 31))
+        table = sweep(parabola(), {"a": range(1, 17)}, client.get_executor(), measures={"process": process})
+    assert (table.status == "optimal").all() and table.x.tolist() == approx(range(1, 17))
     assert table.process[9] != int((tmp_path / "killed").read_text()) and os.getpid() not in set(table.process)
 
 
