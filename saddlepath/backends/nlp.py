@@ -105,7 +105,7 @@ class Request:
 
     `tolerance` bounds the KKT residuals of the program as the solver receives it. `deadline` is a
     reading of `time.monotonic`. `options` are the user's own for this solver. Given multipliers mean
-    a warm start: `NLP.start` is then close to a solution.
+    a warm start: `NLP.start` is then close to a solution. `near` says the same without multipliers.
     """
 
     tolerance: float = 1e-9
@@ -115,6 +115,7 @@ class Request:
     options: Mapping[str, Any] = field(default_factory=dict)
     multipliers: Array | None = None
     bound_multipliers: Array | None = None
+    near: bool = False
 
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline

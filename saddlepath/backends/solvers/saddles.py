@@ -9,6 +9,7 @@ import numpy as np
 from saddlepath.backends.nlp import NLP, Array, Outcome, Request, Solver
 from saddlepath.backends.solvers.downhill import Surroundings
 from saddlepath.backends.solvers.optimality import excess
+from saddlepath.backends.solvers.warm_start import warm_then_cold
 
 NOT_A_MINIMUM = "The solver stopped at a stationary point that is not an optimum. Start from another guess."
 
@@ -26,7 +27,7 @@ def rejecting_saddles(nlp: NLP, request: Request, outcome: Outcome) -> Outcome:
 
 def escaping_saddles(solve: Solver, nlp: NLP, request: Request) -> Outcome:
     """Solve, and start again downhill for as long as the solver stops at a saddle point."""
-    outcome = solve(nlp, request)
+    outcome = warm_then_cold(solve, nlp, request)
     if outcome.status == "infeasible" and _violates_a_flat_row(nlp, outcome.point):
         # The violation may be at a maximum, as that of x² + y² = 1 is at the origin.
         nudge = 0.1 * np.maximum(1, np.abs(outcome.point)) * np.random.default_rng(0).uniform(0.5, 1, len(nlp.start))

@@ -20,7 +20,7 @@ from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.line_search import ROUNDING, backtracking
 from saddlepath.backends.solvers.merit import AugmentedMerit, L1Merit
 from saddlepath.backends.solvers.optimality import largest, transposed_product
-from saddlepath.backends.solvers.options import choice, flag, read_options
+from saddlepath.backends.solvers.options import choice, flag, numbers, read_options
 from saddlepath.backends.solvers.quadratic import Step, Subproblem
 from saddlepath.backends.solvers.reductions import inequality_rows, with_slacks
 from saddlepath.backends.solvers.run import Progress, Run, Stalled, Stop, finite, require_finite
@@ -32,6 +32,7 @@ class Options:
     hessian: str = choice("exact", "bfgs")
     merit: str = choice("l1", "augmented-lagrangian", "none")
     second_order_correction: bool = flag(True)
+    multipliers: list[float] | None = numbers()
 
 
 class SQP:
@@ -46,7 +47,9 @@ class SQP:
         self.gradient, self.jacobian = nlp.derivatives(self.x)
         require_finite(self.objective, self.rows, self.gradient, self.jacobian)
         kkt = KKT(nlp.hessian_pattern, nlp.jacobian_pattern)
-        if warm := run.warm_multipliers():
+        if options.multipliers is not None:
+            self.y, self.w = scope.given_multipliers(nlp, options.multipliers, "sqp"), np.zeros(len(self.x))
+        elif warm := run.warm_multipliers():
             self.y, self.w = warm[0], np.append(warm[1], warm[0][self.slack_rows])
         else:
             self.y, self.w = kkt.fitted_multipliers(self.gradient, self.jacobian, self.x), np.zeros(len(self.x))
