@@ -41,8 +41,7 @@ def _used_at_end(instance: Instance) -> Array:
     equations, size = instance.lowered.equations, instance.lowered.equations.d.numel()
     ends = column([equations.terminal, equations.boundary, *instance.lowered.totals.values()])
     in_ends = depends(ends, equations.end_data)[:, size : 2 * size].any(axis=0)
-    used: Array = in_ends | depends(equations.path, equations.d)[equations.pure_state].any(axis=0)
-    return used
+    return np.asarray(in_ends | depends(equations.path, equations.d)[equations.pure_state].any(axis=0))
 
 
 def _remedy(series: GivenPath, problem: Problem, needed: float) -> str:
