@@ -1,10 +1,12 @@
 """Small programs written in CasADi, in the form that solvers take, and an independent check of a solution."""
 
+from unittest import mock
+
 import casadi
 import numpy as np
 
 from saddlepath.backends.nlp import NLP, Pattern, Request
-from saddlepath.backends.solvers import solver_named
+from saddlepath.backends.solvers import ip, solver_named
 
 inf = np.inf
 
@@ -39,6 +41,13 @@ def program(objective, start, rows=lambda x: [], lower=-inf, upper=inf):
         lambda z, weight, y: np.array(second(z, weight, y).nonzeros()),
         pattern(jacobian), pattern(hessian),
     )  # fmt: skip
+
+
+def transcribed(model, **arguments):
+    """The unscaled program that `solve` hands to its solver."""
+    with mock.patch.object(ip, "solve", wraps=ip.solve) as solve:
+        model.solve(solver="ip", scale=False, **arguments)
+    return solve.call_args_list[0].args[0]
 
 
 def run(solver, nlp, options=None, **request):
