@@ -33,7 +33,8 @@ def on_fixed_mesh(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2)
         return solve_finite(problem, guess, run, floor)
     assert settings.intervals is not None
     guess = with_policy_first(problem, guess, run, floor)
-    answer = solve_direct(problem, uniform_mesh(problem, settings.intervals, guess.horizon), guess, run, floor)
+    horizon = guess.horizon if problem.free else problem.horizon
+    answer = solve_direct(problem, uniform_mesh(problem, settings.intervals, horizon), guess, run, floor)
     if answer.status != "optimal":
         return answer
     solution = with_rough_arcs(
@@ -82,7 +83,7 @@ def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answ
 
     if not problem.free or settings.max_iterations is not None:
         return drafted(guess, run)
-    quick = Run(replace(settings, solver="ip", max_iterations=60), run.timings) if settings.is_default_route else run
+    quick = Run(replace(settings, solver="ip", max_iterations=150), run.timings) if settings.is_default_route else run
     rough = drafted(guess, quick)
     solved = rough.status in ("optimal", "inaccurate")
     if (solved and not has_collapsed(problem, rough.solution)) or settings.out_of_time():
@@ -99,7 +100,7 @@ def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answ
     again = again if quick is run else drafted(start, run)
     if again.status in ("optimal", "inaccurate") and has_collapsed(problem, again.solution):
         return replace(
-            held, status="failed", message="A longer plan beats ending at once, but no best horizon was found."
+            held, status="failed", message="A longer plan beats ending at once, but none was best."
         )
     return again
 
