@@ -61,7 +61,7 @@ def build(name, entry):
 
 
 def verdict(model, result, optimum):
-    """`listed` within 1e-6 of the listed value or below it, `local` if the second-order test confirms another minimum."""
+    """`listed` up to 1e-6 above the listed value, `local` if the second-order test confirms another minimum."""
     if not result.success:
         return "missed"
     if result.objective <= optimum + 1e-6 * max(1, abs(optimum)):

@@ -14,7 +14,7 @@ from saddlepath.backends.solvers.reductions import FreeVariables, inequality_row
 from saddlepath.backends.solvers.run import Stalled, finite
 
 _PROBED_SIZE = 60
-"""Flat directions are probed up to this many variables. On a fine mesh nearly every program has some, and harmlessly."""
+"""Flat directions are probed up to this many variables. On a fine mesh, nearly every program has harmless ones."""
 
 
 class Surroundings:

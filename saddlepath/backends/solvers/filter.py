@@ -1,4 +1,4 @@
-"""The filter of Wächter and Biegler (2006, §2.3): a step must lower either the violation θ or the barrier function φ."""
+"""The filter of Wächter and Biegler (2006, §2.3): a step must lower the violation θ or the barrier function φ."""
 
 from __future__ import annotations
 

@@ -44,7 +44,7 @@ class ExactHessian:
 
 
 class DampedBFGS:
-    """A dense positive definite estimate for the first `size` variables; the rest are slacks, which have no curvature."""
+    """A dense positive definite estimate for the first `size` variables; the slacks after them have no curvature."""
 
     def __init__(self, size: int) -> None:
         self.size, self.estimate = size, np.eye(size)

@@ -79,7 +79,7 @@ class KKT:
         return bool(np.count_nonzero(pivots > 0) == self.size and np.count_nonzero(pivots < 0) == self.rows)
 
     def factor_convex(self, primal: Array | float, dual: Array | float = 0.0) -> None:
-        """Factor, adding to H nearly the least `shift` that makes the inertia right (Wächter and Biegler 2006, §3.1)."""
+        """Factor, adding to H nearly the least `shift` that mends the inertia (Wächter and Biegler 2006, §3.1)."""
         self.shift = 0.0
         if self.factor(primal, dual):
             return

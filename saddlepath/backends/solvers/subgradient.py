@@ -60,7 +60,7 @@ class _Oracle:
         weight = self.weight or max(needed, stairs.weight_bound(gradient, jacobian))
         if weight < needed:
             raise ModelError(
-                f"The subgradient option 'weight' is too small for the penalty to be exact: {needed:.3g} is needed here."
+                f"The subgradient option 'weight' is too small for the penalty to be exact: it needs {needed:.3g} here."
                 " Raise it, or leave it out."
             )
         multipliers = np.zeros(len(nlp.constraint_lower))

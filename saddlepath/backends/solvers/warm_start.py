@@ -1,4 +1,4 @@
-"""Warm starts from a point alone. An earlier result's mesh and scaling may differ, so its multipliers are fitted anew."""
+"""Warm starts from a point alone. Mesh and scaling change between solves, so multipliers are fitted anew."""
 
 from __future__ import annotations
 
