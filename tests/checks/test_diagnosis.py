@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from pytest import approx
 
 from saddlepath import Free, Model, SolveError, exp, final, inf, integral, log, where
 from saddlepath.backends import driver
+from saddlepath.backends.checks import diagnosis
 
 
 def failure(m, status, **settings):
@@ -73,6 +75,15 @@ def test_an_optimum_far_out_or_on_a_flat_stretch_stands():
     assert growing.solve(intervals=40).value("c", 12) == approx(math.exp(12) / 12, rel=1e-2)
 
 
+def test_an_optimum_that_a_leash_barely_holds_back_stands(monkeypatch):
+    monkeypatch.setattr(diagnosis, "_UNUSUAL", 0.5)
+    m = Model("growth", horizon=40)
+    k, c, _ = m.state("k", initial=1, lower=0.5), m.control("c"), m.control("idle", lower=0)
+    m.dynamics(k, k**0.3 - 0.05 * k - c)
+    m.maximize(log(c), discount=0.04)
+    assert m.solve(intervals=5).success
+
+
 def test_a_horizon_that_runs_away():
     m = Model("slowly", horizon=Free(1))
     x, u = m.state("x", initial=0, final=1), m.control("u")
@@ -132,8 +143,6 @@ def test_a_mesh_that_is_too_coarse_is_not_blamed_on_the_model():
 
 
 def test_a_false_verdict_of_infeasibility_is_retried(monkeypatch):
-    from dataclasses import replace
-
     solve, verdicts = driver._solve, iter([{"status": "infeasible"}, {}])
     monkeypatch.setattr(driver, "_solve", lambda *arguments: replace(solve(*arguments), **next(verdicts)))
     assert plane(lambda x, y: (x - 2) ** 2 + y).solve().value("x") == approx(2)

@@ -86,6 +86,11 @@ def test_steps_are_exact(form):
     assert plan.objective == approx((math.log(0.1) + half * math.log(0.05)) * (1 - half) / 0.1, rel=1e-9)
 
 
+def test_a_jump_between_the_bounds_violates_neither():
+    plan = cases.example_3_38().simulate(lambda t: 3 if 0.3 < t < 0.7 else 0)
+    assert (plan.violations, plan.value("x", 3)) == ({}, approx(1.2))
+
+
 def test_discrete_feedback_gives_the_value_function():
     alpha, beta, m = 0.3, 0.95, cases.brock_mirman()
     plan, saved = m.simulate({"c": lambda k: (1 - alpha * beta) * k**alpha}), alpha * beta

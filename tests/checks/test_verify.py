@@ -84,7 +84,29 @@ def test_a_fine_mesh_passes_and_a_looser_tolerance_forgives():
 
 
 def test_a_constraint_is_checked_between_mesh_points():
-    assert "obstacle" in cases.example_3_38().solve(intervals=4).verify()["constraints"].where
+    m = line(lambda x, u: (u - 1) ** 2)
+    m.constrain(m["x"] <= 0.1 + 100 * (m.t - 0.4) ** 2, name="dip")
+    assert m.solve(intervals=1).verify()["constraints"].where.startswith("dip at t = 0.4")
+
+
+def test_a_multiplier_of_the_wrong_sign_is_rejected():
+    """The solution for u ≥ 0 has μ = −1 once the cost's slope, a parameter, is turned round."""
+    m = line(lambda x, u: 0, lower=0)
+    m.minimize(m["u"] ** 2 + m.parameter("slope", 1) * m["u"])
+    result = m.solve()
+    paths = result._answer.solution.paths
+    wrong = with_solution(result, paths=replace(paths, coefficients=-paths.coefficients))
+    assert "multiplier signs" in failed(replace(wrong, _instance=m._instance({"slope": -1})))
+
+
+def test_ending_at_once():
+    m = Model("sell", horizon=Free(5))
+    x, u = m.state("x", initial=100), m.control("u", lower=0, upper=1)
+    m.dynamics(x, u - 0.1 * x)
+    m.maximize(m.parameter("rent", 0.02) * x - 2 * u, terminal=x, discount=0.05)
+    result = m.solve()
+    assert (result.horizon, failed(result)) == (0, set())
+    assert "transversality" in failed(replace(result, _instance=m._instance({"rent": 0.2})))
 
 
 @pytest.mark.parametrize("name", ["hmms", "ramsey", "brock-mirman", "chakravarty"])
@@ -121,7 +143,6 @@ def at_rest(m, **others):
         (line(lambda x, u: u**2 - u**4, lower=-2, upper=2), "Hamiltonian minimum"),
         (line(lambda x, u: -(x**2), lower=-1, upper=1), "generalized Legendre–Clebsch"),
         (line(lambda x, u: u**2 - x**2, horizon=3.3, final=0), "second order"),  # past the conjugate point at π
-        (line(lambda x, u: u**2 - u, lower=0), "multiplier signs"),
     ],
 )
 def test_extremals_that_are_no_minimum(m, check):

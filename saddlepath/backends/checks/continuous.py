@@ -16,6 +16,7 @@ from saddlepath.backends.checks.sizes import finite_size, ratio
 from saddlepath.backends.checks.structure import conclude, is_smooth
 from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Solution, split
 
@@ -23,7 +24,7 @@ from saddlepath.backends.solution import Solution, split
 def _objective(sample: Sample, ends: Ends) -> tuple[Errors, float]:
     """The error of the reported objective, and the present value that it is relative to."""
     problem, times = sample.problem, sample.grid[0]
-    weights = problem.discount(times) * sample.widths[:, None] * sample.weights
+    weights = problem.discount(times) * sample.widths[:, None] * sample.weights * (sample.solution.end > problem.start)
     costs = np.where(weights > 0, sample.values.running[..., 0] * weights, 0.0)
     costs[~sample.regular] = np.nan_to_num(costs[~sample.regular], posinf=0, neginf=0)
     rest, doubt = ends.discount * ends.cost, 0.0
@@ -88,10 +89,14 @@ def _is_convex_at_ends(ends: Ends) -> bool:
 
 def verify(problem: Problem, solution: Solution, tol: float) -> Report:
     equations = problem.equations
-    if not solution.end > problem.start or not np.isfinite(solution.paths.coefficients).all():
-        where = "the paths are not finite" if solution.end > problem.start else "the plan has no length"
-        return conclude(problem, [Check("dynamics", np.inf, tol, where)], False, [])
-    sample = Sample(problem, solution, infinity.with_tail(problem, solution))
+    if not (solution.end >= problem.start and np.isfinite(solution.paths.coefficients).all()):
+        return conclude(problem, [Check("dynamics", np.inf, tol, "the paths are not finite")], False, [])
+    if instant := solution.end == problem.start:
+        # A plan that ends at once is checked as the limit of very short ones.
+        moment = problem.start + np.array([0, 1e-3 * tol * time_scale(problem)])
+        sample = Sample(problem, solution, Piecewise(moment, solution.paths.coefficients[:1, :1]), least=2)
+    else:
+        sample = Sample(problem, solution, infinity.with_tail(problem, solution))
     ends, times = Ends(sample), sample.grid[0]
     states, controls = ([variable.name for variable in group] for group in (equations.states, equations.controls))
     objective, stake = _objective(sample, ends)
@@ -115,7 +120,8 @@ def verify(problem: Problem, solution: Solution, tol: float) -> Report:
         if is_smooth(equations) and (kelley := legendre.generalized_legendre_clebsch(sample)):
             checks.append(worst("generalized Legendre–Clebsch", max(tol, RESOLVED), kelley))
     convex = legendre.joint_deficit(sample) < FLAT and _is_convex_at_ends(ends)
-    variations = [second_variation(sample, ends)] if equations.nx and not convex and is_smooth(equations) else []
+    curved = equations.nx and is_smooth(equations) and not (convex or instant)
+    variations = [second_variation(sample, ends)] if curved else []
     checks.append(worst("second order", RESOLVED, *variations))
 
     notes = infinity.notes(problem, solution, sample.nodes[-1])

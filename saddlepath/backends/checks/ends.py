@@ -9,6 +9,7 @@ from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import Sample, arguments, expansion_at, values_at
 from saddlepath.backends.checks.sizes import finite_size, ratio
 from saddlepath.backends.equations import ANCHOR, Equations
+from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import Pointwise, column
 from saddlepath.backends.solution import split
@@ -42,7 +43,8 @@ class Ends:
         outputs = function(*inputs, np.array([self.discount]), self.multipliers[None])
         cost, rows, self.gradient, self.jacobian, self.hessian = (output[0] for output in outputs)
         self.cost = float(cost[0])
-        self.sizes = np.append(sample.sizes[[0, -1], :nx], self.times[1] - self.times[0])
+        span = self.times[1] - self.times[0] if sample.solution.end > problem.start else time_scale(problem)
+        self.sizes = np.append(sample.sizes[[0, -1], :nx], span)
         moved = np.append(np.ones(2 * nx), problem.free)
         slacks = ratio(rows, finite_size(self.jacobian) @ (self.sizes * moved)) * np.where(rows < 0, 1, -1)
         self.slacks = np.where(self.imposed, slacks, np.inf)

@@ -63,15 +63,13 @@ def transversality(problem: Problem, solution: Solution, stake: float) -> Errors
     names = [state.name for state in equations.states]
     if tail is None:
         return Errors(np.zeros(len(names)), names)
-    rates = split(equations, np.where(tail.amplitude == 0, 0.0, tail.rate))
-    levels, start = split(equations, tail.level), split(equations, tail(np.array([solution.end]))[0])
-    # A decaying part is outlived by a level, unless that level is zero.
-    growth = sum(np.where(level != 0, np.maximum(rate, 0), rate) for rate, level in
-                 ((rates.x, levels.x), (rates.costate, levels.costate)))  # fmt: skip
-    settled = (rates.x <= 0) & (rates.costate <= 0) & (problem.rate >= 0)
-    vanishes = settled | (growth < problem.rate - 1e-9 * abs(problem.rate))
-    left = ratio(start.x * start.costate * problem.discount(solution.end), np.array(stake))
-    return Errors(np.where(vanishes, 0.0, left), [f"{name} as t → ∞" for name in names])
+    # λ and x are each a level plus an exponential, so their product has four terms.
+    sizes = split(equations, np.stack([tail.level, tail.amplitude]))
+    rates = split(equations, np.stack([0 * tail.rate, np.where(tail.amplitude == 0, 0.0, tail.rate)]))
+    growth, values = rates.x[:, None] + rates.costate, abs(sizes.x[:, None] * sizes.costate)
+    lasting = (growth > 0) & (growth > (1 - 1e-5) * problem.rate) if problem.rate >= 0 else growth >= problem.rate
+    left = (values * lasting).sum(axis=(0, 1)) * problem.discount(tail.start)
+    return Errors(ratio(left, np.array(stake)), [f"{name} as t → ∞" for name in names])
 
 
 def notes(problem: Problem, solution: Solution, end: float) -> list[str]:

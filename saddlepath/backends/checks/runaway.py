@@ -35,13 +35,22 @@ _VISIBLE = 4.0
 
 
 def _ratios(problem: Problem, solution: Solution, natural: Array) -> tuple[Array, Array]:
-    """Times, and (x, u) at those times over their natural sizes."""
+    """Times, and (x, u) at those times over their natural sizes; zero where a bound lies in that direction."""
     breaks = solution.paths.breaks
     if problem.equations.discrete:
         times = breaks[:-1]
     else:
         times = np.r_[breaks[0], (breaks[:-1] + breaks[1:]) / 2, breaks[-1]]
-    return times, np.nan_to_num(solution.paths(times)[:, : len(natural)] / natural)
+    ratios = np.nan_to_num(solution.paths(times)[:, : len(natural)] / natural)
+    lower, upper = path_limits(problem.equations).box(times, problem.data(times))
+    below, above = (
+        side[0, : problem.equations.nx] for side in end_limits(problem.equations).box(problem.end_data(times[-1]))
+    )
+    lower[0, : len(below)], upper[0, : len(above)] = (
+        np.fmax(lower[0, : len(below)], below),
+        np.fmin(upper[0, : len(above)], above),
+    )
+    return times, np.where(np.isinf(np.where(ratios > 0, upper, lower)), ratios, 0.0)
 
 
 def distance(problem: Problem, solution: Solution, natural: Array) -> float:
@@ -73,24 +82,33 @@ def _leashed(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[
     masked = replace(guess, magnitudes=lambda t: np.where((t <= visible)[:, None], guess.natural, np.inf))
     natural, sizes = nlp.magnitude, trial_program(problem, masked, _INTERVALS, run).nlp.magnitude
     assert natural is not None and sizes is not None
-    point, reached = nlp.start, 0.0
+    point, reached, leader, strongest = nlp.start, 0.0, None, 0.0
     for length in _lengths(last):
         lower = np.where(np.isinf(nlp.lower), np.minimum(nlp.upper, 0) - length * sizes, nlp.lower)
         upper = np.where(np.isinf(nlp.upper), np.maximum(nlp.lower, 0) + length * sizes, nlp.upper)
         start = point
-        if reached:
-            shares = np.where(np.isinf(np.where(point > 0, nlp.upper, nlp.lower)), abs(point) / sizes / reached, 0.0)
-            start, leader = np.where(shares > 0.05, point * length / reached, point), shares.argmax()
-            if shares[leader] > 0.3:
-                (lower if point[leader] > 0 else upper)[leader] = np.clip(
-                    start[leader] / 2, lower[leader], upper[leader]
-                )
+        if leader is not None:
+            taut = np.isinf(np.where(point > 0, nlp.upper, nlp.lower)) & (abs(point) > 0.05 * reached * sizes)
+            start, half = np.where(taut, point * length / reached, point), 0.6 * length * sizes[leader]
+            if point[leader] > 0:
+                lower[leader] = max(lower[leader], half)
+            else:
+                upper[leader] = min(upper[leader], -half)
         start = np.clip(start, lower, upper)
         leashed = replace(nlp, start=start, lower=lower, upper=upper, magnitude=np.maximum(abs(start), natural))
         outcome = solve_trial(leashed, Scaling.of(leashed), run)
-        if outcome.status == "optimal":
-            point, reached = outcome.point, length
-        yield (length, program.read(outcome)) if outcome.status == "optimal" else None
+        if outcome.status != "optimal":
+            yield None
+            continue
+        point, reached = outcome.point, length
+        # The leader is the variable that pulls hardest on its leash. Once none pulls, the last one stays.
+        taut = np.isinf(np.where(point > 0, nlp.upper, nlp.lower)) & (abs(point) > 0.7 * length * sizes)
+        pulls = np.where(taut, outcome.bound_multipliers * point, 0.0)
+        if pulls.max() > 1e-4 * strongest:
+            leader, strongest = int(pulls.argmax()), max(strongest, float(pulls.max()))
+        if leader is None:
+            return
+        yield length, program.read(outcome)
 
 
 def _prolonged(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[Rung | None]:
@@ -110,8 +128,8 @@ def _prolonged(problem: Problem, guess: Guess, last: float, run: Run) -> Iterato
 def _never_worse(ladder: Iterator[Rung | None], run: Run) -> Rung | None:
     """The last rung that gained, if the gains go on to the end of the ladder or die out gradually."""
     rungs: list[Rung] = []
-    for rung in ladder:
-        if run.settings.out_of_time() or (rung is None and rungs):
+    for tried, rung in enumerate(ladder):
+        if run.settings.out_of_time() or (rung is None and (rungs or tried >= 3)):
             return None
         if rung is not None:
             rungs.append(rung)
@@ -143,7 +161,10 @@ def horizon_runs_away(problem: Problem, guess: Guess, last: float, run: Run) -> 
 def variables_run_away(problem: Problem, guess: Guess, last: float, run: Run) -> Solution | None:
     """A solution on its way out, if the objective keeps improving up to `last` times the natural sizes."""
     rung = _never_worse(_leashed(problem, guess, last, run), run)
-    return None if rung is None or grows_steadily(problem, rung[1], guess.natural) else rung[1]
+    if rung is None or grows_steadily(problem, rung[1], guess.natural):
+        return None
+    # States that grow under bounded decisions only look as if they had no limit.
+    return rung[1] if distance(problem, rung[1], guess.natural) > 2 else None
 
 
 ENDLESS = (
@@ -172,9 +193,7 @@ def describe(problem: Problem, solution: Solution, natural: Array) -> str:
     equations, nx = problem.equations, problem.equations.nx
     times, ratios = _ratios(problem, solution, natural)
     peaks = ratios[abs(ratios).argmax(axis=0), np.arange(len(natural))]
-    lower, upper = path_limits(equations).box(times, problem.data(times))
-    unlimited = np.where(peaks > 0, np.isinf(upper).any(axis=0), np.isinf(lower).any(axis=0))
-    gone = unlimited & (abs(peaks) >= np.sqrt(abs(peaks * unlimited).max().clip(1)))
+    gone = abs(peaks) >= np.sqrt(abs(peaks).max().clip(1))
     variables = (*equations.states, *equations.controls)
     parts, remedies = [], []
     for k in sorted(np.flatnonzero(gone).tolist(), key=lambda k: k < nx)[:6]:

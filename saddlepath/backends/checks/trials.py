@@ -12,7 +12,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.scaling import Scaling
 from saddlepath.backends.transcriptions import Transcription, transcribe
 
-_ITERATIONS = 300
+_ITERATIONS = 150
 
 
 def trial_program(problem: Problem, guess: Guess, intervals: int, run: Run) -> Transcription:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ class Motion:
         edges, longest = np.r_[start, edges, end], (end - start) / resolution
         if not len(self.state):
             self.time = end
-            return fit(lambda times: self._columns(times, np.empty((len(times), 0))), edges)
+            return self._fitted(lambda times: np.empty((len(times), 0)), edges)
         dense: list[Any] = []
         for stop in edges[1:].tolist():
             self._steps(stop, longest, dense)
@@ -124,7 +125,15 @@ class Motion:
             return None
         steps = np.array([start, *(piece.t for piece in dense)])
         states = OdeSolution(steps, dense)
-        return fit(lambda times: self._columns(times, states(times).T), steps, 1e-10)
+        return self._fitted(lambda times: states(times).T, steps)
+
+    def _fitted(self, states: Callable[[Array], Array], breaks: Array) -> Piecewise:
+        paths = fit(lambda times: self._columns(times, states(times)), breaks, 1e-10)
+        # On the sliver that holds a jump, a polynomial would overshoot the control's bounds.
+        controls = paths.coefficients[:, :, len(self.state) : -1]
+        rough = abs(controls[:, -2:]).max(axis=1) > 1e-8 * abs(controls[:, 0]).max(axis=0)
+        controls[:, 1:] *= ~rough[:, None]
+        return paths
 
     def _periods(self, end: float) -> Piecewise | None:
         times, rows = np.arange(self.time, end - 0.5), []
