@@ -10,7 +10,13 @@ from saddlepath.backends.direct import Run, solve_direct
 from saddlepath.backends.finishing.paths import MOST_PHASES, by_the_piece, finish_paths, sharpened, with_rough_arcs
 from saddlepath.backends.finishing.periods import finish_periods, sharp_periods
 from saddlepath.backends.guess import Guess, guess_from
-from saddlepath.backends.horizons.free import best_held, ending_at_once, has_collapsed, with_policy_first
+from saddlepath.backends.horizons.free import (
+    best_held,
+    ending_at_once,
+    has_collapsed,
+    has_wandered_off,
+    with_policy_first,
+)
 from saddlepath.backends.horizons.windows import draft
 from saddlepath.backends.mesh import uniform_mesh
 from saddlepath.backends.nlp import Array
@@ -99,9 +105,7 @@ def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answ
         return exact
     again = again if quick is run else drafted(start, run)
     if again.status in ("optimal", "inaccurate") and has_collapsed(problem, again.solution):
-        return replace(
-            held, status="failed", message="A longer plan beats ending at once, but none was best."
-        )
+        return replace(held, status="failed", message="A longer plan beats ending at once, but none was best.")
     return again
 
 
@@ -114,6 +118,11 @@ def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, 
     best: Answer | None = None
     for _ in range(_ESCAPES):
         answer = rough = rough or _first_draft(problem, guess, run, floor)
+        if rough.status in ("optimal", "inaccurate") and has_wandered_off(problem, rough.solution):
+            # The solver may only have lost sight of the gains, and then refining is slow and leads nowhere.
+            message = "The horizon went far beyond its guess and did not settle. Try a later guess for it."
+            answer = sharpened(problem, rough, guess.natural, run, floor)
+            return answer or replace(rough, status="failed", message=message)
         if rough.status in ("optimal", "inaccurate") and has_collapsed(problem, rough.solution):
             corner = ending_at_once(problem, rough, partial(solve_finite, guess=guess, run=run))
             if corner is not None:

@@ -16,13 +16,14 @@ from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Answer, Solution
 
+_FAR = 1e3
 _INSTANT = 1e-5
 """A horizon shorter than this share of the guess is taken to have collapsed."""
 
 
 def _held(problem: Problem, guess: Guess, horizon: float, run: Run) -> Answer:
     held = replace(problem, free=False, horizon=horizon)
-    quick = Run(run.settings.as_default_route(), run.timings)
+    quick = Run(run.settings.for_a_trial(), run.timings)
     return solve_direct(held, uniform_mesh(held, 12, horizon), guess, quick)
 
 
@@ -42,6 +43,10 @@ def is_held(problem: Problem, solution: Solution) -> bool:
 
 def has_collapsed(problem: Problem, solution: Solution) -> bool:
     return problem.free and solution.horizon - problem.start < _INSTANT * (problem.horizon - problem.start)
+
+
+def has_wandered_off(problem: Problem, solution: Solution) -> bool:
+    return problem.free and solution.horizon - problem.start > _FAR * (problem.horizon - problem.start)
 
 
 def best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
