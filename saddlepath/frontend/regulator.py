@@ -95,7 +95,7 @@ class Regulator:
         return float(self._problem.equations.sense * point @ self._sweep.matrix(time) @ point / 2)
 
     def paths(self, times: Any, state: Any = None) -> pd.DataFrame:
-        """States, controls and shadow prices under the law, from `state` at the first time or from the model's start."""
+        """States, controls and shadow prices under the law, from `state` at the first time, or from the start."""
         problem, sweep, nx = self._problem, self._sweep, len(self.states)
         asked = np.array([self._time(time) for time in np.ravel(times).tolist()])
         if not len(asked) or (np.diff(asked) < 0).any():

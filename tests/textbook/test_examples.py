@@ -22,6 +22,11 @@ def test_every_printed_value_is_reproduced(name):
     assert all(row.agrees for row in entry.rows), entry.report()
 
 
+@pytest.mark.parametrize("name", ["chachuat-2.5", "chachuat-3.7"])
+def test_a_plain_solve_finds_no_optimum_where_there_is_none(name):
+    assert ENTRIES[name].build().solve(check=False).status in ("failed", "unbounded", "inaccurate")
+
+
 def test_the_arctangent_iterates():
     iterates = algorithms.full_newton(algorithms.arctangent(), 1).iterations["x"][:5]
     assert iterates.tolist() == pytest.approx([1, -0.570796, 0.116860, -1.061022e-3, 7.963096e-10], rel=1e-6, abs=0)

@@ -70,7 +70,7 @@ def half_line_from_inside() -> Model:
 
 
 def penalized(m: Model, weights: Sequence[float]) -> Result:
-    """After one minimization of f + (η/2)·violation² for each weight η; the iterates from row 1 on are the minimizers."""
+    """Minimizes f + (η/2)·violation² for each weight η. The iterates from row 1 on are the minimizers."""
     return m.solve(solver="penalty", options={"weights": list(weights), "bounds": "penalize"}, check=False)
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from saddlepath import Free, Model, Result, integral, sqrt
-from saddlepath.economics.textbook.example import Row, derived, worked, yes
+from saddlepath.economics.textbook.example import Row, derived, without_minimum, worked, yes
 
 STAGES = (10, 20, 40, 100)
 
@@ -48,7 +49,7 @@ def thrifty_car(horizon: float | None = None) -> Model:
 
 @worked("chachuat-3.7", "No minimum: the slower the car, the less fuel it needs", thrifty_car)
 def example_3_7(m: Model) -> Iterator[Row]:
-    yield Row("has a minimum", "no", yes(m.solve(check=False).success))
+    yield without_minimum(m)
     for horizon in (5, 50):
         least = thrifty_car(horizon).solve().objective
         yield derived(f"least cost by t = {horizon}, 3/t³", 3 / horizon**3, least, 1e-6 * 3 / horizon**3)
@@ -64,10 +65,10 @@ def vanishing_control() -> Model:
 
 @worked("chachuat-3.8", "No minimum: the cost falls towards 1 as the control becomes an impulse", vanishing_control)
 def example_3_8(m: Model) -> Iterator[Row]:
-    yield Row("has a minimum", "no", yes(m.solve(check=False).success))
-    coarse, fine = (m.solve(intervals=count, check=False).objective for count in (10, 100))
-    yield Row("a finer mesh costs less, and more than 1", "yes", yes(1 - 1e-7 < fine < coarse))
-    yield Row("infimum, approached on 100 intervals", 1.0, fine, 1e-3)
+    yield without_minimum(m)
+    costs = [m.simulate({"u": k * m.t ** (k - 1)}).objective for k in (2, 5, 50)]
+    yield Row("the cost of u = ktᵏ⁻¹ falls with k, and stays above 1", "yes", yes(costs[0] > costs[1] > costs[2] > 1))
+    yield Row("for k = 50, near the infimum", 1.0, costs[2], 1e-3)
 
 
 def free_end() -> Model:
@@ -111,7 +112,7 @@ def example_3_16(m: Model) -> Iterator[Row]:
     fold = stationary_controls().solve().objective
     yield Row("three solutions from t =", 0.455, fold, 1e-3)
     yield derived("exactly, 1 − 4/(3√6)", 1 - 4 / (3 * np.sqrt(6)), fold)
-    yield derived("has a minimum", "no", yes(m.solve(check=False).success))
+    yield replace(without_minimum(m), derived=True)
 
 
 def fixed_end(name: str = "chachuat-3.22", lower: float | None = None, upper: float | None = None) -> Model:

@@ -32,7 +32,7 @@ def _by_stage(result: Result, stages: int, points: int) -> Any:
 
 @figure("3.4", "Every perturbation of the control costs more", "3.10", caption="The cost of u* + ηtᵏ, by simulation.")
 def figure_3_4(plate: Plate) -> None:
-    m, panel, sizes = control.free_end(), plate.panel("η", "J"), np.linspace(-1, 1, 17)
+    m, panel, sizes = control.free_end(), plate.panel("η", "J"), np.linspace(-1, 1, 13)
     result, size = m.solve(), m.parameter("eta", 0)
     first, last = result.value("u", [0, 1])
     for k in range(5):
@@ -103,7 +103,7 @@ def figure_3_9(plate: Plate) -> None:
     m, panel, speeds = control.double_integrator(), plate.panel("x₁", "x₂"), np.linspace(-2.6, 2.6, 105)
     panel.line("switching curve", -speeds * abs(speeds) / 2, speeds, color=RED, linewidth=3, alpha=0.6)
     for position, speed in [(way * a, way * b) for a, b in ((1, 1), (2, 2), (-0.5, 1.5)) for way in (1, -1)]:
-        result = m.solve(parameters={"x1_0": position, "x2_0": speed})
+        result = m.solve(parameters={"x1_0": position, "x2_0": speed}, guess={"u": 0})
         panel.line("optimal paths", result.frame["x1"], result.frame["x2"], color=BLUE, linewidth=1.1)
         panel.points("start", position, speed, color=GREEN, marker="s", markersize=5)
         panel.points(
@@ -178,7 +178,7 @@ def figure_3_13(plate: Plate) -> None:
     "Four ways to parameterize a control",
     None,
     (2, 2),
-    caption="The optimal control on four stages for x′ = u, x(0) = 0, with the cost (x − sin 7t)² + 0.002u². The problem is ours.",
+    caption="The optimal control of our own problem: x′ = u, x(0) = 0, with the cost (x − sin 7t)² + 0.002u².",
 )
 def figure_3_14(plate: Plate) -> None:
     m = Model("tracking", horizon=1)

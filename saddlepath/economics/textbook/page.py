@@ -24,7 +24,8 @@ _PREFACE = (
     "Every solution on this page was computed by saddlepath in the run that wrote it. Chachuat's figures were drawn "
     "from their captions and the text alone, without sight of the originals, so ranges and layout differ from the "
     "book's. The sources are B. Chachuat, <cite>Nonlinear and Dynamic Optimization</cite> (EPFL, 2007), J. Pannek, "
-    "<cite>Optimization of Economic Processes</cite> (Bremen, 2018), and an excerpt on projected gradients, §49.11–49.14."
+    "<cite>Optimization of Economic Processes</cite> (Bremen, 2018), and an excerpt on projected gradients, "
+    "§49.11–49.14."
 )
 
 
@@ -76,8 +77,8 @@ def page(chapters: Mapping[str, Sequence[Item]]) -> str:
     rows = [row for items in chapters.values() for item in items for row in item.rows]
     agreeing, misprints = sum(row.agrees for row in rows), sum(row.corrected is not None for row in rows)
     tally = (
-        f"<p><strong>{agreeing} of {len(rows)} values agree.</strong> For {misprints} of them the book is wrong; they are "
-        f'shaded, and compared with the corrected value.</p><p class="note">{DERIVED_NOTE}</p>'
+        f"<p><strong>{agreeing} of {len(rows)} values agree.</strong> For {misprints} of them the book is wrong; "
+        f'they are shaded, and compared with the corrected value.</p><p class="note">{DERIVED_NOTE}</p>'
     )
     links = "".join(f'<a href="#part-{k}">{escape(title)}</a>' for k, title in enumerate(chapters))
     body = [
