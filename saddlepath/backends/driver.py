@@ -14,6 +14,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.finite import on_fixed_mesh, resume, solve_finite
 from saddlepath.backends.guess import Guess, Hints, first_guess, guess_from
 from saddlepath.backends.horizons.infinite import solve_infinite
+from saddlepath.backends.horizons.windows import WINDOW
 from saddlepath.backends.indirect.route import solve_indirect
 from saddlepath.backends.magnitudes import with_fading
 from saddlepath.backends.problem import Problem
@@ -41,6 +42,11 @@ def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -
     if (simulated := simulated_start(problem, guess)) is not None:
         answer = solve(problem, simulated, run, 0.0)
         if answer.status == "optimal":
+            return answer
+    # Under heavy discounting, what has dwindled matters as much at its own time as what was large at the start.
+    if problem.equations.positive.any() and problem.rate * (guess.horizon - problem.start) > WINDOW:
+        answer = solve(problem, guess, run, 0.0)
+        if answer.status in ("optimal", "infeasible", "limit"):
             return answer
     return solve(problem, guess, run)
 

@@ -94,11 +94,12 @@ def first_guess(problem: Problem, hints: Hints) -> Guess:
     return Guess(paths, lambda times: np.tile(natural, (len(times), 1)), horizon, natural)
 
 
-def envelope(times: Array, values: Array, smallest: Array, floor: float) -> Paths:
+def envelope(times: Array, values: Array, smallest: Array, floor: float, prices: int = 0) -> Paths:
     """Each column's size over time, following steady growth or decay down to `floor` times its largest value.
 
     Only a column that keeps its sign and changes gradually is followed. One that is below
-    `smallest` throughout is taken to be zero, and gets a thousand times that as its size.
+    `smallest` throughout is taken to be zero, and gets a thousand times that as its size. The last
+    columns may be `prices`, which must be right early on however high they rise later.
     """
     size = np.nan_to_num(abs(values), posinf=0)
     largest = size.max(axis=0)
@@ -108,7 +109,8 @@ def envelope(times: Array, values: Array, smallest: Array, floor: float) -> Path
     peaks = np.maximum.reduceat(size, firsts)
     centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
     hull = np.minimum(np.maximum.accumulate(peaks), np.maximum.accumulate(peaks[::-1])[::-1])
-    logs = np.log(np.maximum(hull, np.maximum(floor * overall, 1e-300)))
+    largest_so_far = np.where(np.arange(len(overall)) < len(overall) - prices, overall, np.maximum.accumulate(peaks))
+    logs = np.log(np.maximum(hull, np.maximum(floor * largest_so_far, 1e-300)))
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
     gradual = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0)).max(axis=0, initial=0) < 8
     logs = np.where(one_sign & gradual & (largest > smallest), logs, np.log(overall))

@@ -85,7 +85,7 @@ class _Scatter:
 def with_restarts(
     problem: Problem, answer: Answer, guess: Guess, run: Run, solve: Callable[[Guess], Answer] | None
 ) -> Answer:
-    """The best optimum found, and a word on its being local where the problem is not convex. `solve` allows restarts."""
+    """The best optimum found, called local where the problem is not convex. `solve` allows restarts."""
     equations, solution = problem.equations, answer.solution
     if len(guess.natural) > _MOST_VARIABLES or solution.end == problem.start:
         return answer
@@ -95,7 +95,7 @@ def with_restarts(
     remark = f"The model is not {'concave' if equations.sense < 0 else 'convex'}, so this optimum may be local"
     if solve is None or problem.infinite or len(solution.paths.breaks) > _MOST_NODES:
         return replace(answer, message=f"{answer.message} {remark}.")
-    quick = Run(replace(run.settings.as_default_route(), solver="ip", tol=1e-4, max_iterations=50), run.timings)
+    quick = Run(run.settings.for_a_trial(), run.timings)
     guess = replace(guess, horizon=solution.horizon)
     mesh = uniform_mesh(problem, 16, solution.horizon)
     points = scatter.points[: _STATIC_STARTS if equations.static else _STARTS]

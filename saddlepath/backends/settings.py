@@ -44,7 +44,7 @@ class Settings:
 
     @property
     def solver_tolerance(self) -> float:
-        return min(max(self.tol * 1e-3, 1e-11), 1e-8)
+        return min(max(self.tol * 1e-3, 1e-11), 1e-6)
 
     @property
     def is_default_route(self) -> bool:
@@ -58,6 +58,10 @@ class Settings:
     def as_default_route(self) -> Settings:
         """For the auxiliary solves that only prepare a start."""
         return Settings(deadline=self.deadline)
+
+    def for_a_trial(self) -> Settings:
+        """For the rough solves of which any may fail, and should do so soon."""
+        return Settings(solver="ip", tol=1e-3, max_iterations=50, deadline=self.deadline)
 
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline

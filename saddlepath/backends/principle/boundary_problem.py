@@ -22,6 +22,7 @@ from saddlepath.backends.principle.conditions import (
     point_kernel,
 )
 from saddlepath.backends.principle.degeneracy import with_right_signs
+from saddlepath.backends.principle.elimination import Cells
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.newton import Root, find_root
 from saddlepath.backends.principle.reduction import Law
@@ -32,7 +33,9 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Jump, Solution, split
 
 DEGREE = 8
-_RELAY = 4
+_RELAY = 16
+_WIDEST_CELL = 24
+"""With more unknowns at a point, an interval is better left sparse."""
 _FRACTIONS = gauss(DEGREE)[0]
 _NODES = np.append(0.0, _FRACTIONS)
 _SLOPES = interpolation(_NODES, _FRACTIONS, derivative=True)
@@ -112,9 +115,13 @@ class BoundaryProblem:
         levels = system.unknowns(np.zeros(len(silent)), sizes[len(places) // 2, silent], loose=True)
         system.linear.append((rows[:, :, ny + nw - len(silent) :], levels, -1.0))
         self._levels = np.append(self._levels, levels)
+        dates = self._relayed(index, count)
+        if law.unique and ny + nw <= _WIDEST_CELL:
+            columns = [points[:, used].reshape(count, -1), stages[:, 0], dates, np.tile(levels, (count, 1))]
+            system.cells.append(Cells(np.hstack([rows.reshape(count, -1), onward]), np.hstack(columns), rows[0].size))
         system.add(
             point_kernel(law),
-            np.hstack([points, np.repeat(self._relayed(index, count), DEGREE, axis=0)]),
+            np.hstack([points, np.repeat(dates, DEGREE, axis=0)]),
             np.column_stack([np.tile(data, (len(points), 1)), places, np.repeat(widths, DEGREE)]),
             rows.reshape(len(points), -1),
         )

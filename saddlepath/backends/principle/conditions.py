@@ -96,7 +96,7 @@ def transversality(equations: Equations, multipliers: SX) -> tuple[SX, SX, SX]:
 
 
 def timing_imbalance(problem: Problem, solution: Solution) -> float:
-    """The condition for a free horizon, relative to its own terms.
+    """The condition for a free horizon, relative to its own terms at the end and just before.
 
     Where all of them fade, as when nothing is left to gain or lose, it holds to any absolute
     tolerance at every late date, and singles out none.
@@ -113,14 +113,15 @@ def timing_imbalance(problem: Problem, solution: Solution) -> float:
         )
         return Pointwise([*system.inputs, first, equations.end_data, chosen, atoms], [terms])
 
+    times = end - np.array([0, 0.01]) * (end - problem.start)
     atoms = np.zeros((1, equations.ng))
     for jump in solution.jumps:
         atoms[0, jump.row] += jump.size * (jump.time == solution.end)
     chosen = solution.boundary_multipliers / np.where(in_current_value(equations), problem.discount(end), 1.0)
     first, ends = solution(np.array([problem.start]))[:, : equations.nx], problem.end_data(solution.end)
     data = ends[:, equations.d.numel() : 2 * equations.d.numel()]
-    terms = equations.cached("timing", build)(end, solution(end), data, first, ends, chosen[None], atoms)[0]
-    return float(abs(terms.sum()) / (abs(terms).sum() or 1))
+    terms = equations.cached("timing", build)(times, solution(times), data, first, ends, chosen[None], atoms)[0]
+    return float(abs(terms[0].sum()) / (np.nansum(abs(terms)) or 1))
 
 
 def ends_kernel(

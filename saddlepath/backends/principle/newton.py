@@ -15,8 +15,9 @@ import numpy as np
 
 from saddlepath.backends.blocks import Assembly
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.elimination import Elimination
 
-_BALANCE = 1e-6
+_STEPS = 25
 _CONVERGED = 1e-11
 
 
@@ -30,31 +31,18 @@ class Root:
 
 
 def factor(
-    assembly: Assembly, point: Array, sizes: Array, soft: Array, loose: Array
+    assembly: Assembly, point: Array, sizes: Array, soft: Array, loose: Array, elimination: Elimination | None = None
 ) -> tuple[Array, Callable[[Array], Array]]:
     """Row weights, and the map from residuals to a scaled step."""
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
     pattern = assembly.jacobian_pattern
-    height, width = pattern.shape
     entries = assembly.derivatives(point)[1] * sizes[pattern.columns]
     if not np.isfinite(entries).all():
         raise ArithmeticError
-    largest = np.zeros(height)
+    largest = np.zeros(pattern.shape[0])
     np.maximum.at(largest, pattern.rows, abs(entries))
-    weights = np.divide(1, largest, out=np.zeros(height), where=largest > 0)
-    entries *= weights[pattern.rows]
-    diagonal = np.concatenate([np.where(loose, _BALANCE, _BALANCE**2), np.where(soft | (largest == 0), -_BALANCE, 0)])
-    every, rows = np.arange(width + height), width + pattern.rows
-    places = np.concatenate([every, rows, pattern.columns]), np.concatenate([every, pattern.columns, rows])
-    try:
-        matrix = sparse.csc_matrix((np.concatenate([diagonal, entries, entries]), places))
-        matrix.eliminate_zeros()
-        factors = splu(matrix)
-    except RuntimeError:
-        raise ArithmeticError from None
-    return weights, lambda residuals: factors.solve(np.concatenate([np.zeros(width), -residuals * weights]))[:width]
+    weights = np.divide(1, largest, out=np.zeros(len(largest)), where=largest > 0)
+    solve = (elimination or Elimination(pattern, ())).factor(entries * weights[pattern.rows], soft, loose)
+    return weights, lambda residuals: solve(-residuals * weights)
 
 
 def find_root(
@@ -64,15 +52,15 @@ def find_root(
     soft: Array,
     loose: Array,
     stop: Callable[[Array], bool],
-    steps: int = 25,
+    elimination: Elimination,
 ) -> Root:
     """Damps by Deuflhard's natural monotonicity test. `loose` unknowns are those that may be undetermined."""
     point, residuals = start, assembly.values(start)[1]
     length, weights, reusable = math.inf, np.ones(len(residuals)), False
-    for _ in range(steps):
+    for _ in range(_STEPS):
         if not reusable:
             try:
-                weights, solve = factor(assembly, point, sizes, soft, loose)
+                weights, solve = factor(assembly, point, sizes, soft, loose, elimination)
             except ArithmeticError:
                 return Root(point, math.inf, math.inf)
             step = solve(residuals)

@@ -132,7 +132,7 @@ class Sharpener:
             if signs.worst > threshold:
                 return best or (signs.repairs(threshold), guess, nodes)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
-            if structure.free_end and accuracy <= max(tol, 1e-7) and timing_imbalance(problem, guess) > 1e-2:
+            if structure.free_end and accuracy <= max(tol, 1e-7) and timing_imbalance(problem, guess) > max(1e-4, tol):
                 break
             if accuracy <= max(tol, 1e-7) and (best is None or accuracy < best.accuracy):
                 finished = self._finished(structure, guess, sizes, inspection, threshold)

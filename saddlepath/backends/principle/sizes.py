@@ -97,7 +97,7 @@ class Sizes:
         worth = np.where(worth > 0, worth, np.nan_to_num(final, posinf=0))
         typical = np.quantile(worth[:, None] / sizes[:, :nx], 0.25, axis=0)
         smallest = np.concatenate([1e-6 * natural, 1e-6 * np.where(typical > 0, typical, 1 / natural[:nx])])
-        paths = envelope(grid, values[:, : len(smallest)], smallest, floor)
+        paths = envelope(grid, values[:, : len(smallest)], smallest, floor, prices=nx)
         found = terms(grid, primal, data, sizes, paths(grid)[:, len(natural) :], np.array([span]))[0]
         found = np.nan_to_num(found, posinf=0)
         # A marginal cost that explodes at a bound says nothing about the rest of the path.

@@ -10,6 +10,7 @@ import numpy as np
 
 from saddlepath.backends.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.principle.elimination import Cells, Elimination
 from saddlepath.backends.principle.newton import Root, find_root
 
 
@@ -24,6 +25,7 @@ class System:
         self._loose: list[Array] = []
         self._soft: list[Array] = []
         self._blocks: dict[Kernel, list[tuple[Array, Array, Array]]] = {}
+        self.cells: list[Cells] = []
         self.linear: list[tuple[Array, Array, Any]] = []
         self.unknowns(np.zeros(1), np.ones(1), loose=True)
 
@@ -49,6 +51,17 @@ class System:
         return Assembly((self._rows.count, self._variables.count), blocks, self.linear)
 
     @cached_property
+    def _elimination(self) -> Elimination:
+        alike: dict[tuple[int, int], list[Cells]] = {}
+        for cells in self.cells:
+            alike.setdefault((cells.size, cells.columns.shape[1]), []).append(cells)
+        groups = [
+            Cells(np.vstack([cells.rows for cells in group]), np.vstack([cells.columns for cells in group]), size)
+            for (size, _), group in alike.items()
+        ]
+        return Elimination(self.assembly.jacobian_pattern, groups)
+
+    @cached_property
     def sizes(self) -> Array:
         return np.concatenate(self._sizes)
 
@@ -57,6 +70,5 @@ class System:
         sizes = self.sizes.copy()
         sizes[0 if held is None else np.append(held, 0)] = 0
         start = np.concatenate(self._starts) if start is None else start
-        return self.find_root(
-            self.assembly, start, sizes, np.concatenate(self._soft), np.concatenate(self._loose), stop, 25
-        )
+        soft, loose = np.concatenate(self._soft), np.concatenate(self._loose)
+        return self.find_root(self.assembly, start, sizes, soft, loose, stop, self._elimination)
