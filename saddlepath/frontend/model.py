@@ -115,14 +115,16 @@ class Model(Declarations):
 
         return Policy(self, over, state, points, options)
 
-    def phase_diagram(self, vertical: Any = None, over: Any = None, height: Any = None, **options: Any) -> PhaseDiagram:
+    def phase_diagram(
+        self, vertical: Any = None, over: Any = None, height: Any = None, points: int | None = None, **options: Any
+    ) -> PhaseDiagram:
         """Isoclines, steady states and the saddle path of a model with one state, in which time does not enter.
 
         `vertical` is a control or "shadow_price". `over` and `height` are the ranges (low, high) of the two axes.
         """
         from saddlepath.frontend.phase import phase_diagram
 
-        return phase_diagram(self, vertical, over, height, options)
+        return phase_diagram(self, vertical, over, height, points, options)
 
     def replan(
         self,
@@ -135,7 +137,8 @@ class Model(Declarations):
         """Follows the optimal plan, and plans again from where it has led: at each piece of news, and `every` so often.
 
         `news` maps a time to new values of parameters, series or states, or is a function of time that returns them.
-        Each plan takes what it knows to hold for good, and looks at most `window` ahead. `options` are those of `solve`.
+        Each plan takes what it knows to hold for good, and looks at most `window` ahead.
+        `options` are those of `solve`.
         """
         from saddlepath.frontend.replanning import replan
 

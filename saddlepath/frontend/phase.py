@@ -20,6 +20,7 @@ from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.lowering import varies
 from saddlepath.frontend.policy import Policy, interval, is_autonomous, widened
 from saddlepath.frontend.reading import shadow_price_label
+from saddlepath.frontend.result import Result
 from saddlepath.frontend.steady import SteadyState
 
 if TYPE_CHECKING:
@@ -127,7 +128,9 @@ def _zeros(rate: Callable[[Array, Array], Array], xs: Array, ys: Array, values: 
     return np.insert((left + right) / 2, np.cumsum([len(line) for line in lines[:-1]], dtype=int), np.nan, axis=0)
 
 
-def phase_diagram(model: Model, vertical: Any, over: Any, height: Any, options: dict[str, Any]) -> PhaseDiagram:
+def phase_diagram(
+    model: Model, vertical: Any, over: Any, height: Any, points: int | None, options: dict[str, Any]
+) -> PhaseDiagram:
     model = model.copy()
     model.set(options.pop("parameters", None))
     equations = model._instance().problem.equations
@@ -144,22 +147,18 @@ def phase_diagram(model: Model, vertical: Any, over: Any, height: Any, options: 
         )
     height = None if height is None else interval("height", height)
     axes = state, shadow_price_label(state) if control is None else equations.controls[control].name
-    own = Policy(model, over, None, None, options)
+    own = Policy(model, over, None, points, options)
     steadies = _steady_states(model)
     plan = own._plan.frame[list(axes)].dropna()
     xs = np.linspace(*own._range([steady[state] for steady in steadies]), _CELLS + 1)
-    known = [own._plan._reading.columns(own._plan._reading.grid())]
-    saddle_path = plan.iloc[:0].reset_index(drop=True)
-    if policy := _saddle_policy(endless, steadies, (xs[0], xs[-1]), options):
+    saddle_path, plans = plan.iloc[:0].reset_index(drop=True), []
+    if any(steady.saddle for steady in steadies):
+        policy = Policy(_summable(endless, steadies), (xs[0], xs[-1]), None, points, options)
         table = policy.frame.reset_index()
         rests = pd.DataFrame([steady[list(axes)] for steady in steadies if steady.saddle], columns=list(axes))
         saddle_path = _through(table[list(axes)], rests.astype(float))
-        known += [found._reading.columns(found._reading.grid()) for found in policy._plans.values() if found.success]
-    points = np.vstack(known)
-    points = points[np.isfinite(points).all(axis=1)]
-    in_view = (points[:, 0] >= xs[0]) & (points[:, 0] <= xs[-1])
-    points = points[in_view] if in_view.any() else points
-    field = Field(endless._instance().problem, control, points[np.argsort(points[:, 0])])
+        plans = [found for found in policy._plans.values() if found.success]
+    field = Field(endless._instance().problem, control, _in_view([own._plan, *plans], xs[0], xs[-1]))
     sign = equations.sense if control is None else 1
 
     def rates(x: Array, y: Array) -> Array:
@@ -187,6 +186,15 @@ def phase_diagram(model: Model, vertical: Any, over: Any, height: Any, options: 
     )
 
 
+def _in_view(plans: list[Result], left: float, right: float) -> Array:
+    """Rows (x, u, λ, μ) along the plans, in the order of x; only those between the two values if there are any."""
+    rows = np.vstack([plan._reading.columns(plan._reading.grid()) for plan in plans])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    shown = (rows[:, 0] >= left) & (rows[:, 0] <= right)
+    rows = rows[shown] if shown.any() else rows
+    return rows[np.argsort(rows[:, 0])]
+
+
 def _steady_states(model: Model) -> list[SteadyState]:
     try:
         return model.steady_states()
@@ -195,21 +203,17 @@ def _steady_states(model: Model) -> list[SteadyState]:
         return []
 
 
-def _saddle_policy(endless: Model, steadies: list[SteadyState], over: Any, options: dict[str, Any]) -> Policy | None:
-    saddles, objective = [steady for steady in steadies if steady.saddle], endless.objective
-    assert objective is not None
-    if not saddles:
-        return None
-    if endless._instance().problem.rate <= 0:
-        # Ramsey's device: without discounting, count the payoff from that of the best steady state.
-        symbols = [entry.symbol for entry in endless._specification.declarations.values()]
-        payoff = endless.function(objective.running, *symbols)
-        best = (max if objective.sense == "maximize" else min)(
-            payoff(*(steady[symbol.name] for symbol in symbols)) for steady in saddles
-        )
-        endless = endless.copy()
-        endless._change(objective=replace(objective, running=objective.running - best))
-    return Policy(endless, over, None, None, options)
+def _summable(endless: Model, steadies: list[SteadyState]) -> Model:
+    """Ramsey's device: without discounting, the payoff is counted from that of the best saddle point."""
+    objective = endless.objective
+    if objective is None or endless._instance().problem.rate > 0:
+        return endless
+    symbols = [entry.symbol for entry in endless._specification.declarations.values()]
+    payoff = endless.function(objective.running, *symbols)
+    payoffs = [payoff(*(steady[symbol.name] for symbol in symbols)) for steady in steadies if steady.saddle]
+    best, shifted = max(payoffs) if objective.sense == "maximize" else min(payoffs), endless.copy()
+    shifted._change(objective=replace(objective, running=objective.running - best))
+    return shifted
 
 
 def _through(path: pd.DataFrame, rests: pd.DataFrame) -> pd.DataFrame:

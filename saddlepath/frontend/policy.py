@@ -115,7 +115,7 @@ class Policy:
 
     def _from(self, value: float) -> Result:
         if value not in self._plans:
-            # A warm start would follow a neighbour's plan past a Skiba point, unless every saddle point is tried anyway.
+            # A warm start would follow a neighbour past a Skiba point, unless every saddle point is tried anyway.
             solved = [other for other, plan in self._plans.items() if plan.success and plan.horizon == math.inf]
             nearest = min(solved, key=lambda other: abs(other - value), default=None)
             options = (

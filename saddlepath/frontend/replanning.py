@@ -210,6 +210,27 @@ def _first_model(model: Model, moved: dict[str, float], end: float | None) -> Mo
     return first
 
 
+def _next_model(
+    model: Model, restart: Restart, plans: list[Result], time: float, moved: dict[str, float], end: float | None
+) -> Model:
+    rest = restart.model
+    if rest._specification.series is not model._specification.series:
+        rest._change(series=model._specification.series)
+    rest.set({**model.parameters, **restart.opening_values(plans[0]), **restart.reached(plans[-1], time)})
+    rest.set({f"{name}.initial": value for name, value in moved.items()} | ({} if end is None else {END: end}))
+    return rest
+
+
+def _plan(model: Model, time: float, guess: Any, options: dict[str, Any]) -> Result:
+    place = f"In the plan made at t = {moment(time, model._specification.calendar)}"
+    try:
+        return model.solve(guess=guess, **options)
+    except SolveError as error:
+        raise SolveError(f"{place}: {error}", error.result) from None
+    except ModelError as error:
+        raise ModelError(f"{place}: {error}") from None
+
+
 def _is_last(model: Model, plan: Result, window_end: float | None) -> bool:
     """Whether the plan runs to the model's own end, and not just to that of its window."""
     horizon = model.horizon
@@ -240,30 +261,17 @@ def replan(
     restart = Restart(model, cut=window is not None)
     plans: list[Result] = []
     times: list[float] = []
+    last = False
     for _ in range(_MOST_PLANS):
-        moved, end = _learn(model, schedule.news(time)), None if window is None else time + window
-        if plans:
-            current, guess = restart.model, remainder(plans[-1], time)
-            if current._specification.series is not model._specification.series:
-                current._change(series=model._specification.series)
-            current.set({**model.parameters, **restart.opening_values(plans[0]), **restart.reached(plans[-1], time)})
-            current.set(
-                {f"{name}.initial": value for name, value in moved.items()} | ({} if end is None else {END: end})
-            )
-        else:
-            current = _first_model(model, moved, end)
-        place = f"In the plan made at t = {moment(time, model._specification.calendar)}"
-        try:
-            plan = current.solve(guess=guess, **options)
-        except SolveError as error:
-            raise SolveError(f"{place}: {error}", error.result) from None
-        except ModelError as error:
-            raise ModelError(f"{place}: {error}") from None
-        plans.append(plan)
-        times.append(time)
-        following = schedule.after(time)
-        stop = min(schedule.until, plan.horizon if _is_last(model, plan, end) else math.inf)
-        if following >= stop - (_CLOSE * (stop - schedule.start) if math.isfinite(stop) else 0):
-            return Replanning(tuple(plans), tuple(times), stop, stop == plan.horizon and _is_last(model, plan, end))
-        time = following
+        changes, end = schedule.news(time), None if window is None else time + window
+        # By Bellman's principle a plan that runs to the very end stays optimal until there is news.
+        if changes or time in schedule.dated or not last:
+            moved = _learn(model, changes)
+            current = _next_model(model, restart, plans, time, moved, end) if plans else _first_model(model, moved, end)
+            plans.append(_plan(current, time, remainder(plans[-1], time) if plans else guess, options))
+            times.append(time)
+            last = _is_last(model, plans[-1], end)
+        time, stop = schedule.after(time), min(schedule.until, plans[-1].horizon if last else math.inf)
+        if time >= stop - (_CLOSE * (stop - schedule.start) if math.isfinite(stop) else 0):
+            return Replanning(tuple(plans), tuple(times), stop, last and stop == plans[-1].horizon)
     raise ModelError(f"After {_MOST_PLANS:,} plans the end is not in sight. Give until=, or a longer every=.")

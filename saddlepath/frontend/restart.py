@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from saddlepath.backends.guess import Hints, first_guess
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.solution import split
 from saddlepath.frontend.calculus import as_function
@@ -119,6 +120,11 @@ class Restart:
         equations = problem.equations
         lower, upper = (side[0, : equations.nx] for side in path_limits(equations).box(times, problem.data(times)))
         states = np.clip(split(equations, plan._reading.columns(times)).x[0], lower, upper)
+        # A state that is zero or at a bound up to rounding is there exactly.
+        visited = abs(split(equations, plan._reading.columns(plan._reading.grid())).x).max(axis=0)
+        noise = 1e-12 * np.maximum(visited, first_guess(problem, Hints()).natural[: equations.nx])
+        for exact in (0, lower, upper):
+            states = np.where(abs(states - exact) <= noise, exact, states)
         found = {state.name: float(value) for state, value in zip(equations.states, states, strict=True)}
         values = {f"{name}.initial": found[name] for name in plan._instance.specification.names("state", "variable")}
         values |= {key: plan.parameters.get(key, 0.0) + found[name] for key, name in self.integrals.items()}

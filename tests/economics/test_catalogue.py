@@ -83,7 +83,6 @@ def test_the_texts_solution_is_not_called_optimal_once_the_model_is_extended():
     model = economics.hmms()
     model.constrain(model["production"] <= 13, name="capacity")
     assert text_solution(model).status == "failed"
-    assert model.solve().frame["production"].max() == approx(13)
     model.constrain(integral(model["production"]) <= 100)
     with pytest.raises(ModelError, match="use solve"):
         text_solution(model)

@@ -44,7 +44,7 @@ def test_tobins_q_is_the_marginal_cost_of_investing():
 
 
 def test_theorems_6_16_and_6_17_four_stages():
-    result = solved_as_in_the_text(lesourne_leban(sigma=3, rho=0.1, tax=0.4, x0=1), until=30)
+    result = solved_as_in_the_text(lesourne_leban(sigma=3, rho=0.1, tax=0.4, x0=3), until=30)
     assert [sorted(rows) for rows in active(result)] == [
         ["capital.upper", "dividend.lower"],
         ["dividend.lower"],

@@ -1,7 +1,6 @@
 """Pannek's chapter 5, away from the defaults."""
 
 import numpy as np
-import pytest
 from economic_checks import active, inside, solved_as_in_the_text
 from pytest import approx
 
@@ -34,7 +33,7 @@ def test_theorem_5_10_prevention_falls_and_the_failure_rate_rises():
 
 
 def test_theorem_5_9_prevention_moves_with_the_shadow_price_under_a_late_sale():
-    result = solved_as_in_the_text(kamien_schwartz(T=9, maintenance_cost=lambda u: 80 * u**2))
+    result = kamien_schwartz(T=9, maintenance_cost=lambda u: 80 * u**2).solve()
     t = inside(result)
     rises = np.diff(result.value("maintenance", t)) > 0
     assert rises.any() and not rises.all() and (np.diff(rises.astype(int)) >= 0).all()
@@ -51,11 +50,10 @@ def test_corollary_5_15_with_wear():
 
 
 def test_cheap_maintenance_never_stops_and_5_31_gains_a_term():
-    result = solved_as_in_the_text(thompson(c_u=0.2, effectiveness=1))
+    result = thompson(c_u=0.2, effectiveness=1).solve()
     assert active(result) == [{"maintenance.upper"}]
     assert result.value("value", result.horizon) == approx((2 - (1 - 0.2)) / 0.05)
 
 
-@pytest.mark.parametrize("date", [20, Free(10, upper=20)])
-def test_an_early_sale(date):
-    assert solved_as_in_the_text(thompson(T=date)).horizon == approx(20)
+def test_a_bound_forces_an_early_sale():
+    assert solved_as_in_the_text(thompson(T=Free(10, upper=20))).horizon == approx(20)

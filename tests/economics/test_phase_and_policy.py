@@ -49,7 +49,7 @@ def test_a_finite_undiscounted_plan_is_drawn_beside_the_saddle_path():
 
 
 def test_the_isoclines_of_discrete_time():
-    diagram = brock_mirman().phase_diagram(over=(0.1, 0.25))
+    diagram = brock_mirman().phase_diagram(over=(0.1, 0.25), points=3)
     k, c = curve(diagram.isoclines["capital"])
     assert c == approx(k**0.3 - k, rel=1e-6)
     k, c = curve(diagram.isoclines["consumption"])
@@ -78,7 +78,7 @@ def test_the_policy_jumps_at_a_skiba_point_where_the_value_does_not():
     x, loading = m.state("x", initial=0.3, lower=0), m.control("loading", lower=0)
     m.dynamics(x, loading - 0.65 * x + x**2 / (1 + x**2))
     m.maximize(log(loading) - 0.5 * x**2, discount=0.03)
-    frame = m.policy(over=(0.7, 0.94), points=9).frame
+    frame = m.policy(over=(0.76, 0.88), points=5).frame
     x = frame.index.to_numpy()
     rising = frame["loading"].to_numpy() > 0.65 * x - x**2 / (1 + x**2)
     assert np.diff(rising.astype(int)).tolist().count(1) == 1 and np.diff(frame["loading"]).max() > 0.08

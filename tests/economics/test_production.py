@@ -39,7 +39,7 @@ def test_theorem_4_5_dear_storage_is_never_used():
 
 
 def test_theorem_4_7_with_a_cubic_cost():
-    result = solved_as_in_the_text(arrow_karlin(c_inv=12, production_cost=lambda u: u**3 / 3))
+    result = arrow_karlin(c_inv=12, production_cost=lambda u: u**3 / 3).solve()
     first, last = result.switching_times
     t = np.linspace(first, last, 20)
     assert result.value("production", t) ** 2 == approx(result.value("demand", first) ** 2 + 12 * (t - first))

@@ -62,7 +62,7 @@ def test_plans_that_differ_at_once_and_plans_that_never_do():
 
 
 def test_without_news_a_plan_with_a_free_end_is_kept():
-    run = thompson().replan(every=12)
+    run = thompson().replan({12: {}, 24: {}})
     assert run.times == (0, 12, 24)
     assert (run.objective, run.horizon) == approx((134.46708645582282, 34.80839343218491))
     assert run.plans[-1].solver == "warm-start"
@@ -76,7 +76,7 @@ def test_without_news_the_past_is_remembered():
     m.constrain(final(x) >= initial(x) / 2)
     m.constrain(integral(c**2) <= 6)
     m.maximize(log(c), -(size**2), discount=0.2)
-    result, run, t = m.solve(), m.replan(every=1), np.array([1.5, 2.5, 3.5])
+    result, run, t = m.solve(), m.replan({2: {}, 3: {}}), np.array([1.5, 2.5, 3.5])
     assert run.objective == approx(result.objective)
     assert run.value("c", t) == approx(result.value("c", t), rel=1e-5)
     assert run.value("size", t) == approx(result.value("size"))
