@@ -1,14 +1,17 @@
 """Models that exercise what a transcription must get right, most of them with a solution derived on paper.
 
-Each function returns the model and what is known of it: the objective, and paths and shadow prices as functions of time.
+Each function returns the model and what is known of it: the objective, and paths, prices and multipliers by name.
 """
 
+import json
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from saddlepath import Free, Model, cos, final, initial, integral, log, pi, sin, where
 
+ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text())
 ROUTES = [
     ("casadi", "collocation"),
     ("pyomo", "collocation"),
@@ -92,7 +95,9 @@ def journey():
     x, u = m.state("x", initial=0, final=3), m.control("u")
     m.dynamics(x, u)
     m.minimize(2 + u**2 / 2)
-    return Known(m, 6, {"x": lambda t: 2 * (t - 1), "u": lambda t: 2 + 0 * t}, {"x": lambda t: -2 + 0 * t}, {"x.final": 2})
+    return Known(
+        m, 6, {"x": lambda t: 2 * (t - 1), "u": lambda t: 2 + 0 * t}, {"x": lambda t: -2 + 0 * t}, {"x.final": 2}
+    )
 
 
 def saving(r=0.1, T=10.0):

@@ -1,14 +1,9 @@
 """Every route, on a fixed mesh and so without sharpening, against solutions derived on paper."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from cases import CASES, PUBLISHED
-from route_models import KNOWN, ROUTES
-
-ANSWERS = json.loads((Path(__file__).parents[1] / "answers.json").read_text())
+from route_models import ANSWERS, KNOWN, ROUTES
 
 
 @pytest.mark.parametrize(("backend", "method"), ROUTES)
