@@ -22,7 +22,7 @@ _DECISIONS = ("state", "variable", *_INSTANT)
 
 def check_symbols(specification: Specification, expression: Expression, place: str) -> None:
     """That all its symbols belong to this model, and that initial, final and integral are used soundly."""
-    kinds = {name: entry.symbol.kind for name, entry in specification.declarations.items()}
+    kinds: dict[str, str] = {name: entry.symbol.kind for name, entry in specification.declarations.items()}
     kinds |= dict.fromkeys(specification.parameters, "parameter") | dict.fromkeys(specification.series, "series")
     for symbol in symbols_in([expression]):
         if symbol.owner != specification.time.owner or (
@@ -171,14 +171,14 @@ def check_numbers(problem: Problem) -> None:
         known = equations.pure_state & ~np.isnan(size)
         broken = known & (np.where(equations.path_equalities, abs(rows), rows) > 1e-9 * size)
         for row in np.flatnonzero(broken)[:1]:
-            values = ", ".join(f"{names[k]} = {states[k]:g}" for k in np.flatnonzero(equations.path_uses[row, :nx]))
+            state = ", ".join(f"{names[k]} = {states[k]:g}" for k in np.flatnonzero(equations.path_uses[row, :nx]))
             name = equations.path_rows[row].name
             if equations.path_rows[row].domain and name.endswith(".domain"):
                 raise ModelError(
-                    f"The {label} value {values} is negative, but stands under a log, root or fractional power, "
+                    f"The {label} value {state} is negative, but stands under a log, root or fractional power, "
                     "which is then not a number (NaN). Change the value or the formula."
                 )
             raise ModelError(
-                f"The {label} value {values} lies outside its bounds: it violates {name!r} "
+                f"The {label} value {state} lies outside its bounds: it violates {name!r} "
                 f"by {abs(rows[row]):g}. Change the value or the bound."
             )

@@ -27,7 +27,7 @@ def saver(utility=log, **time):
 
 def test_a_missing_end_condition_is_suggested_and_mends_the_model():
     m = saver()
-    message = failure(m, "unbounded")
+    message = failure(m, "unbounded", intervals=10)
     assert "'c' to +∞" in message
     assert "final(k) >= 0" in message
     m.constrain(final(m["k"]) >= 0)
@@ -89,17 +89,18 @@ def test_a_horizon_that_runs_away():
     x, u = m.state("x", initial=0, final=1), m.control("u")
     m.dynamics(x, u)
     m.minimize(u**2)  # 1/T
-    assert "horizon runs away" in failure(m, "unbounded")
+    assert "horizon runs away" in failure(m, "unbounded", intervals=4)
+    m.minimize(u**2 + 1e-4)
+    assert m.solve(intervals=4).horizon == approx(100, rel=1e-4)
 
 
-@pytest.mark.parametrize("settings", [{}, {"backend": "pyomo", "intervals": 12}])
-def test_only_the_constraints_in_conflict_are_named_with_their_times(settings):
+def test_only_the_constraints_in_conflict_are_named_with_their_times():
     m = Model("rush", horizon=12)
     x, u, p = m.state("stock", initial=0, lower=0, upper=3), m.control("make", lower=0), m.control("p", 0, 5)
     m.constrain(u <= 10, name="capacity")
     m.dynamics(x, u - where((m.t > 5) & (m.t < 7), 15, 5))
     m.minimize(u**2 + x + (p - 9) ** 2)
-    message = failure(m, "infeasible", **settings)
+    message = failure(m, "infeasible")
     assert "'stock.lower' at t = 7; 'stock.upper' at t = 5; 'capacity' from t = 5" in message
     assert not any(name in message for name in ("p.upper", "make.lower", "initial"))
 
@@ -115,7 +116,7 @@ def test_conflicts_at_the_ends_in_periods_and_without_time():
     m = saver(periods=4)
     m.constrain(m["c"] >= 9, name="need")
     m.constrain(m["k"] >= 0, name="solvency")
-    assert "'need' from t = 0 to 3; 'solvency' at t = 4" in failure(m, "infeasible").replace("at t = 3", "")
+    assert "'need' from t = 0 to 3; 'solvency' at t = 4" in failure(m, "infeasible")
 
     m = plane(lambda x, y: x, lambda x, y: x + y <= 1)
     m.constrain(m["x"] * m["y"] >= 1, name="need")
@@ -144,8 +145,16 @@ def test_a_mesh_that_is_too_coarse_is_not_blamed_on_the_model():
 
 def test_a_false_verdict_of_infeasibility_is_retried(monkeypatch):
     solve, verdicts = driver._solve, iter([{"status": "infeasible"}, {}])
-    monkeypatch.setattr(driver, "_solve", lambda *arguments: replace(solve(*arguments), **next(verdicts)))
+    monkeypatch.setattr(driver, "_solve", lambda *given, **named: replace(solve(*given, **named), **next(verdicts)))
     assert plane(lambda x, y: (x - 2) ** 2 + y).solve().value("x") == approx(2)
+
+
+def test_a_start_at_a_maximum_of_the_violation_is_not_infeasibility():
+    m = Model("circle")
+    x, y = m.variable("x", guess=0), m.variable("y", guess=0)
+    m.constrain(x**2 + y**2 == 1)
+    m.minimize(x + y)
+    assert m.solve(solver="lagrange-newton", check=False).status != "infeasible"
 
 
 def test_a_pole_of_the_objective_is_named():

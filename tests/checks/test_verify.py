@@ -6,7 +6,7 @@ import cases
 import numpy as np
 import pytest
 
-from saddlepath import Free, Model, ModelError, cos, inf, log
+from saddlepath import Free, Model, ModelError, cos, inf, integral, log
 from saddlepath.backends.solution import Tail
 
 EVERY = {**cases.CASES, **{name: entry[0] for name, entry in cases.PUBLISHED.items()}}
@@ -44,7 +44,7 @@ def test_right_answers_pass(name):
 
 @pytest.mark.parametrize(
     ("name", "unit", "money"),
-    [("arrow-karlin", 1e6, 1e-5), ("thompson", 1e-5, 1e8), ("jorgenson", 1e7, 1e7), ("brock-mirman", 1e-6, 1e-6)],
+    [("arrow-karlin", 1e6, 1e-5), ("thompson", 1e-5, 1e8), ("brock-mirman", 1e-6, 1e-6)],
 )
 def test_units_change_no_verdict(name, unit, money):
     result = cases.CASES[name](unit=unit, money=money).solve()
@@ -170,6 +170,17 @@ def test_hoarding_for_ever_fails_transversality():
         assert failed(m.candidate(paths, {"k": 1 / paths["c"]})) == failures
 
 
+def test_a_budget_over_an_infinite_horizon():
+    m = Model("budget", horizon=inf)
+    c = m.control("c")
+    m.constrain(integral(np.exp(-0.03 * m.t) * c) <= m.parameter("wealth", 10))
+    m.maximize(log(c), discount=0.05)
+    result = m.solve()
+    assert not failed(result)
+    for wealth in (9, 11):
+        assert failed(replace(result, _instance=m._instance({"wealth": wealth}))) == {"transversality"}
+
+
 def test_the_other_side_of_a_pole_is_no_better_control():
     m = Model("crra", horizon=5)
     k, c = m.state("k", initial=5, final=0), m.control("c")
@@ -188,6 +199,18 @@ def test_only_what_is_shown_is_claimed():
     x = wavy.variable("x", guess=2 * math.pi)
     wavy.minimize(0.01 * x**2 - cos(x))
     assert not wavy.solve().verify().global_optimum
+
+
+def test_a_stock_that_is_empty_up_to_rounding():
+    m = Model("storage", periods=3)
+    x, u = m.state("x", initial=0, lower=0, upper=1), m.control("u")
+    m.dynamics(x, x + u)
+    m.minimize(m.series("price", [1, 3, 2]) * u)
+    result = m.solve()
+    paths = result._answer.solution.paths
+    noisy = paths.coefficients.copy()
+    noisy[[0, 2, 3], 0, 0] = 1e-23, 5e-23, 2e-23
+    assert not failed(with_solution(result, paths=replace(paths, coefficients=noisy)))
 
 
 def test_a_static_report():

@@ -14,4 +14,4 @@ def verify(problem: Problem, solution: Solution, tol: float) -> Report:
     from saddlepath.backends.checks import continuous, discrete
 
     with np.errstate(all="ignore"):
-        return (discrete if problem.equations.discrete else continuous).verify(problem, solution, tol)
+        return (discrete.verify if problem.equations.discrete else continuous.verify)(problem, solution, tol)

@@ -129,8 +129,17 @@ def find_conflict(problem: Problem, guess: Guess, run: Run) -> Conflict | None:
     if (program.nlp.lower > program.nlp.upper).any():
         return None
     scaling, size = Scaling.of(program.nlp), len(program.nlp.start)
-    outcome = solve_trial(_elastic(scaling.apply(program.nlp)), None, run)
-    if outcome.status != "optimal":
+    nlp, outcome = scaling.apply(program.nlp), None
+    # With nonlinear constraints the violation has other stationary points than its minimum.
+    for spread in (0.0,) if has_linear_rows(equations) else (0.0, 0.3, 2.0):
+        moved = nlp.start + spread * np.random.default_rng(0).normal(size=size)
+        start = np.where((moved > nlp.lower) & (moved < nlp.upper), moved, nlp.start)
+        trial = solve_trial(_elastic(replace(nlp, start=start)), None, run)
+        if trial.status == "optimal" and (outcome is None or trial.objective < 0.99 * outcome.objective):
+            outcome = trial
+        if outcome is not None and outcome.point[size:].max(initial=0) < _MISSED:
+            break
+    if outcome is None:
         return None
     own = replace(
         outcome, point=outcome.point[:size], bound_multipliers=outcome.bound_multipliers[:size], iterations=()

@@ -92,7 +92,9 @@ def runs_away(problem: Problem, answer: Answer, guess: Guess, run: Run) -> str |
     if runaway.has_open_horizon(problem):
         length = (solution.horizon - problem.start) / time_scale(problem)
         last = _FAR if length < 1e-6 and not confirmed else reach(length)
-        if last and runaway.horizon_runs_away(problem, guess, last, run):
+        if not last or (solved and length > 1 and runaway.waiting_costs(problem, solution, guess.natural, run)):
+            return None
+        if runaway.horizon_runs_away(problem, guess, last, run):
             return runaway.ENDLESS
     return None
 

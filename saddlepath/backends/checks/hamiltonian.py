@@ -93,7 +93,8 @@ class _Search:
     def gains(self, candidates: Array) -> Array:
         """The fall in H, relative to the payoff at stake over that distance."""
         stake = (self.worths * (1 + abs(candidates - self.controls) / self.sizes)).sum(axis=2)
-        return np.nan_to_num((self.own - self.hamiltonian(candidates)) / stake, nan=-np.inf, posinf=1e300)
+        gains: Array = (self.own - self.hamiltonian(candidates)) / stake
+        return np.nan_to_num(gains, nan=-np.inf, posinf=1e300)
 
     def scattered(self, count: int) -> Array:
         width = self.controls.shape[2]
@@ -110,7 +111,7 @@ class _Search:
 def hamiltonian_gains(sample: Sample, times: int, candidates: int) -> tuple[Array, Array, Array]:
     """At up to so many times: those times, the relative gain of the best control found, and that control."""
     regular = np.flatnonzero(sample.regular)
-    evenly = np.searchsorted(sample.middles[regular], np.linspace(*sample.nodes[[0, -1]], times // 2))
+    evenly = np.searchsorted(sample.middles[regular], np.linspace(sample.nodes[0], sample.nodes[-1], times // 2))
     by_lane = np.linspace(0, len(regular) - 1, times // 2).astype(int)
     lanes = regular[np.union1d(evenly.clip(max=len(regular) - 1), by_lane)]
     search, each = _Search(sample, lanes), np.arange(len(lanes))

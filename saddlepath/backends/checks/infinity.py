@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sizes import finite_size, ratio
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, finite_size, natural_sizes, ratio, reach
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import Piecewise, gauss
 from saddlepath.backends.problem import Problem
@@ -33,11 +33,11 @@ def with_tail(problem: Problem, solution: Solution) -> Piecewise:
 
 def _far_times(problem: Problem, tail: Tail, start: float) -> tuple[Array, Array]:
     """Quadrature points and weights from `start` to where the tail or the discount factor leaves floating point."""
-    reach = 200 / (max(_fastest(tail), problem.rate) or 1.0)
+    length = 200 / (max(_fastest(tail), problem.rate) or 1.0)
     if problem.equations.discrete:
-        times = start + np.arange(min(np.ceil(reach) + 2, 200_000))
+        times = start + np.arange(min(np.ceil(length) + 2, 200_000))
         return times, np.ones(len(times))
-    breaks, (points, weights) = start + reach * np.linspace(0, 1, 201) ** 2, gauss(6)
+    breaks, (points, weights) = start + length * np.linspace(0, 1, 201) ** 2, gauss(6)
     widths = np.diff(breaks)[:, None]
     return (breaks[:-1, None] + widths * points).ravel(), (widths * weights).ravel()
 
@@ -57,8 +57,26 @@ def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[
     return float(costs[defined] @ weights[defined]), float(finite_size(costs[last]) * patience)
 
 
+def _end_conditions(problem: Problem, solution: Solution, tail: Tail) -> tuple[Array, Array]:
+    """The rows of b in the limit, relative to their sizes, and whether each concerns only states that have a limit."""
+    equations, nx, path = problem.equations, problem.equations.nx, solution.paths(solution.paths.breaks)
+    settles = ((tail.amplitude == 0) | (tail.rate < 0))[:nx]
+    uses = equations.boundary_uses[:, nx:-1]
+    ends, end = np.r_[path[0, :nx], tail.level[:nx]][None], np.array([solution.end])
+    sizes = np.tile(np.maximum(abs(path[:, :nx]).max(axis=0), NEGLIGIBLE * natural_sizes(problem)[:nx]), 2)
+
+    def rows(states: Array) -> Array:
+        return equations.at_ends(end, *np.hsplit(states, 2), problem.end_data(solution.end))[1]
+
+    shares = np.sign(rows(ends)[0]) * ratio(rows(ends), reach(rows, ends, sizes))[0]
+    return shares, uses.any(axis=1) & ~(uses & ~settles).any(axis=1) & ~equations.boundary_uses[:, -1]
+
+
 def transversality(problem: Problem, solution: Solution, stake: float) -> Errors:
-    """lim e^(−r(t−t₀)) λx = 0 along the tail, relative to the `stake`. Converging to a steady state is enough."""
+    """lim e^(−r(t−t₀)) λx = 0 along the tail, relative to the `stake`, and the end conditions in the limit.
+
+    Converging to a steady state is enough. A state that an end condition holds counts from its limit.
+    """
     equations, tail = problem.equations, solution.tail
     names = [state.name for state in equations.states]
     if tail is None:
@@ -67,9 +85,14 @@ def transversality(problem: Problem, solution: Solution, stake: float) -> Errors
     sizes = split(equations, np.stack([tail.level, tail.amplitude]))
     rates = split(equations, np.stack([0 * tail.rate, np.where(tail.amplitude == 0, 0.0, tail.rate)]))
     growth, values = rates.x[:, None] + rates.costate, abs(sizes.x[:, None] * sizes.costate)
+    shares, judged = _end_conditions(problem, solution, tail)
+    held = equations.boundary_uses[judged & (abs(shares) < 1e-4), equations.nx : -1].any(axis=0)
+    values[0, :, held] = 0.0
+    missed = np.where(judged, np.where(equations.boundary_equalities, abs(shares), shares), 0.0)
     lasting = (growth > 0) & (growth > (1 - 1e-5) * problem.rate) if problem.rate >= 0 else growth >= problem.rate
     left = (values * lasting).sum(axis=(0, 1)) * problem.discount(tail.start)
-    return Errors(ratio(left, np.array(stake)), [f"{name} as t → ∞" for name in names])
+    labels = [f"{name} as t → ∞" for name in (*names, *(row.name for row in equations.boundary_rows))]
+    return Errors(np.r_[ratio(left, np.array(stake)), missed], labels)
 
 
 def notes(problem: Problem, solution: Solution, end: float) -> list[str]:

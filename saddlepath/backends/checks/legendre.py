@@ -18,7 +18,7 @@ def _finite(values: Array) -> Array:
 
 def _deficit(matrices: Array) -> Array:
     """How far the lowest eigenvalue lies below zero."""
-    return np.maximum(-np.linalg.eigvalsh(_finite(matrices)).min(axis=-1, initial=0), 0)
+    return np.asarray(-np.linalg.eigvalsh(_finite(matrices)).min(axis=-1, initial=0))
 
 
 def _normalized(rows: Array) -> Array:

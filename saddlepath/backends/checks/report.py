@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Check:
-    """The largest relative `error` of one condition, and `where` it occurs. An optimum may fail one that is not `required`."""
+    """The largest relative `error` of a condition, and `where` it is. An optimum may fail one not `required`."""
 
     name: str
     error: float
@@ -50,7 +50,7 @@ def worst(name: str, threshold: float, *groups: Errors) -> Check:
             row, column = np.unravel_index(values.argmax(), values.shape)
             if values[row, column] > error:
                 time = "" if group.times is None else f"at t = {group.times.ravel()[row]:.6g}"
-                error, where = float(values[row, column]), f"{group.labels[column]} {time}".strip()
+                error, where = float(values[row, column]), f"{group.labels[int(column)]} {time}".strip()
     return Check(name, error, threshold, where)
 
 

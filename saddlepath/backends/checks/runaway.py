@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.checks.conflict import stretches
-from saddlepath.backends.checks.trials import solve_trial, trial_program
+from saddlepath.backends.checks.trials import ITERATIONS, solve_trial, trial_program
 from saddlepath.backends.direct import Run
 from saddlepath.backends.finite import solve_finite
 from saddlepath.backends.guess import Guess, guess_from
@@ -37,10 +37,8 @@ _VISIBLE = 4.0
 def _ratios(problem: Problem, solution: Solution, natural: Array) -> tuple[Array, Array]:
     """Times, and (x, u) at those times over their natural sizes; zero where a bound lies in that direction."""
     breaks = solution.paths.breaks
-    if problem.equations.discrete:
-        times = breaks[:-1]
-    else:
-        times = np.r_[breaks[0], (breaks[:-1] + breaks[1:]) / 2, breaks[-1]]
+    middles = (breaks[:-1] + breaks[1:]) / 2
+    times = breaks[:-1] if problem.equations.discrete else np.r_[breaks[0], middles, breaks[-1]]
     ratios = np.nan_to_num(solution.paths(times)[:, : len(natural)] / natural)
     lower, upper = path_limits(problem.equations).box(times, problem.data(times))
     below, above = (
@@ -113,7 +111,7 @@ def _leashed(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[
 
 def _prolonged(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[Rung | None]:
     """The same for a free horizon, which is held at ever later times."""
-    unit, run = time_scale(problem), Run(run.settings.as_default_route())
+    unit, run = time_scale(problem), Run(replace(run.settings.as_default_route(), max_iterations=ITERATIONS))
     start = guess
     for length in _lengths(last):
         if (problem.rate + problem.fading) * length * unit > 50:
@@ -144,13 +142,27 @@ def _never_worse(ladder: Iterator[Rung | None], run: Run) -> Rung | None:
     # An objective that improves and then stops short has a flat stretch of optima.
     if len(gained) < 2 or (gained[-1] < len(gains) - 1 and gains[gained[-1]] > 1e-2 * gains.sum()):
         return None
-    return rungs[gained[-1] + 1]
+    return rungs[int(gained[-1]) + 1]
 
 
 def has_open_horizon(problem: Problem) -> bool:
     return problem.free and bool(
         np.isinf(end_limits(problem.equations).box(problem.end_data(problem.horizon))[1][0, -1])
     )
+
+
+def waiting_costs(problem: Problem, solution: Solution, natural: Array, run: Run) -> bool:
+    """Whether the plan is clearly worse over twice its horizon, which settles most cases at little cost."""
+    span, costs = solution.horizon - problem.start, []
+    if not span > 0 or (problem.rate + problem.fading) * span > _VISIBLE:
+        return False
+    for length in (1.1 * span, 2.2 * span):
+        held = replace(problem, free=False, horizon=problem.start + length)
+        start = guess_from(held, solution.stretched(held.horizon), natural)
+        nlp = trial_program(held, start, 2 * _INTERVALS, run).nlp
+        outcome = solve_trial(nlp, Scaling.of(nlp), run)
+        costs.append(outcome.objective if outcome.status == "optimal" else np.nan)
+    return bool(costs[1] - costs[0] > 1e-2 * abs(costs[0]))
 
 
 def horizon_runs_away(problem: Problem, guess: Guess, last: float, run: Run) -> bool:
@@ -195,7 +207,8 @@ def describe(problem: Problem, solution: Solution, natural: Array) -> str:
     peaks = ratios[abs(ratios).argmax(axis=0), np.arange(len(natural))]
     gone = abs(peaks) >= np.sqrt(abs(peaks).max().clip(1))
     variables = (*equations.states, *equations.controls)
-    parts, remedies = [], []
+    parts: list[str] = []
+    remedies: list[str] = []
     for k in sorted(np.flatnonzero(gone).tolist(), key=lambda k: k < nx)[:6]:
         name, kind, falls = variables[k].name, variables[k].kind, peaks[k] < 0
         far = abs(ratios[:, k]) > min(np.sqrt(abs(peaks[k])), 100)

@@ -147,7 +147,7 @@ class Sample:
         sizes, costates = self.sizes[:, : self.equations.nx], finite_size(self.middle[3])
         speeds = np.einsum("kij,kj->ki", finite_size(self.expansion.f), self.sizes) / sizes
         stake = self._terms(costates).max(axis=1, keepdims=True) / np.maximum(speeds, 1 / time_scale(self.problem))
-        return np.maximum(local_sizes(self.middles, costates, 1e-100), NEGLIGIBLE * stake / sizes)
+        return np.asarray(np.maximum(local_sizes(self.middles, costates, 1e-100), NEGLIGIBLE * stake / sizes))
 
     @cached_property
     def worths(self) -> Array:

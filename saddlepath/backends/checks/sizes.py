@@ -59,6 +59,8 @@ def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) 
     if len(steps) < 3:
         return np.tile(so_far[-1], (len(times), 1))
     gradual = steps.max(axis=0) < 1 + 2 * np.median(steps, axis=0)
+    # A few periods have no typical step to tell a trend from a drop to rounding noise.
+    gradual &= (steps.max(axis=0) < 7) | (len(steps) >= _WINDOWS / 2)
     hull = np.where(gradual, np.maximum(hull, floor * so_far), so_far[-1])
     return np.repeat(hull, np.diff(firsts, append=len(times)), axis=0)
 

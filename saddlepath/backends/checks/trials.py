@@ -12,7 +12,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.scaling import Scaling
 from saddlepath.backends.transcriptions import Transcription, transcribe
 
-_ITERATIONS = 150
+ITERATIONS = 150
 
 
 def trial_program(problem: Problem, guess: Guess, intervals: int, run: Run) -> Transcription:
@@ -22,6 +22,6 @@ def trial_program(problem: Problem, guess: Guess, intervals: int, run: Run) -> T
 
 
 def solve_trial(nlp: NLP, scaling: Scaling | None, run: Run) -> Outcome:
-    settings = replace(run.settings.as_default_route(), max_iterations=_ITERATIONS)
+    settings = replace(run.settings.as_default_route(), max_iterations=ITERATIONS)
     outcome = run_solvers(scaling.apply(nlp) if scaling else nlp, settings)[0]
     return scaling.invert(outcome) if scaling else outcome

@@ -81,7 +81,7 @@ def violations(problem: Problem, solution: Solution) -> dict[str, Violation]:
     ends = np.r_[times[-1], points[0, :nx], points[-1, :nx]][None]
     end_sizes = np.r_[problem.free * (times[-1] - times[0]), sizes[0, :nx], sizes[-1, :nx]][None]
     excess = np.where(equations.boundary_equalities, abs(end_rows(ends)), end_rows(ends))[0]
-    late = equations.boundary_uses[:, nx:].any(axis=1)
+    late = np.asarray(equations.boundary_uses[:, nx:].any(axis=1))
     broken = excess > np.where(late, tolerance[-1], _TOLERANCE) * reach(end_rows, ends, end_sizes)[0]
     for k in np.flatnonzero(broken & (~late | (not np.isnan(solution.objective)))):
         time = np.nan if equations.static else float(solution.horizon if late[k] else problem.start)

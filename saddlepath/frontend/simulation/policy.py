@@ -229,7 +229,7 @@ class Policy:
         sizes, step = natural_sizes(self.problem)[x.shape[1] :][self.unknown], np.zeros((len(u), len(self.unknown)))
         for _ in range(100):
             gaps, slopes = self._gaps(times, x, u, data)
-            defined = np.isfinite(gaps).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
+            defined = np.asarray(np.isfinite(gaps).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2)))
             slopes = np.where(defined[:, None, None], slopes * sizes, 1.0)
             scale = abs(slopes).max(axis=2, keepdims=True).clip(1e-300)
             residuals = np.nan_to_num(gaps)[..., None] / scale

@@ -39,7 +39,8 @@ def _for_ever(motion: Motion) -> tuple[list[Piecewise], float, str]:
 
     Without discounting the stretches double in length, which makes a power of time geometric too.
     """
-    problem, parts, costs, totals = motion.problem, [], [], [math.nan]
+    parts: list[Piecewise] = []
+    problem, costs, totals = motion.problem, [], [math.nan]
     length, discounted = time_scale(problem), problem.rate > 0
     length = math.ceil(length) if problem.equations.discrete else length
     while len(parts) < (_MOST if discounted else _DOUBLINGS):
