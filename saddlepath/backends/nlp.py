@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -98,6 +98,10 @@ class Outcome:
     bound_multipliers: Array
     iterations: tuple[Iteration, ...] = ()
 
+    def following(self, earlier: Outcome) -> Outcome:
+        """With the log of an earlier attempt in front."""
+        return replace(self, iterations=earlier.iterations + self.iterations)
+
 
 @dataclass(frozen=True)
 class Request:
@@ -119,6 +123,13 @@ class Request:
 
     def out_of_time(self) -> bool:
         return time.monotonic() > self.deadline
+
+    def after(self, earlier: Outcome) -> Request | None:
+        """The request for a fresh attempt, or None if the earlier one has used up the time or the iterations."""
+        left = None if self.max_iterations is None else self.max_iterations - len(earlier.iterations)
+        if self.out_of_time() or (left is not None and left <= 0):
+            return None
+        return replace(self, max_iterations=left, multipliers=None, bound_multipliers=None)
 
 
 Solver: TypeAlias = Callable[[NLP, Request], Outcome]

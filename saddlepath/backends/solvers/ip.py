@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -126,7 +126,8 @@ class InteriorPoint:
 
     def hold(self) -> None:
         self.adaptive, self.holds = False, self.holds + 1
-        self.weight = float(np.clip(max(0.8 * self.now.complementarity, min(1e-2 * self.error, 0.1)), self.floor, 1e3))
+        wanted = max(0.8 * self.now.complementarity, min(1e-2 * self.now.stationarity, 0.1))
+        self.weight = float(np.clip(wanted, self.floor, 1e3))
         self.filter.clear()
 
     def direction(self, products: Array | float, rows: Array | None = None, rough: bool = False) -> Direction:
@@ -227,7 +228,17 @@ class InteriorPoint:
 def solve(nlp: NLP, request: Request) -> Outcome:
     options = read_options(Options, request.options, "ip")
 
+    def once(nlp: NLP, request: Request, options: Options, iterations: int) -> Outcome:
+        return Run(nlp, request, iterations).outcome(lambda run: InteriorPoint(run, options).solve())
+
     def attempt(nlp: NLP, request: Request) -> Outcome:
-        return Run(nlp, request, 500).outcome(lambda run: InteriorPoint(run, options).solve())
+        if "barrier" in request.options:
+            return once(nlp, request, options, 1000)
+        first = once(nlp, request, options, 200)
+        rest = request.after(first)
+        if first.status not in ("failed", "limit") or not first.iterations or rest is None:
+            return first
+        # The monotone rule is slower, but keeps further from the bounds.
+        return once(nlp, rest, replace(options, barrier="monotone"), 800).following(first)
 
     return escaping_saddles(attempt, nlp, request)

@@ -6,12 +6,13 @@ import numpy as np
 
 from saddlepath.backends.nlp import NLP, Array, Iteration
 from saddlepath.backends.solvers import optimality
+from saddlepath.backends.solvers.box import pushed_inside
 from saddlepath.backends.solvers.composite import Composite
 from saddlepath.backends.solvers.filter import Filter
 from saddlepath.backends.solvers.ip_iterate import Trial
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.optimality import largest
-from saddlepath.backends.solvers.run import Run, Stalled, Stop
+from saddlepath.backends.solvers.run import Run, Stalled, Stop, finite
 
 
 def restore(run: Run, nlp: NLP, kkt: KKT, start: Trial, weight: float, gate: Filter) -> Trial:
@@ -22,7 +23,10 @@ def restore(run: Run, nlp: NLP, kkt: KKT, start: Trial, weight: float, gate: Fil
         return rows @ rows / (2 * violation), rows / violation, np.full(len(rows), 1 / violation)
 
     problem = Composite(nlp, 0.0, kkt)
-    for count, inner in enumerate(problem.iterates(squares, start.point, min(0.1, violation / 10), run.tolerance)):
+    # Iterates that have jammed against their bounds cannot move until they are freed.
+    freed = pushed_inside(start.point, nlp.lower, nlp.upper, min(1e-3, violation))
+    point = freed if finite(*nlp.values(freed)) else start.point
+    for count, inner in enumerate(problem.iterates(squares, point, min(0.1, violation / 10), run.tolerance)):
         if count == 0 and not inner.converged:
             continue
         trial = Trial(nlp, problem.box, inner.point, np.maximum(problem.box.gaps(inner.point), 1e-20))

@@ -62,10 +62,8 @@ def _starts_downhill(nlp: NLP, request: Request, outcome: Outcome) -> list[Array
 
 
 def _restarted(solve: Solver, nlp: NLP, request: Request, outcome: Outcome, start: Array) -> Outcome:
-    left = request.max_iterations and max(0, request.max_iterations - len(outcome.iterations))
-    cold = replace(request, multipliers=None, bound_multipliers=None, max_iterations=left)
-    again = solve(replace(nlp, start=np.clip(start, nlp.lower, nlp.upper)), cold)
-    return replace(again, iterations=outcome.iterations + again.iterations)
+    rest = request.after(outcome) or replace(request, max_iterations=0)
+    return solve(replace(nlp, start=np.clip(start, nlp.lower, nlp.upper)), rest).following(outcome)
 
 
 def _improved(solve: Solver, nlp: NLP, request: Request, outcome: Outcome, starts: list[Array]) -> Outcome | None:

@@ -42,8 +42,5 @@ def warm_then_cold(solve: Solver, nlp: NLP, request: Request) -> Outcome:
         warm = _with_multipliers(nlp, request)
     limit = request.max_iterations
     first = solve(nlp, replace(warm, max_iterations=_PATIENCE if limit is None else min(limit, _PATIENCE)))
-    left = None if limit is None else limit - len(first.iterations) + 1
-    if first.status == "optimal" or request.out_of_time() or (left is not None and left <= 0):
-        return first
-    second = solve(nlp, replace(request, max_iterations=left))
-    return replace(second, iterations=first.iterations + second.iterations)
+    rest = request.after(first)
+    return first if first.status == "optimal" or rest is None else solve(nlp, rest).following(first)
