@@ -135,7 +135,8 @@ class Field:
                 rates[:, 1] = self._complete(x + rates[:, 0], z[:, 1 + equations.nu], None)[0][:, 1 + control] - y
             elif control is not None:
                 rates[:, 1] = (responses[:, control] * rates).sum(axis=1)
-        return rates + 0 * z[:, 1:].sum(axis=1, keepdims=True)
+        rates[np.isnan(z).any(axis=1)] = np.nan
+        return rates
 
 
 def _convex(bends: Array, sizes: Array, least: float) -> Array:

@@ -128,7 +128,8 @@ class _Derivation:
         return zero, lines
 
     def costates(self) -> tuple[dict[str, Any], list[Line]]:
-        n, laws, lines = self.notation, {}, []
+        n, laws = self.notation, {}
+        lines: list[Line] = []
         for name, x in n.states.items():
             price, slope = self.prices[name], _slope(self.lagrangian, x)
             if n.discrete:

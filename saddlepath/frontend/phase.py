@@ -165,11 +165,14 @@ def phase_diagram(
         return field(x, sign * y) * [1, sign]
 
     if height is None:
-        shown = pd.concat([plan, saddle_path, *(steady[list(axes)].to_frame().T for steady in steadies)])
-        inside = shown[shown[state].between(xs[0], xs[-1])]
-        bounds = [] if control is None else [side[1 + control] for side in own._bounds()]
-        height = widened((inside if len(inside) else shown)[axes[1]].to_numpy(float), 0.3, *bounds)
-    ys = np.linspace(*height, _CELLS + 1)
+        core = np.append(plan[axes[1]], [steady[axes[1]] for steady in steadies])
+        # Toward a bound a shadow price may grow without limit, and would flatten all the rest.
+        reach = 2 * max(np.ptp(core), abs(core).max() / 2) or math.inf
+        shown = saddle_path[axes[1]].dropna().clip(core.min() - reach, core.max() + reach).to_numpy(float)
+        if over is None or not len(shown):
+            shown = np.append(shown, core)
+        height = widened(shown, 0.3, *([] if control is None else [side[1 + control] for side in own._bounds()]))
+    ys = np.linspace(height[0], height[1], _CELLS + 1)
     # On the very edge a bound may leave no room for the controls.
     xs, ys = (grid + 1e-6 * (grid.mean() - grid) for grid in (xs, ys))
     mesh = np.meshgrid(xs, ys)
@@ -192,7 +195,7 @@ def _in_view(plans: list[Result], left: float, right: float) -> Array:
     rows = rows[np.isfinite(rows).all(axis=1)]
     shown = (rows[:, 0] >= left) & (rows[:, 0] <= right)
     rows = rows[shown] if shown.any() else rows
-    return rows[np.argsort(rows[:, 0])]
+    return rows.take(np.argsort(rows[:, 0]), axis=0)
 
 
 def _steady_states(model: Model) -> list[SteadyState]:

@@ -111,7 +111,11 @@ class Policy:
         if plan.horizon == math.inf and abs(visited[-1]) > 1e3 * abs(visited[0]) > 0:
             # Growth without end has no range of its own.
             visited = visited[abs(visited) <= 10 * abs(visited[0])]
-        return widened(np.append(visited, others), 0.6, *(side[place] for side in self._bounds()))
+        lower, upper = (side[place] for side in self._bounds())
+        if plan.horizon < math.inf and not len(others) and abs(visited.min()) <= 1e-9 * visited.max():
+            # A stock that the plan just uses up is not meant to be negative.
+            lower = max(lower, 0)
+        return widened(np.append(visited, others), 0.6, lower, upper)
 
     def _from(self, value: float) -> Result:
         if value not in self._plans:

@@ -203,8 +203,8 @@ def _first_model(model: Model, moved: dict[str, float], end: float | None) -> Mo
         entry = first._specification.declarations[name]
         first._add("declarations", name, replace(entry, initial=first._expression(value, "the news")))
     if end is not None and isinstance(horizon, Free):
-        latest = end if horizon.upper is None else min(horizon.upper, end)  # type: ignore[type-var]
-        first.set_horizon(Free(horizon.guess, horizon.lower and min(horizon.lower, latest), latest))  # type: ignore[type-var]
+        latest = end if horizon.upper is None else min(horizon.upper, end)
+        first.set_horizon(Free(horizon.guess, horizon.lower and min(horizon.lower, latest), latest))
     elif end is not None and not isinstance(horizon, Free) and end < horizon:
         first.set_horizon(end - model.start * (model._specification.kind == "discrete"))
     return first

@@ -87,8 +87,8 @@ def _most_rapid(m: Model, state: str, control: str, bounds: tuple[float, float],
     def level(t: Any) -> Any:
         return np.where(t < arrival, np.clip(moving(t), *ends), target)
 
-    paths = {name: lambda t, name=name: choose(level(t))[0][name] for name in others}
-    paths |= {state: level, control: lambda t: np.where(t < arrival, extreme, holding)}  # type: ignore[dict-item]
+    paths: dict[str, Any] = {name: lambda t, name=name: choose(level(t))[0][name] for name in others}
+    paths |= {state: level, control: lambda t: np.where(t < arrival, extreme, holding)}
     return m.candidate(paths, {state: price}, [arrival], method=method)
 
 
