@@ -74,7 +74,13 @@ class InteriorPoint:
                 return
             self.run.check_limits()
             progress.check(self.error, now.infeasibility, now.at.objective)
-            step = self.iterate()
+            step = self.restore() if self.jammed(step) else self.iterate()
+
+    def jammed(self, step: float) -> bool:
+        """Short steps and exploding multipliers: bounds block the way to the linearized constraints."""
+        now = self.now
+        exploding = step < 0.2 and now.stationarity > 1e7 * max(1, largest(now.gradient))
+        return exploding and now.infeasibility > 1e3 * self.run.tolerance
 
     def converged(self) -> bool:
         now, tolerance = self.now, self.run.tolerance
@@ -216,9 +222,12 @@ class InteriorPoint:
         if self.adaptive:
             self.hold()
             return 0.0
-        now = self.now
-        if now.infeasibility <= self.run.tolerance:
+        if self.now.infeasibility <= self.run.tolerance:
             raise Stalled("No step of the interior-point method improves on its last point.")
+        return self.restore()
+
+    def restore(self) -> float:
+        now, self.adaptive, self.weight = self.now, False, min(self.weight, max(0.1, self.options.weight))
         self.filter.forbid(*now.at.pair(self.weight))
         at = restore(self.run, self.nlp, self.kkt, now.at, self.weight, self.filter)
         self.now = least_squares_iterate(self.nlp, self.box, self.kkt, at, np.minimum(self.weight / at.gaps, 1e3))
