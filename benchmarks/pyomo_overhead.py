@@ -3,12 +3,14 @@
     python benchmarks/pyomo_overhead.py [INTERVALS …]
 
 Pyomo comes with no IPOPT, so the hand-written model reaches CasADi's through an .nl file, as ours does.
-Times are CPU seconds from an empty model to values in hand, without imports, and the best of three.
+Times are CPU seconds from an empty model to values in hand, without imports, and the best of five.
 """
 
+import gc
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import casadi as ca
@@ -18,7 +20,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 import saddlepath as sp
 
-REPEATS = 3
+REPEATS = 5
 TARGET = 1.3
 WEIGHTS = ((16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9)
 IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-9, "bound_relax_factor": 0}
@@ -89,21 +91,24 @@ def through_saddlepath(build, intervals):
     return build().solve("pyomo", solver="casadi-ipopt", intervals=intervals).objective
 
 
-def timed(solve, *arguments):
-    seconds = []
+def timed(*solves):
+    """The least time of each, and its objective. They take turns, so that a busy spell slows them alike."""
+    seconds, objectives = [[] for _ in solves], [None] * len(solves)
     for _ in range(REPEATS):
-        began = time.process_time()
-        objective = solve(*arguments)
-        seconds.append(time.process_time() - began)
-    return min(seconds), objective
+        for k, solve in enumerate(solves):
+            gc.collect()
+            began = time.process_time()
+            objectives[k] = solve()
+            seconds[k].append(time.process_time() - began)
+    return map(min, seconds), objectives
 
 
 def main(meshes):
     print(f"{'model':<14}{'intervals':>10}{'by hand':>10}{'ours':>8}{'ratio':>8}{'objectives differ':>19}")
     for build, by_hand in ((inventory, inventory_by_hand), (growth, growth_by_hand)):
         for intervals in meshes:
-            theirs, expected = timed(by_hand, intervals)
-            ours, found = timed(through_saddlepath, build, intervals)
+            solves = partial(by_hand, intervals), partial(through_saddlepath, build, intervals)
+            (theirs, ours), (expected, found) = timed(*solves)
             missed = f"  above the target of {TARGET}" * (ours > TARGET * theirs)
             figures = f"{theirs:>10.2f}{ours:>8.2f}{ours / theirs:>8.2f}{abs(found / expected - 1):>19.0e}"
             print(f"{build().name:<14}{intervals:>10}{figures}{missed}", flush=True)

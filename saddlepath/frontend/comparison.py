@@ -60,6 +60,12 @@ def _allowance(result: Result) -> Difference:
     return Difference(objective, paths, paths)
 
 
+def _direct(result: Result) -> Result | None:
+    """What the transcription computed itself. The limit of ever longer horizons is no transcription's own."""
+    extrapolated = result._instance.problem.infinite and math.isfinite(result.accuracy) and not result._answer.direct
+    return None if extrapolated or result.backend == "none" else result.direct
+
+
 class Comparison:
     """Results of one model side by side. Differences are relative, from the first row that is optimal.
 
@@ -88,8 +94,8 @@ class Comparison:
         measure, found = Yardstick(self.results[self._reference]), {}
         for label, attempt in self._attempts.items():
             if result := attempt.solved:
-                final, direct = measure(result), result.direct
-                found[label] = final, final if direct is result else measure(direct)
+                final, direct = measure(result), _direct(result)
+                found[label] = final, final if direct is result else measure(direct) if direct else Difference()
         return found
 
     def _objection(self, label: str) -> str | None:
@@ -101,7 +107,7 @@ class Comparison:
         allowed = [self._within or own + other for own, other in zip(*allowances, strict=True)]
         beyond = [not gap <= most for gap, most in zip(final, allowed, strict=True)]
         if not any(beyond):
-            if direct.objective <= max(_DIRECT_OBJECTIVE, allowed[0]):
+            if not direct.objective > max(_DIRECT_OBJECTIVE, allowed[0]):
                 return None
             return f"before sharpening, its own objective is off by {direct.objective:.0e}."
         k = beyond.index(True)
@@ -128,9 +134,7 @@ class Comparison:
         """The verdict, and a line for each row that fails or differs."""
         if self.agree:
             count = len(self._attempts)
-            return (
-                f"All {count} results agree." if count > 1 else "There is one result, and nothing to compare it with."
-            )
+            return f"The {count} results agree." if count > 1 else "There is only one result."
         return "\n".join(["The results do not agree.", *(f"  {k}: {text}" for k, text in self._objections.items())])
 
     def _row(self, label: str) -> dict[str, Any]:
@@ -141,7 +145,7 @@ class Comparison:
             "backend": attempt.backend, "method": attempt.method, "solver": attempt.solver, "status": attempt.status,
             "objective": solved.objective if solved else math.nan,
             **dict(zip(_DIFFERENCES, final, strict=True)),
-            "direct_objective": solved.direct.objective if solved else math.nan,
+            "direct_objective": own.objective if solved and (own := _direct(solved)) else math.nan,
             **{f"direct_{name}": gap for name, gap in zip(_DIFFERENCES, direct, strict=True)},
             "iterations": max(len(result._answer.iterations) - 1, 0) if result else 0,
             "seconds": result.timings.get("total", math.nan) if result else math.nan,

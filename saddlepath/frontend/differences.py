@@ -89,9 +89,11 @@ class Yardstick:
             return np.zeros(len(times), bool)
         junctions = np.concatenate([_junctions(self.solution), _junctions(solution)])
         junctions = junctions[(junctions > problem.start) & (junctions < solution.end)]
-        junctions = np.append(junctions, times[-1:] if problem.free else [])
+        # A stock that runs out at the horizon gives the paths an infinite slope there.
+        edges = np.append(junctions, times[-1])
         margin = 100 * max(result._settings.tol, self.reference._settings.tol) * self.sizes.span
-        blurred = _near(times, junctions - margin, junctions + margin)
+        blurred = _near(times, edges - margin, edges + margin)
+        junctions = edges if problem.free else junctions
         for meshed in (part for part in (result, self.reference) if is_on_a_mesh(part)):
             paths = meshed._answer.solution.paths
             at, nodes = paths.interval(junctions), paths.breaks

@@ -18,7 +18,7 @@ def test_every_route_is_a_row_that_shows_what_it_computed_itself():
     assert frame.direct_objective_difference.between(1e-8, 1e-4).all()
     assert (frame.direct_path_difference > 100 * frame.path_difference).all()
     assert (frame.iterations > 0).all() and (frame.seconds > 0).all()
-    assert "All 5 results agree." in repr(comparison)
+    assert "The 5 results agree." in repr(comparison)
 
 
 @pytest.mark.parametrize("name", ["jorgenson", "brock-mirman"])

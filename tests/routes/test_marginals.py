@@ -41,7 +41,7 @@ def differenced(request):
 @pytest.mark.parametrize(("backend", "method"), ROUTES)
 def test_against_finite_differences(differenced, backend, method):
     m, discrete, slopes = differenced
-    result = m.solve(backend, method, intervals=40).direct
+    result = m.solve(backend, method, intervals=60).direct
     times = np.arange(6.0) if discrete else 6 * (np.arange(2400) + 0.5) / 2400
     weights = (1 + RATE) ** -times if discrete else np.exp(-RATE * times) / 400
     found = {name: result.multiplier(name) for name in ("x.initial", "end", "total")}

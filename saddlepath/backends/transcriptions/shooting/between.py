@@ -70,6 +70,13 @@ def _spread_nodes(masses: Array, weights: Array, widths: Array, fractions: Array
     return result
 
 
+def _flattened(values: Array, moments: Array) -> Array:
+    """Where a junction makes a density dip below zero, it is drawn towards its mean, which keeps its mass."""
+    means, lowest = moments[:, :1], values.min(axis=1, keepdims=True)
+    flattened: Array = means + (values - means) * np.where((lowest < 0) & (means > 0), means / (means - lowest), 1)
+    return flattened
+
+
 def _densities(plan: Plan, shots: Shots) -> tuple[Array, Array, Array]:
     """μ[interval, point, row] at `_DENSITY_POINTS`, and the masses explained at each interval's two ends."""
     problem, equations, widths = plan.problem, plan.problem.equations, shots.intervals.widths
@@ -93,7 +100,8 @@ def _densities(plan: Plan, shots: Shots) -> tuple[Array, Array, Array]:
                 moments = masses / (widths[:, None] * [1 / 6, 2 / 3, 1 / 6]) @ np.linalg.inv(basis(points, 2)).T
             at = _DENSITY_POINTS if degree else np.full(len(_DENSITY_POINTS), 0.5)
             worth = problem.discount(shots.intervals.times[:, None] + widths[:, None] * at)
-            densities[:, :, row] = moments @ basis(_DENSITY_POINTS, degree).T / worth
+            values = moments @ basis(_DENSITY_POINTS, degree).T
+            densities[:, :, row] = (values if equations.path_equalities[row] else _flattened(values, moments)) / worth
     if len(plan.relaxed):
         points_along = _along(shots, _DENSITY_POINTS)
         excess = np.maximum(equations.at_points(*points_along)[2][:, plan.relaxed], 0)

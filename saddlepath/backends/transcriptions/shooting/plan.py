@@ -38,6 +38,7 @@ from saddlepath.backends.transcriptions.tuning import CONTROL_DEGREES
 _POINTS = (np.array([0.5]), np.array([0.0, 1.0]), CONTROL_POINTS)
 _STABLE = 2.785  # RK4 damps x′ = −ρx for steps up to this over ρ
 _GROSS = 1e-3
+_ROUNDS = 3
 _REMEDY = "Use more intervals or substeps, integrator='cvodes' on the casadi backend, or collocation."
 
 
@@ -187,15 +188,23 @@ class Plan:
                 f"substeps an interval to be stable. {_REMEDY}"
             )
         stable = 2 ** np.ceil(np.log2(np.clip(np.minimum(stiffness, 10 * typical) / 2, 1, MAX_STEPS))).astype(int)
-        trial = np.full(len(stable), given) if given else stable
+        steps = np.full(len(stable), given) if given else stable
 
         def advance(rows: Array, states: Array, controls: Array) -> Array:
-            return replace(intervals[rows], states=states, controls=controls).integrate_each(trial[rows])
+            return replace(intervals[rows], states=states, controls=controls).integrate_each(steps[rows])
 
-        self.steer(advance, length)
-        if given:
-            return trial
-        steps = np.maximum(self.intervals(nodes, self.states, self.controls).steps_needed(self.settings.tol), stable)
+        # More steps can show that a start leaves the domain, and a steered start can need more steps.
+        for attempt in range(_ROUNDS):
+            before = self.controls
+            self.steer(advance, length)
+            if given or attempt == _ROUNDS - 1 or (attempt and np.array_equal(before, self.controls)):
+                break
+            steps = self._accurate_steps(stable)
+        return steps
+
+    def _accurate_steps(self, stable: Array) -> Array:
+        intervals = self.intervals(self.mesh.nodes, self.states, self.controls)
+        steps = np.maximum(intervals.steps_needed(self.settings.tol), stable)
         if len(self.relaxed):
             # The integrand max(0, g)² lives on short stretches, and has kinks at their ends.
             steps = np.maximum(steps, 2 ** int(np.clip(np.ceil(np.log2(600 / len(steps))), 2, 6)))
