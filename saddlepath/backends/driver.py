@@ -70,8 +70,12 @@ def _solve_whole(problem: Problem, hints: Hints, run: Run) -> Answer:
     problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
     if hints.solution is None and (fault := undefined_at_start(problem, guess)):
         raise ModelError(fault)
-    route, retry = partial(_solve, problem, guess, hints.solution), partial(_solve, problem, earlier=None, run=run)
-    answer = solve_indirect(problem, guess, hints, run, route) if settings.method == INDIRECT else route(run)
+
+    def attempt(hints: Hints, start: Guess) -> Answer:
+        route = partial(_solve, problem, start, hints.solution)
+        return solve_indirect(problem, start, hints, run, route) if settings.method == INDIRECT else route(run)
+
+    answer, retry = attempt(hints, guess), partial(attempt, Hints())
     if answer.status == "optimal" and settings.intervals is None:
         # A user who gives a start or names a solver has chosen which optimum to look for.
         chosen = hints.paths or hints.solution or settings.solver != "auto" or settings.method == INDIRECT
@@ -85,7 +89,7 @@ def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
     check_tuning(problem.equations, settings)
     run, answer = Run(settings), None
     with np.errstate(all="ignore"):
-        if parts := parts_of(problem) if settings.intervals is None else []:
+        if parts := parts_of(problem) if settings.intervals is None and settings.method != INDIRECT else []:
             answers = [_solve_whole(replace(problem, equations=p.equations), p.hints(hints), run) for p in parts]
             answer = joined(problem, parts, answers)
         answer = answer or _solve_whole(problem, hints, run)

@@ -93,7 +93,7 @@ class Sweep:
         for state, pinned in zip(equations.states, equations.pinned, strict=False):
             if not pinned:
                 raise _refuse(f"{state.name!r} has no given initial value")
-        terminal = equations.boundary_uses[:, nx:-1].any(axis=1)
+        terminal = np.asarray(equations.boundary_uses[:, nx:-1].any(axis=1))
         for row, at_end in zip(equations.boundary_rows, terminal, strict=True):
             if not row.equality or (row.variable is None and not at_end) or (at_end and problem.infinite):
                 raise _refuse(f"it cannot impose {row.name!r}")
@@ -236,7 +236,7 @@ class Sweep:
             path = [point]
             for time in np.arange(times[0], times[-1] - 0.5):
                 path.append(self._stage(time, time, self.matrix(time + 1))[1] @ path[-1])
-            return np.array(path)[np.round(times - times[0]).astype(int)]
+            return np.array([path[round(time - times[0])] for time in times])
         found = np.tile(point, (len(times), 1))
         for left, right in pairwise(np.unique(np.clip(self._edges, times[0], times[-1]))):
 

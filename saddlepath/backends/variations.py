@@ -71,7 +71,7 @@ class Extremal:
     def _curvatures(self, times: Array, z: Array) -> Array:
         """The least eigenvalue of F_vv; NaN outside the domain."""
         matrices = canonical(self.problem.equations).slopes(times, z, self.problem.data(times))[0]
-        finite = np.isfinite(matrices).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
         return np.where(finite, np.linalg.eigvalsh(np.where(finite[:, None, None], matrices, 0.0))[:, 0], np.nan)
 
     def hamiltonian_jumps(self) -> Array:
@@ -98,7 +98,7 @@ class Extremal:
     def is_regular(self) -> bool:
         """Whether F is convex in all slopes, at samples near the curve. The excess is then nowhere negative."""
         equations, sample, count = self.problem.equations, self.sample, self.problem.equations.nu
-        times = np.linspace(*sample.nodes[[0, -1]], 33)
+        times = np.linspace(sample.nodes[0], sample.nodes[-1], 33)
         sizes, generator = sample.sizes.max(axis=0), np.random.default_rng(0)
         for direction in np.vstack([np.eye(count), generator.normal(size=(4 * (count - 1), count))]):
             z = np.tile(self.solution(times), (len(_NEARBY), len(_SLOPES), 1, 1))

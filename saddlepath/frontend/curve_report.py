@@ -99,6 +99,7 @@ def check_curve(
             return CurveReport(*given_curves(model, curves, horizon, parameters), tol)
         if not isinstance(curves, Result):
             raise ModelError("check_curve takes a result, or a mapping of curves' names to expressions in m.t.")
-        if horizon is not None or parameters or curves._instance.specification is not model._specification:
+        if horizon is not None or parameters or curves.name != model.name:
             raise ModelError("A result is checked as it was solved: with its own model, parameters and horizon.")
+        slope_columns(curves._instance.problem.equations)
         return CurveReport(curves._instance.problem, curves._answer.solution, tol)

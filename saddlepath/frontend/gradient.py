@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -88,7 +88,7 @@ class _Plan:
             raise ModelError(f"The law for {name!r} holds a control. Write it in time, parameters and states.")
         model.define(_own(name), law + 0 * model.t)
 
-    def labels(self, wrt: Iterable[Any] | str | Expression | None) -> list[str]:
+    def labels(self, wrt: Any) -> list[str]:
         specification = self.model._specification
         if wrt is None:
             whole = [specification.start, specification.horizon] if specification.kind == "discrete" else []

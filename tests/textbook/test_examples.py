@@ -22,9 +22,10 @@ def test_every_printed_value_is_reproduced(name):
     assert all(row.agrees for row in entry.rows), entry.report()
 
 
-@pytest.mark.parametrize("name", ["chachuat-2.5", "chachuat-3.7"])
-def test_a_plain_solve_finds_no_optimum_where_there_is_none(name):
-    assert ENTRIES[name].build().solve(check=False).status in ("failed", "unbounded", "inaccurate")
+def test_a_plain_solve_sees_that_the_thrifty_car_has_no_best_horizon():
+    result = control.thrifty_car().solve(guess={"horizon": 1}, check=False)
+    assert result.status == "unbounded"
+    assert "horizon" in result.message
 
 
 def test_the_arctangent_iterates():

@@ -104,11 +104,26 @@ def test_a_control_that_maximizes_the_hamiltonian_is_not_called_optimal():
     assert "Legendre" in result.message
 
 
+def test_independent_parts_kinks_and_an_infeasible_model():
+    m = regulator(1)
+    y, v = m.state("y", initial=2, final=0), m.control("v")
+    m.dynamics(y, v)
+    m.minimize((m["u"] ** 2 + m["x"] ** 2 + v**2) / 2)
+    log = shoot(m, guess={"shadow_price(y)": 3}).iterations[["shadow_price(x)", "shadow_price(y)"]]
+    assert log.iloc[[0, -1]].to_numpy() == pytest.approx(np.array([[0, 3], [np.tanh(1), 2]]))
+    m = regulator(3)
+    m.minimize(m["u"] ** 2 + abs(m["x"]))
+    assert shoot(m).iterations["shadow_price(x)"].iloc[-1] == pytest.approx(2)
+    m = regulator(1, end=0)
+    m.constrain(m["u"] >= -0.5)
+    assert shoot(m, check=False).status == "infeasible"
+
+
 def test_limits_named_solvers_and_refusals():
     stopped = shoot(bilinear(), max_iterations=2, check=False)
     assert (stopped.status, len(stopped.iterations)) == ("limit", 3)
     assert shoot(bilinear(), solver="sqp").solver == "sqp"
-    assert compare(bilinear(), methods=["collocation", "indirect-shooting"]).agree
+    assert compare(regulator(1), methods=["collocation", "indirect-shooting"]).agree
     for settings, text in [
         ({"options": {"linesearch": "none"}}, "Did you mean 'line_search'"),
         ({"backend": "pyomo"}, "not available"),

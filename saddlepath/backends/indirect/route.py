@@ -14,6 +14,7 @@ from saddlepath.backends.guess import Guess, Hints
 from saddlepath.backends.horizons.windows import draft
 from saddlepath.backends.indirect.shooting import Shooter
 from saddlepath.backends.mesh import subdivide
+from saddlepath.backends.nlp import Status
 from saddlepath.backends.piecewise import Piecewise, gauss
 from saddlepath.backends.principle.boundary_problem import DEGREE
 from saddlepath.backends.principle.sharpening import Sharpener
@@ -95,8 +96,8 @@ def _from_guess(problem: Problem, guess: Guess, hints: Hints, shooter: Shooter, 
             message = "Indirect shooting found a local optimum, and a direct solution is better. Try another guess."
             return Answer(sharp.solution, "failed", message, "newton")
     message = f"The optimality conditions hold, with an estimated relative error of {sharp.accuracy:.0e}."
-    status = "optimal" if sharp.accuracy <= settings.tol else "inaccurate"
-    return Answer(sharp.solution, status, " ".join([message, *sharp.remarks]), "newton", accuracy=sharp.accuracy)  # type: ignore[arg-type]
+    status: Status = "optimal" if sharp.accuracy <= settings.tol else "inaccurate"
+    return Answer(sharp.solution, status, " ".join([message, *sharp.remarks]), "newton", accuracy=sharp.accuracy)
 
 
 def solve_indirect(problem: Problem, guess: Guess, hints: Hints, run: Run, drafted: Callable[[Run], Answer]) -> Answer:

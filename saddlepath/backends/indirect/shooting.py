@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,18 @@ _GROWTH = 1e3
 _STRAYED = 0.05
 _CONVERGED = 1e-11
 _MOST_ITERATIONS = 40
+
+
+class Equation(NamedTuple):
+    """The arguments of `newton.find_root`, whose place the shooter takes."""
+
+    assembly: Assembly
+    start: Array
+    sizes: Array
+    soft: Array
+    loose: Array
+    stop: Callable[[Array], bool]
+    elimination: Any
 
 
 @dataclass
@@ -57,30 +69,24 @@ class Shooter:
             self.log = self.log * refining + lines
             self.converged, self._subject, self.segments = converged, subject, segments
 
-    def by_period(self, assembly: Assembly, start: Array, sizes: Array, *others: Any) -> Root:
+    def by_period(self, *arguments: Any) -> Root:
         """In discrete time every period is a node, and there is nothing to integrate."""
-        lines, root = self.iterate(assembly, start, sizes, *others[:3], lambda point: point, sizes > 0)
+        system = Equation(*arguments)
+        lines, root = self.iterate(system, lambda point: point, system.sizes > 0)
         self.record(object(), [line for line, _ in lines], root, 0)
         return root
 
     def iterate(
-        self,
-        assembly: Assembly,
-        point: Array,
-        sizes: Array,
-        soft: Array,
-        loose: Array,
-        stop: Callable[[Array], bool],
-        integrate: Callable[[Array], Array | None],
-        unknown: Array,
+        self, system: Equation, integrate: Callable[[Array], Array | None], unknown: Array
     ) -> tuple[list[tuple[Iteration, Array]], Root]:
         """Newton's method on the `unknown` entries. A step is halved until the next correction is shorter."""
+        assembly, point, sizes, soft, loose, stop, elimination = system
         given = self.settings.max_iterations
         lines: list[tuple[Iteration, Array]] = []
         residuals, damping = assembly.values(point)[1], math.nan
         while True:
             try:
-                weights, solve = newton.factor(assembly, point, sizes, soft, loose)
+                weights, solve = newton.factor(assembly, point, sizes, soft, loose, elimination)
             except ArithmeticError:
                 return lines, Root(point, math.inf, math.inf)
             step = solve(residuals)
@@ -143,8 +149,9 @@ class Shooting(BoundaryProblem):
                     point[nodes[k + 1]] = step.end
         return point
 
-    def _find_root(self, assembly: Assembly, start: Array, sizes: Array, *others: Any) -> Root:
-        shooter, problem = self.shooter, self.problem
+    def _find_root(self, *arguments: Any) -> Root:
+        shooter, problem, system = self.shooter, self.problem, Equation(*arguments)
+        start, sizes = system.start, system.sizes
         subject = id(problem), self.structure.signature
         # A guess at which ∂H/∂u = 0 does not determine the controls, as λ = 0 often is, says nothing about the arc.
         degenerate = shooter.cold and any(law.invariants.numel() or not law.unique for law in self.laws)
@@ -154,7 +161,7 @@ class Shooting(BoundaryProblem):
             unknown = sizes > 0
             for points, nodes, cuts in zip(self._points, self._nodes, self.cuts, strict=True):
                 unknown[points] = unknown[nodes[~cuts, 0]] = False
-            lines, root = shooter.iterate(assembly, first, sizes, *others[:3], self._integrate, unknown)
+            lines, root = shooter.iterate(system._replace(start=first), self._integrate, unknown)
         shooter.record(subject, [self._described(*line) for line in lines], root, sum(map(np.count_nonzero, self.cuts)))
         return root
 

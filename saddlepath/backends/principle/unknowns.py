@@ -19,7 +19,7 @@ class System:
 
     def __init__(self) -> None:
         self._variables, self._rows = Counter(), Counter()
-        self.find_root = find_root
+        self.find_root: Callable[..., Root] = find_root
         self._starts: list[Array] = []
         self._sizes: list[Array] = []
         self._loose: list[Array] = []

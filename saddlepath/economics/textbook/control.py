@@ -9,13 +9,20 @@ from functools import cache
 import numpy as np
 
 from saddlepath import Free, Model, Result, integral, sqrt
-from saddlepath.economics.textbook.example import Row, derived, without_minimum, worked, yes
+from saddlepath.economics.textbook.example import Row, derived, worked, yes
 
 STAGES = (10, 20, 40, 100)
 
 
 def _switch(result: Result, index: int) -> float:
     return result.switching_times[index] if index < len(result.switching_times) else np.nan
+
+
+def _without_minimum(m: Model) -> Row:
+    """The limit spares the search for the cause, which a plain solve goes on to."""
+    return Row(
+        "100 iterations find a minimum", "no", yes(m.solve(solver="ip", max_iterations=100, check=False).success)
+    )
 
 
 def car(distance: float = 3.0, throttle: float = 1.0, brake: float = 2.0, fuel: float = 5.0) -> Model:
@@ -49,7 +56,7 @@ def thrifty_car(horizon: float | None = None) -> Model:
 
 @worked("chachuat-3.7", "No minimum: the slower the car, the less fuel it needs", thrifty_car)
 def example_3_7(m: Model) -> Iterator[Row]:
-    yield without_minimum(m)
+    yield _without_minimum(m)
     for horizon in (5, 50):
         least = thrifty_car(horizon).solve().objective
         yield derived(f"least cost by t = {horizon}, 3/t³", 3 / horizon**3, least, 1e-6 * 3 / horizon**3)
@@ -65,7 +72,7 @@ def vanishing_control() -> Model:
 
 @worked("chachuat-3.8", "No minimum: the cost falls towards 1 as the control becomes an impulse", vanishing_control)
 def example_3_8(m: Model) -> Iterator[Row]:
-    yield without_minimum(m)
+    yield Row("has a minimum", "no", yes(m.solve(check=False).success))
     costs = [m.simulate({"u": k * m.t ** (k - 1)}).objective for k in (2, 5, 50)]
     yield Row("the cost of u = ktᵏ⁻¹ falls with k, and stays above 1", "yes", yes(costs[0] > costs[1] > costs[2] > 1))
     yield Row("for k = 50, near the infimum", 1.0, costs[2], 1e-3)
@@ -112,7 +119,7 @@ def example_3_16(m: Model) -> Iterator[Row]:
     fold = stationary_controls().solve().objective
     yield Row("three solutions from t =", 0.455, fold, 1e-3)
     yield derived("exactly, 1 − 4/(3√6)", 1 - 4 / (3 * np.sqrt(6)), fold)
-    yield replace(without_minimum(m), derived=True)
+    yield replace(_without_minimum(m), derived=True)
 
 
 def fixed_end(name: str = "chachuat-3.22", lower: float | None = None, upper: float | None = None) -> Model:

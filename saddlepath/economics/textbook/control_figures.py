@@ -102,7 +102,7 @@ def figure_3_8(plate: Plate) -> None:
 def figure_3_9(plate: Plate) -> None:
     m, panel, speeds = control.double_integrator(), plate.panel("x₁", "x₂"), np.linspace(-2.6, 2.6, 105)
     panel.line("switching curve", -speeds * abs(speeds) / 2, speeds, color=RED, linewidth=3, alpha=0.6)
-    for position, speed in [(way * a, way * b) for a, b in ((1, 1), (2, 2), (-0.5, 1.5)) for way in (1, -1)]:
+    for position, speed in [(way * a, way * b) for a, b in ((2, 2), (-0.5, 1.5)) for way in (1, -1)]:
         result = m.solve(parameters={"x1_0": position, "x2_0": speed}, guess={"u": 0})
         panel.line("optimal paths", result.frame["x1"], result.frame["x2"], color=BLUE, linewidth=1.1)
         panel.points("start", position, speed, color=GREEN, marker="s", markersize=5)

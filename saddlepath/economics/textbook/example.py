@@ -52,13 +52,6 @@ def yes(condition: object) -> str:
     return "yes" if condition else "no"
 
 
-def without_minimum(m: Model) -> Row:
-    """The limit spares the search for the cause, which a plain solve goes on to."""
-    return Row(
-        "100 iterations find a minimum", "no", yes(m.solve(solver="ip", max_iterations=100, check=False).success)
-    )
-
-
 HEADINGS = ("quantity", "book", "saddlepath", "")
 DERIVED_NOTE = "* Not printed in the book: derived on paper from its problem."
 

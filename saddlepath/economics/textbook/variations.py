@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath import Free, Model, integral, maximum, pi, sqrt
-from saddlepath.economics.textbook.example import Row, derived, without_minimum, worked, yes
+from saddlepath.economics.textbook.example import Row, derived, worked, yes
 
 
 def brachistochrone(width: float = 2.0, drop: float = 1.0, speed: float = 2.0, gravity: float = 9.81) -> Model:
@@ -74,7 +74,7 @@ def no_minimum() -> Model:
 
 @worked("chachuat-2.5", "No minimum: the infimum 1 is not attained", no_minimum)
 def example_2_5(m: Model) -> Iterator[Row]:
-    yield without_minimum(m)
+    yield Row("has a minimum", "no", yes(m.solve(check=False).success))
     costs = [m.check_curve({"x": m.t**k}).objective for k in (1, 5, 50)]
     yield Row("J(tᵏ) falls with k, and stays above 1", "yes", yes(costs[0] > costs[1] > costs[2] > 1))
     yield Row("J(t⁵⁰), near the infimum", 1.0, costs[2], 1e-3)
@@ -138,7 +138,7 @@ def corner() -> Model:
 
 @worked("chachuat-2.33", "A minimum with a corner, where no smooth extremal exists", corner)
 def example_2_33(m: Model) -> Iterator[Row]:
-    result, report = m.solve(check=False), m.check_curve({"x": maximum(m.t, 0)})
+    result, report = m.solve(check=False), m.check_curve({"x": lambda t: maximum(t, 0)})
     yield Row("cost", 0, result.objective)
     yield Row("x(−½)", 0, result.value("x", -0.5), 1e-4)
     yield Row("x(½)", 0.5, result.value("x", 0.5), 1e-4)
