@@ -25,6 +25,7 @@ from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.structure import structure_of
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.refinement import first_nodes
+from saddlepath.backends.scatter import looks_convex
 from saddlepath.backends.scrutiny import better_start
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.solvers import SOLVERS
@@ -53,7 +54,7 @@ def on_fixed_mesh(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2)
 
 
 def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor: float) -> Answer | None:
-    """The solution by Newton's method from that of a neighbouring problem, or None if that does not lead to a minimum."""
+    """The solution by Newton's method from that of a neighbouring problem; None unless it leads to a minimum."""
     settings, equations = run.settings, problem.equations
     end = earlier.horizon if problem.free else problem.horizon
     span = end - problem.start
@@ -71,13 +72,12 @@ def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor:
             sharp = sharpener.sharpen(structure_of(problem, earlier, end), earlier, sizes, earlier.paths.breaks, 3)
         else:
             return None
-    if (
-        sharp is None
-        or sharp.accuracy > settings.tol
-        or better_start(problem, sharp.solution, natural, floor) is not None
-    ):
+    if sharp is None or sharp.accuracy > settings.tol:
         return None
-    return sharp.answering(Answer(sharp.solution, "optimal", "", "warm-start"), settings.tol)
+    convex = looks_convex(problem, sharp.solution, natural)
+    if not convex and better_start(problem, sharp.solution, natural, floor) is not None:
+        return None
+    return sharp.answering(Answer(sharp.solution, "optimal", "", "warm-start", convex=convex), settings.tol)
 
 
 def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answer:

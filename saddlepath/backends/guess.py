@@ -115,11 +115,12 @@ def envelope(times: Array, values: Array, smallest: Array, floor: float, prices:
     gradual = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0)).max(axis=0, initial=0) < 8
     logs = np.where(one_sign & gradual & (largest > smallest), logs, np.log(overall))
 
+    places, slopes = np.arange(count), np.diff(logs, axis=0, append=logs[-1:])
+
     def magnitudes(at: Array) -> Array:
-        place = np.interp(at, centres, np.arange(count))
+        place = np.interp(at, centres, places)
         before = place.astype(int)
-        share = (place - before)[:, None]
-        sizes: Array = np.exp((1 - share) * logs[before] + share * logs[np.minimum(before + 1, count - 1)])
+        sizes: Array = np.exp(logs.take(before, axis=0) + (place - before)[:, None] * slopes.take(before, axis=0))
         return sizes
 
     return magnitudes

@@ -14,9 +14,21 @@ from saddlepath.backends.nlp import Array
 Side: TypeAlias = Literal["left", "right"]
 
 
+@cache
+def _monomials(degree: int) -> Array:
+    return np.column_stack(
+        [np.pad(legendre.leg2poly(unit), (0, degree - k)) for k, unit in enumerate(np.eye(degree + 1))]
+    )
+
+
 def basis(fractions: Array, degree: int) -> Array:
     """Legendre polynomials shifted to [0, 1], a row a point."""
-    return legendre.legvander(2 * np.asarray(fractions, float) - 1, degree)
+    points = 2 * np.asarray(fractions, float) - 1
+    if points.ndim > 1 or len(points) > 400 or degree > 8:
+        return legendre.legvander(points, degree)
+    # For few points NumPy's recursion is all overhead.
+    values: Array = np.vander(points, degree + 1, increasing=True) @ _monomials(degree)
+    return values
 
 
 @cache
@@ -68,7 +80,7 @@ class Piecewise:
         return int(self.coefficients.shape[1]) - 1
 
     def interval(self, times: Array, side: Side = "right") -> Array:
-        return np.clip(np.searchsorted(self.breaks, times, side) - 1, 0, len(self.breaks) - 2)
+        return self.breaks[1:-1].searchsorted(times, side)
 
     def __call__(self, times: Array, side: Side = "right") -> Array:
         """A row of values for each time; at a break, the limit from that side."""
@@ -79,7 +91,7 @@ class Piecewise:
         left = self.breaks[intervals]
         width = self.breaks[intervals + 1] - left
         powers = basis((times - left) / np.where(width > 0, width, 1), self.degree)
-        values: Array = np.einsum("nj,nji->ni", powers, self.coefficients[intervals])
+        values: Array = (powers[:, None] @ self.coefficients.take(intervals, axis=0))[:, 0]
         return values
 
     def grid(self, fractions: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from saddlepath.backends.nlp import Array
 
 SX: TypeAlias = Any
-_KEPT_BUFFERS = 8
+_KEPT_BUFFERS = 24
 
 
 def column(parts: Sequence[SX]) -> SX:

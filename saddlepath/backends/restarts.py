@@ -5,81 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-import casadi as ca
-import numpy as np
-
-from saddlepath.backends.checks.structure import poles
 from saddlepath.backends.direct import Run, solve_direct
-from saddlepath.backends.domain import into_domain
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.guess import Guess, guess_from, inner_box
+from saddlepath.backends.guess import Guess, guess_from
 from saddlepath.backends.mesh import uniform_mesh
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import Pointwise, column
-from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Answer, Solution
+from saddlepath.backends.scatter import MOST_VARIABLES, Scatter
+from saddlepath.backends.solution import Answer
 
-_SAMPLES, _STARTS, _STATIC_STARTS = 48, 4, 12
-_MOST_VARIABLES, _MOST_NODES = 30, 400
-"""Larger problems get no restarts: a few would prove little, and cost much."""
-
-
-def _curvatures(equations: Equations) -> Pointwise:
-    """The Hessians in (x, u) of H and of the boundary Lagrangian, and the factors whose zeros are poles."""
-    primal, chosen = column([equations.x, equations.u]), ca.SX.sym("multipliers", len(equations.boundary_rows))
-    ends = ca.substitute(equations.terminal + ca.dot(chosen, equations.boundary), equations.x0, equations.x)
-    singular = poles(column([equations.hamiltonian, ends]))
-    outputs = [ca.hessian(equations.hamiltonian, primal)[0], ca.hessian(ends, primal)[0], singular]
-    return Pointwise([*canonical(equations).inputs, equations.end_data, chosen], outputs, [0, 1])
-
-
-class _Scatter:
-    """Points (x, u) spread over the bounds, or over a few times the size that the solution has."""
-
-    def __init__(self, problem: Problem, solution: Solution, natural: Array) -> None:
-        self.problem, self.solution, self.width = problem, solution, len(natural)
-        breaks = solution.paths.breaks
-        self.times = np.quantile(breaks[:-1], np.linspace(0, 0.9, _SAMPLES), method="lower")
-        self.sizes = np.maximum(abs(solution(breaks[:-1])[:, : self.width]).max(axis=0), natural)
-        box = inner_box(problem, self.times, self.sizes, 0.02)
-        lower, upper = np.maximum(box[0], -3 * self.sizes), np.minimum(box[1], 3 * self.sizes)
-        # Each coordinate steps by the golden ratio, so that any first few points already cover its range.
-        offsets, signs = np.random.default_rng(0).random((2, self.width))
-        shares = (offsets + np.arange(_SAMPLES)[:, None] * (0.618034 + np.arange(self.width) % 3 * 0.1 * signs)) % 1
-        self.points = into_domain(problem, self.times, lower + shares * (upper - lower), self.sizes, box)
-
-    def at(self, points: Array) -> list[Array]:
-        problem, equations, z = self.problem, self.problem.equations, self.solution(self.times)
-        z[:, : self.width] = points
-        ends = problem.end_data(self.solution.end), self.solution.boundary_multipliers[None]
-        return equations.cached("curvatures", lambda: _curvatures(equations))(
-            self.times, z, problem.data(self.times), *ends
-        )
-
-    def is_convex(self) -> bool:
-        hessians = np.nan_to_num(np.vstack(self.at(self.points)[:2]), posinf=0, neginf=0)
-        roots = np.linalg.eigvalsh(hessians * self.sizes * self.sizes[:, None])
-        return bool((roots[:, 0] >= -1e-8 * roots[:, -1].clip(0)).all())
-
-    def lies_beyond_a_pole(self, other: Solution) -> bool:
-        """Past a pole, as with c < 0 in −1/c, the formulas no longer mean what the user meant."""
-        ours, theirs = (self.at(solution(self.times)[:, : self.width])[2] for solution in (self.solution, other))
-        return bool((ours * theirs < 0).any())
-
-    def start(self, guess: Guess, point: Array) -> Guess:
-        """Constant controls, and states on a line from their given initial values."""
-        problem, equations = self.problem, self.problem.equations
-        first = np.where(
-            np.pad(equations.pinned[: equations.nx], (0, equations.nu)), guess.paths(self.times[:1]), point
-        )
-
-        def paths(times: Array) -> Array:
-            line = first + (point - first) * ((times - problem.start) / (guess.horizon - problem.start or 1))[:, None]
-            box = inner_box(problem, times, self.sizes, 0.01)
-            return into_domain(problem, times, np.clip(line, *box), self.sizes, box)
-
-        return replace(guess, paths=paths)
+_STARTS, _STATIC_STARTS = 4, 12
+_MOST_NODES = 400
 
 
 def with_restarts(
@@ -87,9 +21,9 @@ def with_restarts(
 ) -> Answer:
     """The best optimum found, called local where the problem is not convex. `solve` allows restarts."""
     equations, solution = problem.equations, answer.solution
-    if len(guess.natural) > _MOST_VARIABLES or solution.end == problem.start:
+    if answer.convex or len(guess.natural) > MOST_VARIABLES or solution.end == problem.start:
         return answer
-    scatter = _Scatter(problem, solution, guess.natural)
+    scatter = Scatter(problem, solution, guess.natural)
     if scatter.is_convex():
         return answer
     remark = f"The model is not {'concave' if equations.sense < 0 else 'convex'}, so this optimum may be local"

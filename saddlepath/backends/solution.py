@@ -122,7 +122,8 @@ class Answer:
     """A solution with its standing.
 
     `accuracy` is the estimated relative error, NaN where none was estimated. `direct` is what the
-    transcription computed itself, where `solution` was sharpened beyond that.
+    transcription computed itself, where `solution` was sharpened beyond that. `convex` notes that
+    the problem has been seen to be convex far around it.
     """
 
     solution: Solution
@@ -133,6 +134,7 @@ class Answer:
     timings: dict[str, float] = field(default_factory=dict)
     accuracy: float = math.nan
     direct: Solution | None = None
+    convex: bool = False
 
 
 def by_period(start: float, values: Array) -> Piecewise:

@@ -19,7 +19,7 @@ from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.solvers import SOLVERS
-from saddlepath.frontend.expression import MARKS, Expression, Symbol, apply, fold, symbols_in, walk
+from saddlepath.frontend.expression import MARKS, Expression, Symbol, apply, evaluate, fold, symbols_in, walk
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.lowering import varies
 from saddlepath.frontend.specification import Declaration, Specification
@@ -34,6 +34,21 @@ def _sign(instance: Instance, factor: Expression) -> frozenset[int]:
     if any(symbol.kind != "parameter" for symbol in symbols_in([factor])):
         return _EITHER
     return frozenset({int(np.sign(instance.number(factor)))} - {0})
+
+
+def _side(instance: Instance, node: Expression) -> int:
+    """1 for a maximum, −1 for a minimum, else 0. A `where` is one if its branches differ by a multiple of its test."""
+    if node.operation != "where" or not node.operands[0].operation.startswith(("less", "greater")):
+        return _SIDES.get(node.operation, 0)
+    if any(part.operation in MARKS for part in walk([node])):
+        return 0
+    test, chosen, other = node.operands
+    random = np.random.default_rng(0)
+    values = {symbol.name: random.lognormal(0, 2, 6) for symbol in symbols_in([node])} | instance.parameters
+    with np.errstate(all="ignore"):
+        ratios = np.ravel(evaluate((chosen - other) / apply("subtract", *test.operands), values, random.random(6)))
+    constant = bool(np.ptp(ratios) < 1e-7 * abs(ratios[0]))
+    return constant and int(np.sign(ratios[0])) * (1 if test.operation.startswith("greater") else -1)
 
 
 def _slopes(instance: Instance, node: Expression) -> list[frozenset[int]]:
@@ -55,36 +70,31 @@ def _slopes(instance: Instance, node: Expression) -> list[frozenset[int]]:
     return known.get(node.operation, [_EITHER] * len(node.operands))
 
 
-def _kinks(instance: Instance, roots: list[tuple[Expression, frozenset[int]]]) -> list[Expression]:
-    """The kinks that the objective may push against their bounds. Each root has the signs with which it costs."""
+def _kinks(instance: Instance, roots: list[tuple[Expression, frozenset[int]]]) -> dict[int, int]:
+    """By id, the sides of the kinks that may be pushed against their bounds. Each root has the signs of its cost."""
     signs: dict[int, frozenset[int]] = {}
     for root, given in roots:
         signs[id(root)] = signs.get(id(root), frozenset()) | given
     nodes = list(walk(root for root, _ in roots))
     kinked: set[int] = set()
     for node in nodes:
-        if node.operation in _SIDES or any(id(operand) in kinked for operand in node.operands):
+        if node.operation in (*_SIDES, "where") or any(id(operand) in kinked for operand in node.operands):
             kinked.add(id(node))
     nodes = [node for node in nodes if id(node) in kinked]
     for node in reversed(nodes):
         for operand, slopes in zip(node.operands, _slopes(instance, node), strict=True):
             reached = {outer * inner for outer in signs[id(node)] for inner in slopes}
             signs[id(operand)] = signs.get(id(operand), frozenset()) | reached
-    return [
-        node
-        for node in nodes
-        if _SIDES.get(node.operation) in signs[id(node)]
-        and any(symbol.kind in _DECISIONS for symbol in symbols_in([node]))
-    ]
+    decided = [node for node in nodes if any(symbol.kind in _DECISIONS for symbol in symbols_in([node]))]
+    return {id(node): side for node in decided if (side := _side(instance, node)) in signs[id(node)]}
 
 
-def _lifted(specification: Specification, kinks: list[Expression]) -> Specification:
-    chosen = {id(node) for node in kinks}
+def _lifted(specification: Specification, kinks: dict[int, int]) -> Specification:
     declarations, constraints = dict(specification.declarations), dict(specification.constraints)
 
     def rewritten(root: Expression, at_end: bool = False) -> Expression:
         def combine(node: Expression, operands: list[Expression]) -> Expression:
-            if id(node) not in chosen:
+            if id(node) not in kinks:
                 same = all(new is old for new, old in zip(operands, node.operands, strict=True))
                 return node if same else Expression(node.operation, tuple(operands))
             once = not varies(node) or (at_end and not any(part is node for part in integrands))
@@ -92,13 +102,11 @@ def _lifted(specification: Specification, kinks: list[Expression]) -> Specificat
             if name not in declarations:
                 symbol = Symbol("variable" if once else "control", name, specification.time.owner)
                 declarations[name] = Declaration(symbol)
-                branches = operands if len(operands) == 2 else [operands[0], -operands[0]]
-                labels = node.operands if len(operands) == 2 else (node.operands[0], -node.operands[0])
+                branches = operands[-2:] if len(operands) > 1 else [operands[0], -operands[0]]
+                labels = node.operands[-2:] if len(operands) > 1 else (node.operands[0], -node.operands[0])
                 for branch, label in zip(branches, labels, strict=True):
                     bound = apply("final", branch) if once and varies(branch) else branch
-                    constraints[f"{name} is {label}"] = (
-                        symbol >= bound if _SIDES[node.operation] > 0 else symbol <= bound
-                    )
+                    constraints[f"{name} is {label}"] = symbol >= bound if kinks[id(node)] > 0 else symbol <= bound
             return declarations[name].symbol
 
         integrands = list(walk(node for node in walk([root]) if node.operation == "integral"))
@@ -126,7 +134,7 @@ def _without_kinks(instance: Instance) -> Instance | None:
     kinks = _kinks(instance, roots + [(root, _EITHER) for root in (*specification.dynamics.values(), *equalities)])
     if not kinks:
         return None
-    key = tuple(id(node) for node in kinks)
+    key = tuple(kinks.items())
     if key not in specification.lowered:
         specification.lowered[key] = _lifted(specification, kinks)
     return Instance(specification.lowered[key], instance.parameters)

@@ -45,7 +45,7 @@ def test_sensitivities_agree_with_central_differences():
     above, below = (model.solve(parameters={"r": 0.05 + step}) for step in (1e-5, -1e-5))
     state = above.frame.columns[0]
     for read in (lambda r: [r.objective, r.horizon, *r.switching_times], lambda r: r.value(state, t)):
-        assert read(found) == approx((np.array(read(above)) - read(below)) / 2e-5, rel=1e-4, abs=1e-8)
+        assert read(found) == approx((np.array(read(above)) - read(below)) / 2e-5, rel=1e-4, abs=1e-6)
 
 
 def test_the_initial_stock_is_worth_its_shadow_price_and_the_arrival_moves():

@@ -36,26 +36,32 @@ def solve_infinite(problem: Problem, guess: Guess, earlier: Solution | None, run
     equations, settled = problem.equations, settling_time(problem, guess.natural)
     if not equations.terminal.is_zero():
         raise ModelError("An infinite horizon has no end at which a terminal payoff could be paid. Leave it out.")
-    saddles: list[Steady] = []
-    if settled is not None and equations.nx:
+
+    def saddles_from(starts: int) -> list[Steady]:
+        if settled is None or not equations.nx:
+            return []
         seeds = None if earlier is None else earlier(np.array([earlier.end - equations.discrete]))
         with run.timed("steady state"):
-            found = steady_states(problem, settled, guess.natural, _STARTS, seeds)
-        saddles = [steady for steady in found if steady.saddle and _meets_final_conditions(problem, steady)]
+            found = steady_states(problem, settled, guess.natural, starts, seeds)
+        return [steady for steady in found if steady.saddle and _meets_final_conditions(problem, steady)]
 
-    answers = []
+    resumed = None
+    if settled is not None and earlier is not None and earlier.tail is not None and run.settings.may_resume:
+        for steady in saddles_from(0):
+            resumed = resume_turnpike(problem, steady, earlier, settled, guess.natural, run)
+    if resumed is not None and resumed.convex and problem.rate > 0:
+        return resumed
+
+    answers, saddles = [], saddles_from(_STARTS)
     for steady in saddles:
         assert settled is not None
-        answer = None
-        if earlier is not None and earlier.tail is not None and len(saddles) == 1 and run.settings.may_resume:
-            answer = resume_turnpike(problem, steady, earlier, settled, guess.natural, run)
-        answer = answer or solve_turnpike(problem, steady, settled, guess, run)
+        answer = (resumed if len(saddles) == 1 else None) or solve_turnpike(problem, steady, settled, guess, run)
         if answer is None:
             continue
         point = split(equations, steady.sizes)
         if problem.rate <= 0 and abs(steady.running) > 1e-9 * (point.x @ point.costate) / time_scale(problem):
             message = diverges(problem, steady.running) + (
-                f" To rank paths without discounting, subtract the steady payoff, {equations.sense * steady.running:.12g}."
+                f" To rank paths all the same, subtract the steady payoff, {equations.sense * steady.running:.12g}."
             )
             answer = replace(answer, status="unbounded", message=message)
         answers.append(answer)

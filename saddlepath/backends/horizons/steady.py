@@ -7,6 +7,7 @@ function a + b − √(a² + b² + 2ε). Newton's method runs from many starts a
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -246,8 +247,18 @@ def steady_states(
     found = [search.run(search.starts(starts), 1e-2)] if starts else []
     found += [] if seeds is None else [search.run(seeds, 1e-8)]
     states: list[Steady] = []
-    for z in np.vstack(found):
-        known = any((abs(z - other.z) < 1e-5 * other.sizes)[: search.width].all() for other in states)
-        if not known and sum(not other.isolated for other in states) < 3:
-            states.append(search.described(z))
-    return sorted(states, key=lambda state: tuple(state.z[:nx]))
+
+    def note(points: Array) -> None:
+        for z in points:
+            known = any((abs(z - other.z) < 1e-5 * other.sizes)[: search.width].all() for other in states)
+            if not known and sum(not other.isolated for other in states) < 3:
+                states.append(search.described(z))
+        states.sort(key=lambda state: tuple(state.z[:nx]))
+
+    note(np.vstack(found))
+    # Between two saddles lies a source, whose basin is narrow.
+    pairs = [(low.z, high.z) for low, high in pairwise(states) if low.saddle and high.saddle]
+    if pairs and starts:
+        shares = np.linspace(0.1, 0.9, 9)[:, None]
+        note(search.run(np.vstack([low + shares * (high - low) for low, high in pairs]), 1e-8))
+    return states

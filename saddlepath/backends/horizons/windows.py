@@ -59,7 +59,7 @@ def draft(problem: Problem, nodes: Array, guess: Guess, run: Run, floor: float) 
     if nodes[-1] - nodes[0] <= 1.2 * length or problem.free or not is_separable(problem.equations):
         return solve_direct(problem, mesh_through(problem, nodes), guess, run, floor)
 
-    first, window, start = 0, problem, guess
+    first, window, start, natural = 0, problem, guess, guess.natural
     kept: list[Answer] = []
     while True:
         last = min(max(int(np.searchsorted(nodes, nodes[first] + length)), first + 2), len(nodes) - 1)
@@ -72,7 +72,7 @@ def draft(problem: Problem, nodes: Array, guess: Guess, run: Run, floor: float) 
                     if part.horizon > earlier.horizon
                     else earlier
                 )
-                start = guess_from(part, longer, guess.natural, floor=0.0)
+                start = guess_from(part, longer, natural, floor=0.0)
             answer = solve_direct(part, mesh_through(part, nodes[first : end + 1]), start, run, floor)
             if answer.status != "infeasible":
                 break
@@ -83,8 +83,10 @@ def draft(problem: Problem, nodes: Array, guess: Guess, run: Run, floor: float) 
             iterations = sum((part.iterations for part in kept), ())
             return replace(answer, solution=_joined(problem, kept), iterations=iterations)
         first = int(np.clip(np.searchsorted(nodes, nodes[first] + length / 2), first + 1, last - 1))
-        state = answer.solution(nodes[first : first + 1])[0, : problem.equations.nx]
-        window = restarted(problem, float(nodes[first]), state)
+        point = answer.solution(nodes[first : first + 1])[0, : len(natural)]
+        window = restarted(problem, float(nodes[first]), point[: problem.equations.nx])
+        # What dwindles from window to window must not come to be taken for zero.
+        natural = np.where(abs(point) > 1e-5 * natural, np.minimum(natural, abs(point)), natural)
 
 
 def _joined(problem: Problem, windows: list[Answer]) -> Solution:

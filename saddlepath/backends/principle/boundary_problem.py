@@ -71,6 +71,10 @@ class BoundaryProblem:
         self._data = problem.data((times[:-1] + times[1:]) / 2)
         self._times = self.system.unknowns(times, np.array(sizes.span), loose=True)
         self._fixed = np.array([*(phase.fixed for phase in structure.phases), not structure.free_end])
+        # Multipliers that are not unique are chosen by their signs, which must then hold up to the very ends.
+        equations = problem.equations
+        on_boundary = any(equations.pure_state[row] for phase in structure.phases for row in phase.active)
+        self._all_edges = on_boundary and not equations.positive.any()
         self._atoms: list[tuple[int, int, int]] = []
         self._levels = np.empty(0, int)
         self._columns: list[Array] = []
@@ -96,6 +100,7 @@ class BoundaryProblem:
         points = system.unknowns(values[: len(places)], sizes[: len(places)], used)
         # The algebraic unknowns at the two edges are needed only by the conditions there.
         needed = index > 0 or law.invariants.numel() > 0, index < len(self.laws) - 1 or self.structure.free_end
+        needed = (needed[0] or self._all_edges, needed[1] or self._all_edges)
         at_nodes = np.tile(moving, (len(mesh), 1))
         at_nodes[0], at_nodes[-1] = (used if need else moving for need in needed)
         nodes = system.unknowns(values[len(places) :], sizes[len(places) :], at_nodes)
@@ -224,7 +229,7 @@ class BoundaryProblem:
         def violation(found: Root) -> float:
             return float((-found.point[signs] / system.sizes[signs]).max(initial=0))
 
-        degenerate = len(self._levels) or any(self._fixed[index] for index, _, _ in self._atoms)
+        degenerate = len(self._levels) or len(self._atoms)
         if (
             root.residual > 1e-8
             or violation(root) < 1e-9

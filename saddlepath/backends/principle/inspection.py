@@ -77,12 +77,33 @@ def objective_of(problem: Problem, solution: Solution) -> float:
     return _total(problem, solution, times, weights, running)
 
 
+def _hidden_peaks(times: Array, intervals: Array, excess: Array) -> Array:
+    """Times at which a column rises above zero between samples that stay below it, by parabolas through three."""
+    apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * np.gradient(times))
+    times, intervals, excess = times[apart], intervals[apart], excess[apart]
+    tops = (excess[1:-1] < 0) & (excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])
+    k, column = np.nonzero(tops & (intervals[:-2] == intervals[2:])[:, None])
+    before, after = ((excess[j + 1, column] - excess[j, column]) / (times[j + 1] - times[j]) for j in (k, k + 1))
+    bend = (after - before) / (times[k + 2] - times[k])
+    peaks = (times[k] + times[k + 1]) / 2 - before / (2 * bend)
+    heights = excess[k + 1, column] - bend * (peaks - times[k + 1]) ** 2
+    return np.unique(peaks[heights > 1e-10])
+
+
 def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
     equations, paths = problem.equations, solution.paths
     system = canonical(equations)
     times, weights, intervals, data = _samples(problem, paths)
-    values, size = paths.within(intervals, times), sizes(times)
-    rates, stationarity, path, running = system.residuals(times, values, data)
+    for again in (False, True):
+        values, size = paths.within(intervals, times), sizes(times)
+        rates, stationarity, path, running = system.residuals(times, values, data)
+        force = split(equations, values / size.z).multiplier
+        peaks = np.empty(0) if again else _hidden_peaks(times, intervals, np.hstack([path / size.slack, -force]))
+        if not len(peaks):
+            break
+        at = np.searchsorted(times, peaks)
+        times, weights = np.insert(times, at, peaks), np.insert(weights, at, 0)
+        intervals, data = np.insert(intervals, at, intervals[at]), np.insert(data, at, data[at], axis=0)
     slopes = paths.derivative().within(intervals, times)[:, system.differential]
     reach = np.diff(paths.breaks)[intervals, None] / max(paths.degree, 1)
     return Inspection(
@@ -92,6 +113,6 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
         (slopes - rates) * reach / size.z[:, system.differential],
         stationarity / size.stationarity,
         path / size.slack,
-        split(equations, values / size.z).multiplier,
+        force,
         _total(problem, solution, times, weights, running),
     )

@@ -107,7 +107,7 @@ def _on_manifold(law: Law, time: Array, z: Array, data: Array, size: Array, floo
         if not np.isfinite(slopes).all() or not np.isfinite(distance) or (best is not None and distance > best[0]):
             break
         best = distance, z, values, slopes
-        if distance < 1e-13:
+        if distance < 1e-12:
             break
         step = np.linalg.lstsq(slopes / norms[:, None], -values / norms, rcond=1e-7)[0]
         z = z + size * step / max(1, 3 * abs(step).max())

@@ -116,8 +116,9 @@ class Sharpener:
             if collapsed or shot.solution is None or shot.step > 1e-4 or self._left_its_piece(shot):
                 shortest = 1e-8 * span if collapsed else 0.05 * np.diff(structure.times).min()
                 return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
+            if history or not _alike(guess, shot.solution):
+                sizes = Sizes.of(problem, shot.solution, self.natural, self.floor)
             structure, guess = shot.structure, shot.solution
-            sizes = Sizes.of(problem, guess, self.natural, self.floor)
             inspection = inspect(problem, guess, sizes)
             errors = self._errors(structure, laws, guess, sizes, inspection)
             nodes = guess.paths.breaks
@@ -194,6 +195,12 @@ class Sharpener:
         forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier * sizes.span
         jumps = tuple(j for j, force in zip(solution.jumps, forces, strict=True) if abs(j.size) > noise * force[j.row])
         return replace(solution, objective=seen.objective, arcs=merged_arcs(equations, arcs), jumps=jumps)
+
+
+def _alike(before: Solution, after: Solution) -> bool:
+    """Whether no column has changed much on any interval, so that the sizes still hold."""
+    old, new = (solution.paths.coefficients[:, 0] for solution in (before, after))
+    return old.shape == new.shape and bool((abs(new - old) <= 0.3 * abs(old) + 1e-9 * abs(old).max(axis=0)).all())
 
 
 def _phase_meshes(structure: Structure, nodes: Array) -> list[Array]:

@@ -31,7 +31,7 @@ def _spread(expressions: SX, symbols: SX, sizes: SX) -> SX:
 
 
 def term_sizes(equations: Equations) -> Pointwise:
-    """(t, (x, u), d, sizes of (x, u), sizes of λ, time scale) → those of (g, μ, ∂H/∂u), and the change of L."""
+    """(t, (x, u), d, their sizes, those of λ, time scale) → those of (g, μ, ∂H/∂u), the change of L, the turnover of x."""
     return equations.cached("term sizes", lambda: _term_sizes(equations))
 
 
@@ -62,6 +62,7 @@ def _term_sizes(equations: Equations) -> Pointwise:
     balanced[~equations.pure_state, :nx] = False
     multipliers = ca.mtimes(ca.sparsify(ca.DM(balanced.astype(float))), change) / slack if equations.ng else slack
     outputs = [column([slack, multipliers, terms[nx:, 0]]), _change(equations.running, primal, sizes)]
+    outputs.append(span * _spread(equations.dynamics, primal, sizes))
     return Pointwise([equations.t, primal, equations.d, sizes, prices, span], outputs)
 
 
@@ -84,12 +85,16 @@ class Sizes:
         if equations.discrete:
             grid = np.minimum(breaks[0] + np.floor(grid - breaks[0]), max(breaks[-3:][0], breaks[0]))
         values, data = solution(grid), problem.data(grid)
-        primal, costates = values[:, : len(natural)], values[:, len(natural) : len(natural) + nx]
+        primal, costates = values[:, : len(natural)].copy(), values[:, len(natural) : len(natural) + nx]
         span = 1.0 if equations.discrete else min(time_scale(problem), breaks[-1] - breaks[0]) or 1.0
         terms = term_sizes(equations)
         sizes = envelope(grid, primal, 1e-6 * natural, floor)(grid)
 
-        change = np.nan_to_num(terms(grid, primal, data, sizes, 0 * costates, np.array([span]))[1][:, 0], posinf=0)
+        _, change, turnover = terms(grid, primal, data, sizes, 0 * costates, np.array([span]))
+        change = np.nan_to_num(change[:, 0], posinf=0)
+        # An empty stock is known only as well as the flows through it.
+        empty = np.flatnonzero((abs(primal[:, :nx]) < 1e-9 * turnover).all(axis=0) & np.isfinite(turnover).all(axis=0))
+        values[:, empty] = sizes[:, empty] = 1e-3 * turnover[:, empty]
         worth = np.maximum(span * change, np.nan_to_num(abs(costates) * sizes[:, :nx]).max(axis=1, initial=0))
         terminal = equations.cached("terminal change", lambda: _terminal_change(equations))
         end = solution.end - equations.discrete
