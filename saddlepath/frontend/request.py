@@ -95,7 +95,8 @@ def _held(result: Result, name: str, times: Array) -> Array:
     last = solution.end - problem.equations.discrete if result.method == SIMULATION else solution.horizon
     last = min(last, solution.horizon - (problem.equations.discrete and not problem.equations.static))
     times = np.clip(np.round(times) if problem.equations.discrete else times, problem.start, last)
-    return np.nan_to_num(np.asarray(result.value(name, times)))
+    values: Array = np.nan_to_num(result.value(name, times))
+    return values
 
 
 def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> Hints:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from saddlepath import Free, Model, ModelError, cos, inf, integral, log
-from saddlepath.backends.solution import Tail
+from saddlepath.backends.solution import Tail, by_period
 
 EVERY = {**cases.CASES, **{name: entry[0] for name, entry in cases.PUBLISHED.items()}}
 
@@ -211,6 +211,18 @@ def test_a_stock_that_is_empty_up_to_rounding():
     noisy = paths.coefficients.copy()
     noisy[[0, 2, 3], 0, 0] = 1e-23, 5e-23, 2e-23
     assert not failed(with_solution(result, paths=replace(paths, coefficients=noisy)))
+
+
+def test_a_tiny_stock_does_not_hide_a_slack_bound():
+    """Producing (1, 9) and storing nothing is stationary only if the empty store counted as full."""
+    m = Model("store", periods=2)
+    x, u = m.state("x", initial=1e-16, lower=0, upper=1), m.control("u")
+    m.dynamics(x, x + u - m.series("demand", [1, 9]))
+    m.minimize(u**2 / 2)
+    result = m.solve(check=False)
+    columns = [[1e-16, 1, -1, 0, 0], [1e-16, 9, -1, 0, 8], [0, 0, -9, 9, 0]]  # x, u, λ, and μ of both bounds
+    wrong = with_solution(result, paths=by_period(0, np.array(columns)), boundary_multipliers=np.ones(1), objective=41)
+    assert "complementarity" in failed(wrong)
 
 
 def test_a_static_report():

@@ -104,7 +104,7 @@ def _parts(problem: Problem, closest: Solution, natural: Array) -> list[str]:
     for k, row in enumerate(equations.path_rows):
         if row.domain and equations.pure_state[k] and masses[:, k].sum() <= least and not has_linear_rows(equations):
             state = equations.path_uses[k].argmax()
-            masses[:, k] = 2 * least * ((point.x[:, state] < 1e-6 * natural[state]) & (point.x[0, state] > 0))
+            masses[:, k] = 2 * least * (point.x[:, state] < 0.05 * point.x[0, state])
     if not equations.discrete:
         times[0] = problem.start
     parts = [

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from saddlepath.backends.guess import Hints, first_guess
+from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.problem import Problem
 
@@ -72,7 +73,13 @@ def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
     edged = {row.variable for row in (*equations.path_rows, *equations.boundary_rows) if row.domain}
     positive = np.array([variable.name in edged for variable in (*equations.states, *equations.controls)], bool)
     sizes = local_sizes(times, points, np.where(positive, 1e-100, NEGLIGIBLE))
-    return np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
+    sizes = np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
+    # A start of 1e-16 makes a state's natural size tiny too, though the controls can move it by far more.
+    nx, data = equations.nx, problem.data(times)
+    pushes = reach(lambda u: equations.at_points(times, points[:, :nx], u, data)[0], points[:, nx:], sizes[:, nx:])
+    moves = np.median(pushes, axis=0) * (1 if equations.discrete else time_scale(problem))
+    sizes[:, :nx] = np.where(sizes[:, :nx].max(axis=0) < 1e-7 * moves, moves, sizes[:, :nx])
+    return sizes
 
 
 def worth_sizes(times: Array, terms: Array) -> Array:
