@@ -110,7 +110,8 @@ def compare(
     exception. `within` is the relative difference up to which rows agree; by default it follows `tol` or the mesh.
     """
     flat = [item for subject in subjects for item in (subject if isinstance(subject, Iterable) else [subject])]
-    models, results = ([item for item in flat if isinstance(item, kind)] for kind in (Model, Result))
+    models = [item for item in flat if isinstance(item, Model)]
+    results = [item for item in flat if isinstance(item, Result)]
     if len(models) > 1 or len(models) + len(results) != len(flat) or (not models and len(results) < 2):
         raise ModelError("compare takes a model, a model and results of it, or at least two results.")
     if within is not None and not (isinstance(within, int | float) and within > 0):

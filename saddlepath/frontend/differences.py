@@ -132,7 +132,9 @@ class Yardstick:
             sizes = size.x[:, : found[0].shape[1]], size.u, size.costate[:, : found[2].shape[1]]
             states, controls, prices = (
                 _largest(ours[rows], theirs[rows], np.fmax(scale, abs(theirs))[rows])
-                for ours, theirs, scale, rows in zip(found, expected, sizes, (slice(None), clear, clear), strict=True)
+                for ours, theirs, scale, rows in zip(
+                    found, expected, sizes, (np.ones_like(clear), clear, clear), strict=True
+                )
             )
             prices = self._multipliers(result) if equations.static else prices
         horizons = sorted(part.horizon - self.problem.start for part in (solution, self.solution))

@@ -53,8 +53,8 @@ def _changeable(instance: Instance) -> set[str]:
     assert specification.objective is not None
     horizon = None if isinstance(specification.horizon, Free) else specification.horizon
     fixed = [part for part in (specification.start, horizon, specification.objective.discount) if part is not None]
-    in_breaks = depends(equations.pieces, equations.d).any(axis=0)[FIRST_PARAMETER:]
-    names = {name for name, used in zip(equations.parameter_names, in_breaks, strict=False) if not used}
+    in_breaks = depends(equations.pieces, equations.d).T[FIRST_PARAMETER:]
+    names = {name for name, used in zip(equations.parameter_names, in_breaks, strict=False) if not used.any()}
     return names - {symbol.name for symbol in symbols_in([as_expression(part) for part in fixed])}
 
 

@@ -154,8 +154,8 @@ m = sp.Model("bare", horizon=1)
 x, u = m.state("x", initial=0, final=2), m.control("u")
 m.dynamics(x, u)
 m.minimize(u**2)
-assert sp.compare(m, solvers=["auto", "casadi-ipopt"], intervals=4).agree
-print(m.solve().objective)
+assert sp.compare(m, intervals=4).agree
+print(m.solve(solver="casadi-ipopt").objective)
 print(sp.compare(m, solvers="ipopt", backends="casadi", methods="collocation").message)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

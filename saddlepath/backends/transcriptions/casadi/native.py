@@ -24,7 +24,8 @@ def _matrix(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) 
 def _functions(builder: Builder, z: Any) -> tuple[Any, Any]:
     """The program's cost and rows, with one mapped function for each block."""
     assembly = builder.assembly()
-    cost, rows = ca.MX(0), ca.mtimes(_matrix(*assembly.linear, assembly.shape), z)
+    targets, columns, slopes = assembly.linear
+    cost, rows = ca.MX(0), ca.mtimes(_matrix(targets, columns, slopes, assembly.shape), z)
     for block in assembly.blocks:
         kernel, (count, width) = block.kernel, block.variables.shape
         function = ca.Function("point", [kernel.variables, kernel.data], [kernel.cost, kernel.rows]).map(count)

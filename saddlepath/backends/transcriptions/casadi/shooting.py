@@ -6,6 +6,7 @@ from its own node and must arrive at the next. Single shooting is the same progr
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -46,7 +47,7 @@ class _Interval:
     def __init__(self, plan: Plan, steps: int) -> None:
         equations, nx = plan.problem.equations, plan.problem.equations.nx
         self._adaptive, relaxed = not steps, plan.relaxed.tolist()
-        self._flow = partial(rk4_flow, equations, relaxed=relaxed, steps=steps)
+        self._flow: Callable[..., Any] = partial(rk4_flow, equations, relaxed=relaxed, steps=steps)
         if self._adaptive:
             name = plan.settings.integrator
             self._flow = partial(adaptive_flow, equations, relaxed=relaxed, name=name, algebraic=plan.algebraic)

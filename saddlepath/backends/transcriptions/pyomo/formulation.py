@@ -40,7 +40,12 @@ class Formulation:
         self.magnitudes: dict[int, float] = {}
         self.constraints: list[Any] = []
         self._places: dict[int, int] = {}
-        named = (*equations.states, *equations.controls, *equations.path_rows, *equations.boundary_rows)
+        named: tuple[Any, ...] = (
+            *equations.states,
+            *equations.controls,
+            *equations.path_rows,
+            *equations.boundary_rows,
+        )
         self._reserved = {entry.name for entry in named} | set(equations.parameter_names)
         self._reserved |= {*export.paths, *export.totals} if export else set()
         self.path = _Family(equations.path_rows, path_limits(equations, problem.free))
@@ -193,7 +198,7 @@ class Formulation:
         for name, path in self.export.paths.items() if self.export else ():
             formulas = Formulas([equations.t, equations.x, equations.u, equations.d], [path])
             component = self.add(name, pyo.Expression(pyo.Any))
-            count = len(keys) - (not last_controls and depends(path, equations.u).any())
+            count = len(keys) - int(not last_controls and depends(path, equations.u).any())
             for key, point in zip(keys[:count], points, strict=False):
                 component[key] = formulas(point, self.share)[0][0]
 

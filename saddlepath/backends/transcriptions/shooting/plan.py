@@ -94,7 +94,7 @@ class Plan:
         """The rows imposed as ∫ max(0, g)² dt ≤ ε: inequalities other than bounds on controls and edges of a domain."""
         equations = self.problem.equations
         controls = {control.name for control in equations.controls if control.kind == "control"}
-        on_states = equations.path_uses[:, : equations.nx].any(axis=1)
+        on_states = np.asarray(equations.path_uses[:, : equations.nx].any(axis=1))
         return np.flatnonzero(
             [
                 self.settings.relax is not None
@@ -107,7 +107,7 @@ class Plan:
     def row_points(self) -> list[Array]:
         """The fractions of an interval at which each row of g is imposed."""
         equations = self.problem.equations
-        with_algebraic = equations.path_uses[:, [equations.nx + k for k in self.algebraic]].any(axis=1)
+        with_algebraic = np.asarray(equations.path_uses[:, [equations.nx + k for k in self.algebraic]].any(axis=1))
         moving = np.flatnonzero([state.kind != "variable" for state in equations.states])
         curved = equations.path_uses[:, moving].any(axis=1) | equations.path_equalities
         points = []
@@ -134,8 +134,7 @@ class Plan:
         """The rows that have one value at a node, unless the data jump there."""
         equations = self.problem.equations
         jumping = [equations.nx + k for k in range(equations.nu) if not self.is_shared(k)]
-        rows: Array = ~equations.path_uses[:, jumping].any(axis=1)
-        return rows
+        return np.asarray(~equations.path_uses[:, jumping].any(axis=1))
 
     @cached_property
     def imposed(self) -> Array:
@@ -209,7 +208,7 @@ class Plan:
             # The integrand max(0, g)² lives on short stretches, and has kinks at their ends.
             steps = np.maximum(steps, 2 ** int(np.clip(np.ceil(np.log2(600 / len(steps))), 2, 6)))
         # Few kinds of interval make a small program.
-        return np.maximum(steps, np.quantile(steps, 0.75, method="lower"))
+        return np.asarray(np.maximum(steps, np.quantile(steps, 0.75, method="lower")))
 
     def review(self, steps: Array, solution: Solution) -> Doubt | None:
         """Whether steps that were chosen for the guess are good enough for the solution."""
