@@ -10,7 +10,6 @@ import argparse
 import ast
 import json
 import operator
-import time
 from collections import Counter
 from pathlib import Path
 
@@ -80,17 +79,16 @@ def main():
     for name in arguments.problems or entries:
         model, optimum = build(name, entries[name]), entries[name]["optimum"]
         for solver, tally in tallies.items():
-            began = time.process_time()
             result = model.solve(solver=solver, check=False)
-            tally.update(seconds=time.process_time() - began, iterations=len(result.iterations) - 1)
+            tally["iterations"] += len(result.iterations) - 1
             found = verdict(model, result, optimum)
             tally[found] += 1
             if found != "listed":
                 print(f"{name} {solver}: {found}, {result.status} at {result.objective:.8g}; listed {optimum:.8g}")
-    print(f"\n{'solver':22}{'listed':>8}{'local':>8}{'missed':>8}{'iterations':>12}{'seconds':>9}")
+    print(f"\n{'solver':22}{'listed':>8}{'local':>8}{'missed':>8}{'iterations':>12}")
     for solver, tally in tallies.items():
         counts = f"{tally['listed']:8}{tally['local']:8}{tally['missed']:8}{tally['iterations']:12}"
-        print(f"{solver:22}{counts}{tally['seconds']:9.1f}")
+        print(f"{solver:22}{counts}")
 
 
 if __name__ == "__main__":

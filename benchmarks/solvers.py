@@ -1,7 +1,7 @@
 """Compares the built-in solvers with IPOPT on the reference models of tests/cases.py.
 
-    python benchmarks/solvers.py speed       time in the solver, on 1000 intervals of three Radau points
-    python benchmarks/solvers.py agreement   objectives on one mesh, for both backends and two methods
+python benchmarks/solvers.py speed       time in the solver, on 1000 intervals of three Radau points
+python benchmarks/solvers.py agreement   objectives on one mesh, for both backends and two methods
 """
 
 import argparse

@@ -37,7 +37,8 @@ class Box:
         self.damping = _DAMPING * np.isinf(upper - lower)[self.index]
 
     def gaps(self, point: Array) -> Array:
-        return self.along(point) - self.sign * self._limit
+        gaps: Array = self.along(point) - self.sign * self._limit
+        return gaps
 
     def along(self, direction: Array) -> Array:
         """How a step changes the gaps."""

@@ -150,7 +150,7 @@ class InteriorPoint:
         now, gaps = self.now, self.now.at.gaps
         affine = self.direction(0.0, rough=True)
         primal, dual = step_to_boundary(gaps, affine.gaps, 1.0), step_to_boundary(now.prices, affine.prices, 1.0)
-        reached = (gaps + primal * affine.gaps) @ (now.prices + dual * affine.prices) / self.box.count
+        reached = float((gaps + primal * affine.gaps) @ (now.prices + dual * affine.prices)) / self.box.count
         centering = min(1.0, reached / now.complementarity) ** 3
         # On a curved problem, a μ far below the other residuals would pin the iterates to the wrong bounds.
         lag = min(0.1 * now.complementarity, 1e-2 * min(self.error, self.error**2))

@@ -149,7 +149,7 @@ def _with_spare_freedom(nlp: NLP) -> NLP:
 
     def values(z: Array) -> tuple[float, Array]:
         objective, rows = nlp.values(z[:size])
-        return objective + z[size:] @ z[size:] / 2, rows
+        return objective + float(z[size:] @ z[size:]) / 2, rows
 
     def derivatives(z: Array) -> tuple[Array, Array]:
         gradient, jacobian = nlp.derivatives(z[:size])

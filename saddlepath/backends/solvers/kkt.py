@@ -47,7 +47,8 @@ class KKT:
         self._upper.data[self._diagonal_at] = 1
         self._factors = qdldl.Solver(self._upper, upper=True)
         self._diagonal, self._guard, self._surplus = np.zeros(total), np.zeros(total), np.zeros(total)
-        self._unit, self._row_squares = np.ones(self.size), np.ones(self.rows)
+        self._unit: Array = np.ones(self.size)
+        self._row_squares: Array = np.ones(self.rows)
         # A small guard suits long chains of equations, a large one keeps rounding error out of a flat Hessian.
         self._dual_guards = [min(1e-10, 1e-2 / max(1, self.rows) ** 2), 1e-7]
         self._emphasis = np.repeat([1.0, _EMPHASIS], [self.size, self.rows])

@@ -20,7 +20,7 @@ def restore(run: Run, nlp: NLP, kkt: KKT, start: Trial, weight: float, gate: Fil
     violation = largest(start.rows)
 
     def squares(rows: Array) -> tuple[float, Array, Array]:
-        return rows @ rows / (2 * violation), rows / violation, np.full(len(rows), 1 / violation)
+        return float(rows @ rows) / (2 * violation), rows / violation, np.full(len(rows), 1 / violation)
 
     problem = Composite(nlp, 0.0, kkt)
     # Iterates that have jammed against their bounds cannot move until they are freed.

@@ -46,7 +46,7 @@ def quadratic_penalty(lower: Array, upper: Array, weight: float, multipliers: Ar
 
     def outer(rows: Array) -> tuple[float, Array, Array]:
         beyond = excess(rows + shift, lower, upper)
-        value = weight / 2 * (beyond - shift) @ (beyond + shift)
+        value = weight / 2 * float((beyond - shift) @ (beyond + shift))
         return value, weight * beyond, weight * ((beyond != 0) | (lower == upper))
 
     return outer

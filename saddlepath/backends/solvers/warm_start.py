@@ -8,7 +8,7 @@ import numpy as np
 
 from saddlepath.backends.nlp import NLP, Outcome, Request, Solver
 from saddlepath.backends.solvers.kkt import KKT
-from saddlepath.backends.solvers.optimality import transposed_product
+from saddlepath.backends.solvers.optimality import largest, transposed_product
 from saddlepath.backends.solvers.reductions import FreeVariables, with_slacks
 from saddlepath.backends.solvers.run import finite
 
@@ -16,13 +16,13 @@ _PATIENCE = 30
 """A warm start that needs more iterations than this was not close, and a cold one does better."""
 
 
-def _with_multipliers(whole: NLP, request: Request) -> Request:
+def _with_multipliers(whole: NLP, request: Request) -> Request | None:
     """y minimizes ‖∇f + Jᵀy‖ with little weight on variables near a bound, whose multipliers take up the rest."""
     free = FreeVariables(replace(whole, start=np.clip(whole.start, whole.lower, whole.upper)))
     nlp = with_slacks(free.nlp)
     x, (gradient, jacobian) = nlp.start, nlp.derivatives(nlp.start)
     if not (len(x) and finite(x, gradient, jacobian)):
-        return request
+        return None
     size = np.maximum(1, np.abs(x))
     below, above = (x - nlp.lower) / size, (nlp.upper - x) / size
     kkt = KKT(nlp.hessian_pattern, nlp.jacobian_pattern)
@@ -30,16 +30,20 @@ def _with_multipliers(whole: NLP, request: Request) -> Request:
     kkt.factor((1 + (1e-2 / np.maximum(np.minimum(below, above), 1e-6)) ** 2) / size**2)
     y = kkt.solve(-gradient, np.zeros(kkt.rows), request.tolerance)[1]
     w = -gradient - transposed_product(nlp, jacobian, y)
-    w = np.where(np.where(w > 0, above, below) < 1e-3, w, 0)
+    held = np.where(w > 0, above, below) < 1e-3
+    # A large residual means that the wrong bounds bind, and to leave them takes longer than a cold start.
+    if not largest((w / np.maximum(1, np.abs(gradient)))[~held]) <= 0.03:
+        return None
+    w = np.where(held, w, 0)
     return replace(request, multipliers=y, bound_multipliers=free.expand(w) - free.expand(0 * w))
 
 
 def warm_then_cold(solve: Solver, nlp: NLP, request: Request) -> Outcome:
     """Tries a warm start where the request says that the start is near a solution."""
-    if not request.near or request.multipliers is not None:
-        return solve(nlp, request)
     with np.errstate(all="ignore"):
-        warm = _with_multipliers(nlp, request)
+        warm = _with_multipliers(nlp, request) if request.near and request.multipliers is None else None
+    if warm is None:
+        return solve(nlp, request)
     limit = request.max_iterations
     first = solve(nlp, replace(warm, max_iterations=_PATIENCE if limit is None else min(limit, _PATIENCE)))
     rest = request.after(first)
