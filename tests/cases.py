@@ -1,4 +1,4 @@
-"""The reference models, written through the public interface. `answers.json` has what the maximum principle gives for them.
+"""The reference models. `answers.json` has what the maximum principle gives for them.
 
 Keyword arguments change the economics; `unit` measures the stocks, and `money` the payoff, in other units.
 """

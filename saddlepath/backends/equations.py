@@ -168,21 +168,18 @@ class Equations:
     @cached_property
     def pure_state(self) -> Array:
         """The rows of g that contain no control."""
-        pure: Array = ~self.path_uses[:, self.nx :].any(axis=1)
-        return pure
+        return np.asarray(~self.path_uses[:, self.nx :].any(axis=1))
 
     @cached_property
     def pinned(self) -> Array:
         """Which of (x0, xT) an equality of its own fixes."""
         alone = self.boundary_equalities & (self.boundary_uses.sum(axis=1) == 1)
-        fixed: Array = self.boundary_uses[alone, :-1].any(axis=0)
-        return fixed
+        return np.asarray(self.boundary_uses[alone, :-1].any(axis=0))
 
     @cached_property
     def positive(self) -> Array:
         """Which of (x, u) stand bare under a log, root or fractional power."""
-        edges: Array = self.path_uses[[row.domain for row in self.path_rows]].any(axis=0)
-        return edges
+        return np.asarray(self.path_uses[[row.domain for row in self.path_rows]].any(axis=0))
 
     def open_at(self, end: Literal["start", "end"]) -> Array:
         """The pure-state rows of g that still restrict something at that end; fixed states make others redundant."""

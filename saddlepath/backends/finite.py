@@ -26,7 +26,7 @@ from saddlepath.backends.principle.structure import structure_of
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.refinement import first_nodes
 from saddlepath.backends.scatter import looks_convex
-from saddlepath.backends.scrutiny import better_start
+from saddlepath.backends.scrutiny import better_start, has_conjugate_point
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.solvers import SOLVERS
 
@@ -75,7 +75,10 @@ def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor:
     if sharp is None or sharp.accuracy > settings.tol:
         return None
     convex = looks_convex(problem, sharp.solution, natural)
-    if not convex and better_start(problem, sharp.solution, natural, floor) is not None:
+    if not convex and (
+        better_start(problem, sharp.solution, natural, floor) is not None
+        or has_conjugate_point(problem, sharp.solution)
+    ):
         return None
     return sharp.answering(Answer(sharp.solution, "optimal", "", "warm-start", convex=convex), settings.tol)
 
@@ -109,6 +112,23 @@ def _first_draft(problem: Problem, guess: Guess, run: Run, floor: float) -> Answ
     return again
 
 
+def _finished(problem: Problem, rough: Answer, guess: Guess, run: Run, floor: float) -> Answer:
+    if problem.equations.discrete:
+        return finish_periods(problem, rough, guess.natural, run, floor) if rough.status == "optimal" else rough
+    # A solver stalls where a marginal product is infinite, as at k(T) = 0, although it is close enough.
+    if rough.status not in ("optimal", "inaccurate"):
+        return rough
+    if has_wandered_off(problem, rough.solution):
+        # The solver may only have lost sight of the gains, and then refining is slow and leads nowhere.
+        message = "The horizon went far beyond its guess and did not settle. Try a later guess for it."
+        return sharpened(problem, rough, guess.natural, run, floor) or replace(rough, status="failed", message=message)
+    if has_collapsed(problem, rough.solution):
+        corner = ending_at_once(problem, rough, partial(solve_finite, guess=guess, run=run))
+        if corner is not None:
+            return corner
+    return finish_paths(problem, rough, guess.natural, run, floor)
+
+
 def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, rough: Answer | None = None) -> Answer:
     """`rough` is a direct solution to start from. A stationary point that is no minimum is left for a better one."""
     discrete = problem.equations.discrete
@@ -117,29 +137,16 @@ def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, 
         return exact
     best: Answer | None = None
     for _ in range(_ESCAPES):
-        answer = rough = rough or _first_draft(problem, guess, run, floor)
-        if rough.status in ("optimal", "inaccurate") and has_wandered_off(problem, rough.solution):
-            # The solver may only have lost sight of the gains, and then refining is slow and leads nowhere.
-            message = "The horizon went far beyond its guess and did not settle. Try a later guess for it."
-            answer = sharpened(problem, rough, guess.natural, run, floor)
-            return answer or replace(rough, status="failed", message=message)
-        if rough.status in ("optimal", "inaccurate") and has_collapsed(problem, rough.solution):
-            corner = ending_at_once(problem, rough, partial(solve_finite, guess=guess, run=run))
-            if corner is not None:
-                return corner
-        # A solver stalls where a marginal product is infinite, as at k(T) = 0, although it is close enough.
-        if rough.status == "optimal" or (rough.status == "inaccurate" and not discrete):
-            answer = (finish_periods if discrete else finish_paths)(problem, rough, guess.natural, run, floor)
-        if best is not None and answer.status == "unbounded":
-            return answer
-        solved = answer.status in ("optimal", "inaccurate")
-        if best is not None and not (
-            solved and answer.solution.objective < best.solution.objective - 1e-9 * abs(best.solution.objective)
-        ):
-            # Multipliers that are not unique can make a minimum look like a saddle; it stands if nothing nearby is better.
-            if discrete and solved:
-                return best
-            break
+        answer = _finished(problem, rough or _first_draft(problem, guess, run, floor), guess, run, floor)
+        if best is not None:
+            solved, before = answer.status in ("optimal", "inaccurate"), best.solution.objective
+            if answer.status == "unbounded":
+                return answer
+            if not (solved and answer.solution.objective < before - 1e-9 * abs(before)):
+                # Multipliers that are not unique can make a minimum look like a saddle.
+                if discrete and solved:
+                    return best
+                break
         better = better_start(problem, answer.solution, guess.natural, floor) if answer.status == "optimal" else None
         if better is None:
             return answer

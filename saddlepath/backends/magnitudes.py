@@ -21,6 +21,8 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import depends, pick
 from saddlepath.backends.problem import Problem
 
+_BOUND = 0.4
+"""The weight of a bound, which may lie far from where its variable goes."""
 _POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": np.divide, "neg": operator.neg,
@@ -58,7 +60,7 @@ class _Balance:
 
     def apply(self, name: str, *operands: Any) -> Any:
         if not any(isinstance(operand, _Size) for operand in operands):
-            function = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
+            function: Any = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
             return np.asarray(function(*operands), float)
         sizes = [self.size(operand) for operand in operands]
         first, last = sizes[0], sizes[-1]
@@ -80,16 +82,18 @@ class _Balance:
         self.alike(last, 0 * last, 0.01 if name == "log" else 0.5 * self.weight)
         return _Size(0 * last)
 
-    def fit(self) -> Array:
-        count = len(self.unit) - 1
-        statements = np.vstack([*self.statements, self.unit[:-1]])
-        weights = np.concatenate([self.weights, np.full(count, 1e-4)])
+    def fit(self, given: list[tuple[Array, Array | None]], weight: float, without: float = 0.0) -> Array:
+        """With the `given` pairs alike at this weight, and `without` the statements of another."""
+        count, extra = len(self.unit) - 1, [first - second for first, second in given if second is not None]
+        statements = np.vstack([*self.statements, *extra, self.unit[:-1]])
+        weights = np.concatenate([self.weights, np.full(len(extra), weight), np.full(count, 1e-4)])
+        weights[weights == without] = 0
         matrix, target = statements[:, :-1], -statements[:, -1]
         trust = weights
         for _ in range(12):  # iteratively reweighted least squares
             logs = np.linalg.solve((matrix.T * trust) @ matrix, (matrix.T * trust) @ target)
             trust = weights / np.maximum(abs(matrix @ logs - target), 1.0)
-        return np.exp(logs.clip(-100, 100))
+        return np.asarray(np.exp(logs.clip(-100, 100)))
 
 
 def time_scale(problem: Problem) -> float:
@@ -123,10 +127,12 @@ def natural_magnitudes(problem: Problem, known: Array) -> Array:
 
     def build() -> list[Graph]:
         equal, equal_ends = equations.path_equalities, equations.boundary_equalities
+        # Declared initial and final values are among the known ones.
+        stated = equal_ends & np.array([row.variable is None for row in equations.boundary_rows], bool)
         return [
             Graph(points, [equations.dynamics, equations.running, pick(equations.path, np.flatnonzero(equal))]),
             Graph(points, [pick(equations.path, np.flatnonzero(~equal))]),
-            Graph(ends, [ca.vertcat(equations.terminal, pick(equations.boundary, np.flatnonzero(equal_ends)))]),
+            Graph(ends, [ca.vertcat(equations.terminal, pick(equations.boundary, np.flatnonzero(stated)))]),
             Graph(ends, [pick(equations.boundary, np.flatnonzero(~equal_ends))]),
         ]
 
@@ -135,11 +141,11 @@ def natural_magnitudes(problem: Problem, known: Array) -> Array:
     times = problem.start + scale * np.linspace(0.03, 0.97, 7)
     balance = _Balance(nx + equations.nu)
     sizes = [_Size(unit) for unit in balance.unit[:-1]]
-    at_points = [[times], sizes[:nx], sizes[nx:], problem.data(times).T]
+    at_points: list[Any] = [[times], sizes[:nx], sizes[nx:], problem.data(times).T]
     at_ends = [[problem.start + scale], sizes[:nx], sizes[:nx], problem.end_data(problem.start + scale)[0]]
     with np.errstate(all="ignore"):
         rates = graphs[0].replay(at_points, balance.apply)[0]
-        balance.weight = 0.4  # a bound may lie far from where the variable goes
+        balance.weight = _BOUND
         graphs[1].replay(at_points, balance.apply)
         graphs[3].replay(at_ends, balance.apply)
         balance.weight = 1.5
@@ -147,6 +153,7 @@ def natural_magnitudes(problem: Problem, known: Array) -> Array:
         period = balance.unit[-1] * (0.0 if equations.discrete else np.log(scale))
         for state, rate in zip(sizes, rates, strict=False):
             balance.alike(state.form - period, balance.size(rate), 0.5)
-        for size, value in zip(sizes, known, strict=True):
-            balance.alike(size.form, balance.size(value), 3.0)
-    return balance.fit()
+        given = [(size.form, balance.size(value)) for size, value in zip(sizes, known, strict=True)]
+    # A stock that starts at a rounding error says nothing about the flows that fill it.
+    negligible = known < 1e-5 * balance.fit(given, 0.1, without=_BOUND)
+    return balance.fit([pair for pair, skip in zip(given, negligible, strict=True) if not skip], 4.0)

@@ -49,7 +49,7 @@ def radau(count: int) -> tuple[Array, Array]:
 def interpolation(nodes: Array, fractions: Array, derivative: bool = False) -> Array:
     """The matrix that takes values at `nodes` to the interpolant's values, or slopes, at `fractions`."""
     degree = len(nodes) - 1
-    coefficients = np.linalg.inv(basis(nodes, degree))
+    coefficients: Array = np.linalg.inv(basis(nodes, degree))
     if derivative:
         coefficients = 2 * legendre.legder(coefficients)
     matrix: Array = basis(fractions, len(coefficients) - 1) @ coefficients

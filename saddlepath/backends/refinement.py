@@ -56,7 +56,7 @@ def first_nodes(problem: Problem, guess: Guess, settings: Settings, early: bool 
 
 
 def refined_nodes(activity: Activity, defects: Array, settings: Settings) -> Array | None:
-    """Finer where the states' defects are large, where the active rows change, and at the ends. None at the size limit."""
+    """Finer where the defects are large, where the active rows change, and at the ends. None at the size limit."""
     equations, paths = activity.problem.equations, activity.solution.paths
     count = len(defects)
     changes = paths.interval(activity.times[[first for first, _, _ in activity.stretches()]], "left")
@@ -92,7 +92,7 @@ def with_atoms(problem: Problem, solution: Solution, sizes: Sizes) -> Solution:
 
 
 def direct_error(problem: Problem, solution: Solution, sizes: Sizes, seen: Inspection) -> float:
-    """The largest relative residual of the maximum principle, with those of the differential equations summed over time."""
+    """The largest relative residual of the maximum principle, with the differential equations' summed over time."""
     equations, paths = problem.equations, solution.paths
     equal = equations.path_equalities
     signs = np.where(equal, abs(seen.path), abs(np.minimum(-seen.path, seen.force)))

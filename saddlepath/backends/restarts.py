@@ -10,6 +10,7 @@ from saddlepath.backends.guess import Guess, guess_from
 from saddlepath.backends.mesh import uniform_mesh
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.scatter import MOST_VARIABLES, Scatter
+from saddlepath.backends.scrutiny import has_conjugate_point
 from saddlepath.backends.solution import Answer
 
 _STARTS, _STATIC_STARTS = 4, 12
@@ -27,8 +28,12 @@ def with_restarts(
     if scatter.is_convex():
         return answer
     remark = f"The model is not {'concave' if equations.sense < 0 else 'convex'}, so this optimum may be local"
-    if solve is None or problem.infinite or len(solution.paths.breaks) > _MOST_NODES:
-        return replace(answer, message=f"{answer.message} {remark}.")
+    small = len(solution.paths.breaks) <= _MOST_NODES
+    if small and has_conjugate_point(problem, solution):
+        message = "The path is stationary but no optimum: it passes a conjugate point. Try another guess."
+        answer = replace(answer, status="failed", message=message)
+    if solve is None or problem.infinite or not small:
+        return replace(answer, message=f"{answer.message} {remark}.") if answer.status == "optimal" else answer
     quick = Run(run.settings.for_a_trial(), run.timings)
     guess = replace(guess, horizon=solution.horizon)
     mesh = uniform_mesh(problem, 16, solution.horizon)
@@ -40,4 +45,5 @@ def with_restarts(
         other = solve(guess_from(problem, rival, guess.natural))
         if other.status == "optimal" and other.solution.objective < solution.objective - 1e-9 * abs(solution.objective):
             answer = other
-    return replace(answer, message=f"{answer.message} {remark}; it is the best from {len(trials) + 1} starts.")
+    remark += f"; it is the best from {len(trials) + 1} starts."
+    return replace(answer, message=f"{answer.message} {remark}") if answer.status == "optimal" else answer

@@ -16,7 +16,8 @@ def _power_of_two(values: Array) -> Array:
 
 
 def _finite_size(values: Array) -> Array:
-    return np.nan_to_num(abs(values), posinf=0.0)
+    sizes: Array = np.nan_to_num(abs(values), posinf=0.0)
+    return sizes
 
 
 def objective_size(nlp: NLP, point: Array, variables: Array) -> float:

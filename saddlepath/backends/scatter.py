@@ -55,6 +55,8 @@ class Scatter:
         )
 
     def is_convex(self) -> bool:
+        if self.problem.equations.switches.numel():
+            return False
         hessians = np.nan_to_num(np.vstack(self.at(self.points)[:2]), posinf=0, neginf=0)
         roots = np.linalg.eigvalsh(hessians * self.sizes * self.sizes[:, None])
         return bool((roots[:, 0] >= -1e-8 * roots[:, -1].clip(0)).all())

@@ -21,6 +21,18 @@ def is_no_worse(problem: Problem, sharp: Solution, rough: Solution, sizes: Sizes
     return bool(sharp.objective <= rough.objective + margin * worth)
 
 
+def has_conjugate_point(problem: Problem, solution: Solution) -> bool:
+    """Whether a variation over time lowers the cost, although the controls are best at every instant."""
+    if problem.equations.discrete or problem.infinite or not solution.end > problem.start:
+        return False
+    from saddlepath.backends.checks.ends import Ends
+    from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
+    from saddlepath.backends.checks.sample import Sample
+
+    sample = Sample(problem, solution, solution.paths)
+    return bool(second_variation(sample, Ends(sample))[0].max() > RESOLVED)
+
+
 def better_start(problem: Problem, solution: Solution, natural: Array, floor: float) -> Guess | None:
     """A start that leads downhill from a solution which is shown to be no minimum, and otherwise None."""
     nx = problem.equations.nx

@@ -86,7 +86,8 @@ class Instance:
             latest = math.inf if horizon.upper is None else self.number(horizon.upper)
             if not start <= earliest <= latest:
                 raise ModelError(
-                    f"The horizon's bounds, {earliest:g} and {latest:g}, must be in order and not before the start, {start:g}."
+                    f"The horizon's bounds, {earliest:g} and {latest:g}, must be in order "
+                    f"and not before the start, {start:g}."
                 )
             latest = min(latest, data_end(specification)) if data_end(specification) > earliest else latest
             end = min(max(self.number(horizon.guess), earliest), latest)

@@ -195,7 +195,7 @@ def _in_view(plans: list[Result], left: float, right: float) -> Array:
     rows = rows[np.isfinite(rows).all(axis=1)]
     shown = (rows[:, 0] >= left) & (rows[:, 0] <= right)
     rows = rows[shown] if shown.any() else rows
-    return rows.take(np.argsort(rows[:, 0]), axis=0)
+    return np.asarray(rows[np.argsort(rows[:, 0])])
 
 
 def _steady_states(model: Model) -> list[SteadyState]:

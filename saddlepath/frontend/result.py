@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from saddlepath.backends.checks.report import Report
-    from saddlepath.frontend.foresight import Horizons
     from saddlepath.backends.checks.violations import Violation
+    from saddlepath.frontend.foresight import Horizons
 
 SIMULATION = "simulation"
 """The `method` of a result from `Model.simulate`."""
@@ -35,7 +35,7 @@ SIMULATION = "simulation"
 
 @dataclass(frozen=True)
 class Arc:
-    """From `start` to `end`, the bounds and constraints named in `active` bind and the controls in `singular` are singular."""
+    """From `start` to `end`, the constraints named in `active` bind and the controls in `singular` are singular."""
 
     start: float
     end: float

@@ -138,3 +138,36 @@ def test_the_better_of_two_optima_is_found_and_called_local():
     result = m.solve()
     assert result.objective == approx(-1, rel=1e-9)  # (x + 1)² − 1 + 20(x² − 1)²
     assert "may be local" in result.message
+
+
+def test_a_warm_start_does_not_follow_an_optimum_that_has_become_a_saddle():
+    m, x, u = one_state(4, 0, final=0, u=(-1, 1))
+    m.dynamics(x, u)
+    m.minimize(u**2 - m.parameter("pull", 0.1) * x**2)
+    resting = m.solve()
+    assert resting.objective == approx(0, abs=1e-12)
+    # x = 0 stays stationary, but for a pull above (π/4)² the curve sin(πt/4) costs less.
+    assert m.solve(parameters={"pull": 1}, guess=resting).objective < 2 - 32 / np.pi**2
+
+
+def test_products_that_share_a_capacity_have_one_price_for_it():
+    m, payoff = Model("shared", horizon=5), 0
+    outputs = [m.control(f"u{k}", lower=0) for k in range(12)]
+    for k, u in enumerate(outputs):
+        x = m.state(f"x{k}", initial=0)
+        m.dynamics(x, u)
+        payoff = payoff + (1 + k / 10) * x - u**2
+    m.constrain(sum(outputs) <= 5, name="capacity")
+    m.maximize(payoff)
+    result = m.solve()
+    # At t = 0 a unit of product k is worth 5 + k/2. The best six are made, at 2u = 5 + k/2 − price.
+    assert result.multiplier("capacity", 0) == approx((6 * 5 + sum(range(6, 12)) / 2 - 10) / 6, rel=1e-7)
+    assert result.verify().ok
+
+
+@pytest.mark.parametrize("time", [{"periods": 2}, {"horizon": 2}])
+def test_a_stock_that_starts_at_a_rounding_error_is_still_used(time):
+    m, x, u = one_state(x0=3e-23, x=(0, 1), u=POSITIVE, **time)
+    m.dynamics(x, u - m.series("demand", [1, 9]) + ("periods" in time) * x)
+    m.minimize(u**2 / 2)
+    assert m.solve().objective == approx((2**2 + 8**2) / 2)

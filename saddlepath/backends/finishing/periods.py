@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from saddlepath.backends.checks.discrete import verify
 from saddlepath.backends.direct import Run
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.principle.periods import period_arcs, sharpen_periods
@@ -39,9 +40,13 @@ def finish_periods(problem: Problem, answer: Answer, natural: Array, run: Run, f
             sharp = sharp_periods(problem, rough, sizes, natural, settings, floor)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 1e-5):
             return sharp.answering(replace(answer, direct=rough), settings.tol)
+        if not problem.equations.static and not (report := verify(problem, rough, 10 * max(settings.tol, 1e-6))).ok:
+            failed = ", ".join(check.name for check in report.checks if not check.passed)
+            message = f"The solver's optimum could not be confirmed; these checks fail: {failed}. Try a guess."
+            return replace(answer, solution=rough, status="inaccurate", message=message)
     # The solver's tolerance holds in present value, so it loosens with the discount factor.
     error = settings.solver_tolerance * math.exp(min(max(problem.rate, 0) * (problem.horizon - problem.start), 700))
     if error <= settings.tol:
         return replace(answer, solution=rough)
-    message = "The optimality conditions of late periods, which the discounting hides from the solver, could not be confirmed."
+    message = "The conditions of late periods, which discounting hides from the solver, could not be confirmed."
     return replace(answer, solution=rough, status="inaccurate", message=message, accuracy=min(error, 1.0))

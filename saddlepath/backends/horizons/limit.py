@@ -155,7 +155,7 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
     best = replace(best, solver=first.solver, iterations=first.iterations)
     if error > tol:
         message = (
-            f"The solutions for ever longer horizons, up to {problem.start + lengths[-1]:.6g}, agree only to {error:.0e}. "
+            f"The plans for longer horizons, up to {problem.start + lengths[-1]:.6g}, agree only to {error:.0e}. "
             "The infinite horizon may have no optimum, or the discounting may be too weak to reach it."
         )
         return replace(best, status="inaccurate", message=message)
@@ -214,5 +214,5 @@ def continued(problem: Problem, solution: Solution, time: float) -> Solution:
         paths = solution.paths.between(problem.start, end).then(later.paths)
         solution = replace(solution, paths=paths, jumps=solution.jumps + later.jumps, arcs=arcs, tail=later.tail)
     raise SolveError(
-        f"The plan follows no constant growth rates, and could be continued only to t = {solution.end:.6g}, not to {time:g}."
+        f"The plan has no constant growth rates, and could be continued to t = {solution.end:.6g}, not to {time:g}."
     )

@@ -112,7 +112,7 @@ def resume_turnpike(
     for _ in range(2):
         part = truncated(problem, steady, horizon)
         answer = resume(part, _held(problem, steady, earlier, part.horizon), natural, run, _FLOOR)
-        needed = answer and _needed(problem, steady, answer.solution, settled, run.settings.tol)
+        needed = None if answer is None else _needed(problem, steady, answer.solution, settled, run.settings.tol)
         if answer is None or needed is None:
             return None
         if needed <= part.horizon:

@@ -34,8 +34,6 @@ from saddlepath.backends.solution import Jump, Solution, split
 
 DEGREE = 8
 _RELAY = 16
-_WIDEST_CELL = 24
-"""With more unknowns at a point, an interval is better left sparse."""
 _FRACTIONS = gauss(DEGREE)[0]
 _NODES = np.append(0.0, _FRACTIONS)
 _SLOPES = interpolation(_NODES, _FRACTIONS, derivative=True)
@@ -121,7 +119,7 @@ class BoundaryProblem:
         system.linear.append((rows[:, :, ny + nw - len(silent) :], levels, -1.0))
         self._levels = np.append(self._levels, levels)
         dates = self._relayed(index, count)
-        if law.unique and ny + nw <= _WIDEST_CELL:
+        if law.unique:
             columns = [points[:, used].reshape(count, -1), stages[:, 0], dates, np.tile(levels, (count, 1))]
             system.cells.append(Cells(np.hstack([rows.reshape(count, -1), onward]), np.hstack(columns), rows[0].size))
         system.add(
@@ -269,10 +267,10 @@ class BoundaryProblem:
         structure = self.structure.at(times)
         if not (np.diff(times) > 0).all():
             return Shot(structure, None, root.step, root.residual)
-        breaks = [
+        starts = [
             start + (end - start) * mesh[:-1] for start, end, mesh in zip(times, times[1:], self.meshes, strict=False)
         ]
-        breaks = np.concatenate([*breaks, times[-1:]])
+        breaks = np.concatenate([*starts, times[-1:]])
         paths = Piecewise.through(breaks, (_FRACTIONS, point[np.vstack(self._points)]))
         coefficients = np.pad(paths.coefficients, ((0, 0), (0, 1), (0, 0)))
         coefficients[:, :, self._differential] = Piecewise.through(

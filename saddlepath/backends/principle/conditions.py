@@ -77,8 +77,7 @@ def junction_kernel(
 def in_current_value(equations: Equations) -> Array:
     """The rows of b that concern the end alone. Their multipliers are solved for in current value."""
     uses = equations.boundary_uses
-    late: Array = ~uses[:, : equations.nx].any(axis=1)
-    return late
+    return np.asarray(~uses[:, : equations.nx].any(axis=1))
 
 
 def transversality(equations: Equations, multipliers: SX) -> tuple[SX, SX, SX]:

@@ -126,8 +126,8 @@ def detect(activity: Activity, free_end: bool) -> Structure:
             structure = structure.touching(0 if jump.time < solution.end else len(phases), frozenset({jump.row}))
 
     # Where a marginal product is infinite at zero, a stock can run out without any force in the direct solution.
-    last = solution.paths(solution.paths.breaks[-2:])[:, : equations.nx]
-    ending = equations.path_uses[:, : equations.nx][:, last[1] < 0.02 * last[0]].any(axis=1) & equations.open_at("end")
+    earlier, final = solution.paths(solution.paths.breaks[-2:])[:, : equations.nx]
+    ending = equations.path_uses[:, : equations.nx][:, final < 0.02 * earlier].any(axis=1) & equations.open_at("end")
     edges = [row for row in np.flatnonzero(ending).tolist() if equations.path_rows[row].domain]
     structure = structure.touching(len(phases), frozenset(edges))
 
@@ -147,8 +147,8 @@ def detect(activity: Activity, free_end: bool) -> Structure:
         whole_piece = ((given >= activity.edges[max(first - 1, 0)]) & (given <= times[last - 1])).sum() + (
             first == 0
         ) > 1
-        jump = not singular[index] <= set().union(*(singular[k] for k in neighbours)) and not whole_piece
-        if jump or _is_artefact(activity, (first + last - 1) // 2, active, beside, single):
+        switch = not singular[index] <= set().union(*(singular[k] for k in neighbours)) and not whole_piece
+        if switch or _is_artefact(activity, (first + last - 1) // 2, active, beside, single):
             structure = structure.without(index, frozenset(row for row in active if equations.pure_state[row]))
     spacing = np.diff(activity.edges)[np.searchsorted(times, breaks).clip(max=len(times) - 1)]
     return structure.tidied().with_breaks(breaks, 1.01 * spacing).tidied()

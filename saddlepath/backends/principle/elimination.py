@@ -14,6 +14,7 @@ import numpy as np
 from saddlepath.backends.nlp import Array, Pattern
 
 _BALANCE = 1e-6
+_LARGEST_DENSE = 120
 
 Solve = Callable[[Array], Array]
 
@@ -45,6 +46,27 @@ def _least_squares(places: tuple[Array, Array], entries: Array, soft: Array, loo
     return lambda targets: factors.solve(np.concatenate([np.zeros(width), targets]))[:width]
 
 
+def _split_cells(cells: Cells, places: Array, entries: Array) -> tuple[Solve, Array, Array]:
+    """Each cell's square block as a solver for stacks of columns, the rows below it, and the columns beside it."""
+    (count, height), width, size = cells.rows.shape, cells.columns.shape[1], cells.size
+    if size <= _LARGEST_DENSE:
+        dense = np.zeros((count, height, width))
+        dense.ravel()[places] = entries
+        return np.linalg.inv(dense[:, :size, :size]).__matmul__, dense[:, size:, :size], dense[:, :size, size:]
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    cell, row, column = np.unravel_index(places, (count, height, width))
+    below, beside = row >= size, column >= size
+    onward, border = np.zeros((count, height - size, size)), np.zeros((count, size, width - size))
+    onward[cell[below], row[below] - size, column[below]] = entries[below]
+    border[cell[beside], row[beside], column[beside] - size] = entries[beside]
+    square = ~below & ~beside
+    where = (cell * size + row)[square], (cell * size + column)[square]
+    factors = splu(sparse.csc_matrix((entries[square], where), shape=(count * size, count * size)))
+    return lambda stack: factors.solve(stack.reshape(count * size, -1)).reshape(stack.shape), onward, border
+
+
 class Elimination:
     """Where the entries of a pattern go once the cells are eliminated."""
 
@@ -65,27 +87,27 @@ class Elimination:
             borders = group.columns[rows[shared] // group.rows.shape[1], group.size :]
             columns[shared] = group.size + (borders == pattern.columns[chosen[shared], None]).argmax(axis=1)
             self._gathers.append((chosen, rows * group.columns.shape[1] + columns))
-        rows, columns = [pattern.rows[self._outer]], [pattern.columns[self._outer]]
+        all_rows, all_columns = [pattern.rows[self._outer]], [pattern.columns[self._outer]]
         for group in cells:
             pair = np.broadcast_arrays(group.rows[:, group.size :, None], group.columns[:, None, group.size :])
-            rows.append(pair[0].ravel())
-            columns.append(pair[1].ravel())
+            all_rows.append(pair[0].ravel())
+            all_columns.append(pair[1].ravel())
         self._places = (
-            (np.cumsum(self.kept_rows) - 1)[np.concatenate(rows)],
-            (np.cumsum(self.kept_columns) - 1)[np.concatenate(columns)],
+            (np.cumsum(self.kept_rows) - 1)[np.concatenate(all_rows)],
+            (np.cumsum(self.kept_columns) - 1)[np.concatenate(all_columns)],
         )
 
     def factor(self, entries: Array, soft: Array, loose: Array) -> Solve:
         """b → x for the matrix with these entries; see `_least_squares`."""
         blocks, outer = [], [entries[self._outer]]
         for group, (chosen, places) in zip(self.cells, self._gathers, strict=True):
-            dense, size = np.zeros((*group.rows.shape, group.columns.shape[1])), group.size
-            dense.ravel()[places] = entries[chosen]
             try:
-                inverse = np.linalg.inv(dense[:, :size, :size])
-            except np.linalg.LinAlgError:
+                inverse, onward, border = _split_cells(group, places, entries[chosen])
+            except (np.linalg.LinAlgError, RuntimeError):
+                if group.size > _LARGEST_DENSE:
+                    raise ArithmeticError from None
                 return Elimination(self.pattern, ()).factor(entries, soft, loose)
-            onward, response = dense[:, size:, :size], inverse @ dense[:, :size, size:]
+            response = inverse(border)
             blocks.append((group, inverse, onward, response))
             outer.append(-(onward @ response).ravel())
         reduced = _least_squares(self._places, np.concatenate(outer), soft[self.kept_rows], loose[self.kept_columns])
@@ -93,7 +115,7 @@ class Elimination:
         def solve(targets: Array) -> Array:
             targets, step, inner = targets.copy(), np.zeros(len(loose)), []
             for group, inverse, onward, _ in blocks:
-                inner.append(inverse @ targets[group.rows[:, : group.size], None])
+                inner.append(inverse(targets[group.rows[:, : group.size], None]))
                 targets[group.rows[:, group.size :]] -= (onward @ inner[-1])[:, :, 0]
             step[self.kept_columns] = reduced(targets[self.kept_rows])
             for (group, _, _, response), own in zip(blocks, inner, strict=True):

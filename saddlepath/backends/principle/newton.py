@@ -83,6 +83,6 @@ def find_root(
             continue
         point, residuals, step = trial, trial_residuals, following
         # While the old factors still contract fast, they are cheaper than new ones.
-        reusable = damping == 1 and contraction < 0.02
+        reusable = bool(damping == 1 and contraction < 0.02)
     worst = float(abs(residuals * weights).max(initial=0))
     return Root(point, length if math.isfinite(length) else math.inf, worst if math.isfinite(worst) else math.inf)

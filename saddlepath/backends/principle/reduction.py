@@ -23,6 +23,8 @@ from saddlepath.backends.principle.canonical import Canonical, canonical
 
 RANK = 1e-9
 _MOST_DIFFERENTIATIONS = 7
+_MOST_NODES = 5000
+"""Formulas larger than this are not differentiated again; they grow manyfold each time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,8 @@ def law_at(
         pivots = sorted(qr(coupling[kept], mode="r", pivoting=True)[1][: len(kept)].tolist()) if kept else []
         key = tuple(kept), tuple(pivots), tuple(dependent)
         if key not in law.derived:
+            if ca.n_nodes(law.algebraic) > _MOST_NODES:
+                return None
             law.derived[key] = law.differentiated(kept, pivots, dependent)
         law, floor = law.derived[key], np.concatenate([floor[kept], RANK * norms[dependent] / span])
     return None

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.pointwise import depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import runs
 from saddlepath.backends.principle.inspection import Inspection
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
-from saddlepath.backends.principle.structure import Structure
+from saddlepath.backends.principle.structure import Phase, Structure
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Solution, split
 
@@ -29,18 +31,32 @@ def without_collapsed(problem: Problem, structure: Structure, shortest: float) -
     if len(vanished) > 1:
         yield reduce(Structure.without, reversed(vanished), structure).tidied()
     phase = phases[index]
-    if 0 < index < len(phases) - 1 and lengths[index] < -shortest and not (phase.fixed or phases[index + 1].fixed):
-        # Two independent switches come in the other order.
-        before, after = phases[index - 1], phases[index + 1]
-        swapped = replace(phase, start=after.start, active=before.active ^ phase.active ^ after.active)
-        if before.active != after.active:
-            yield replace(
-                structure, phases=(*phases[:index], swapped, replace(after, start=phase.start), *phases[index + 2 :])
-            )
+    if lengths[index] < -shortest and (reordered := structure.reordered()) is not None:
+        yield reordered
     if not (phase.fixed and index < len(phases) - 1 and phases[index + 1].fixed):
         touches = frozenset(row for row in phase.active if problem.equations.pure_state[row])
         yield structure.without(index, touches).tidied()
         yield structure.without(index).tidied()
+
+
+def with_switches_apart(problem: Problem, structure: Structure) -> Iterator[Structure]:
+    """The structure in which rows on unrelated variables, which the mesh showed switching together, do so in turn."""
+    equations, nx = problem.equations, problem.equations.nx
+    moves = depends(equations.dynamics, equations.u)
+    controls = equations.path_uses[:, nx:] | (equations.path_uses[:, :nx] @ moves & equations.pure_state[:, None])
+    phases, ends = [structure.phases[0]], structure.times[2:]
+    for (before, phase), end in zip(pairwise(structure.phases), ends, strict=True):
+        groups: dict[bytes, set[int]] = {}
+        for row in sorted(before.active ^ phase.active):
+            groups.setdefault(controls[row].tobytes(), set()).add(row)
+        if phase.fixed or len(groups) < 2:
+            phases.append(phase)
+            continue
+        for k, rows in enumerate(groups.values()):
+            start = phase.start + 0.01 * k * (end - phase.start) / len(groups)
+            phases.append(Phase(start, phases[-1].active ^ rows, touches=frozenset() if k else phase.touches))
+    if len(phases) > len(structure.phases):
+        yield replace(structure, phases=tuple(phases))
 
 
 class Signs:
@@ -77,7 +93,8 @@ class Signs:
         structure = self.structure
         if self.boundary.max(initial=0) > threshold:
             yield replace(structure, binding=structure.binding ^ {int(self.boundary.argmax())})
-        proposals = [(self.excess[:, row].max(), self._enforcing, row) for row in range(self.excess.shape[1])]
+        proposals: list[tuple[float, Callable[[int, float], Iterator[Structure]], int]] = []
+        proposals += [(self.excess[:, row].max(), self._enforcing, row) for row in range(self.excess.shape[1])]
         proposals += [(self.pull[:, row].max(), self._releasing, row) for row in range(self.pull.shape[1])]
         proposals += [(violation, self._detaching, index) for index, violation in enumerate(self.atoms)]
         for violation, propose, subject in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
@@ -116,31 +133,22 @@ class Signs:
     def _stretches(self, violation: Array, threshold: float) -> list[tuple[float, float, float]]:
         """(start, end, worst time) of each stretch of violation; ends next to a junction move to it."""
         times, junctions = self.times, self.structure.times
+
+        def edge(inside: int, outside: int) -> float:
+            near, far = times[inside], times[np.clip(outside, 0, len(times) - 1)]
+            junction = junctions[abs(junctions - near).argmin()]
+            close = abs(junction - near) <= abs(far - near) + 1e-8 * self.sizes.span
+            return float(junction if close else (2 * near + far) / 3)
+
         found = []
         for first, last in runs(violation > threshold / 10):
             if violation[first:last].max() > max(threshold, 0.01 * violation.max()):
-                ends = []
-                for inside, outside in ((first, max(first - 3, 0)), (last - 1, min(last + 2, len(times) - 1))):
-                    nearest = junctions[abs(junctions - times[inside]).argmin()]
-                    reach = abs(times[inside] - times[outside]) + 1e-8 * self.sizes.span
-                    ends.append(
-                        float(
-                            nearest
-                            if abs(nearest - times[inside]) <= reach
-                            else (2 * times[inside] + times[outside]) / 3
-                        )
-                    )
+                start, end = edge(first, first - 3), edge(last - 1, last + 2)
                 worst = float(times[first + violation[first:last].argmax()])
-                if ends[0] >= ends[1]:
-                    ends = sorted(
-                        [
-                            ends[0],
-                            float(
-                                times[max(first - 2, 0)] if worst < ends[0] else times[min(last + 1, len(times) - 1)]
-                            ),
-                        ]
-                    )
-                found.append((ends[0], ends[1], worst))
+                if start >= end:
+                    beyond = np.clip(first - 2 if worst < start else last + 1, 0, len(times) - 1)
+                    start, end = sorted([start, float(times[beyond])])
+                found.append((start, end, worst))
         return found
 
     def _local(self, time: float) -> Local:

@@ -17,7 +17,7 @@ from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import Law, law_at
-from saddlepath.backends.principle.repair import Signs, without_collapsed
+from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
 from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.structure import Structure
 from saddlepath.backends.problem import Problem
@@ -91,7 +91,7 @@ class Sharpener:
         for k, phase in enumerate(structure.phases):
             active = tuple(sorted(phase.active))
             law = law_at(self.problem.equations, active, middles[k], values[k], data[k : k + 1], size[k], sizes.span)
-            if law is None:
+            if law is None or self.settings.out_of_time():
                 return None
             laws.append(law)
         return laws
@@ -103,7 +103,7 @@ class Sharpener:
         problem, tol = self.problem, self.settings.tol
         target = max(0.02 * tol, 2e-13)
         best: Sharp | None = None
-        rough, residual = guess, np.inf
+        rough, coarse, residual = guess, nodes, np.inf
         history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
             meshes = _phase_meshes(structure, nodes)
@@ -128,10 +128,11 @@ class Sharpener:
             threshold = max(10 * error, 1e-3 * tol, 1e-11)
             stuck = len(history) > 0 and shot.residual > max(0.9 * residual, 0.1 * tol)
             residual = shot.residual
-            if stuck or residual > max(100 * error, 0.1 * tol):
-                return best or (chain(signs.insertions(rough), signs.repairs(threshold)), guess, nodes)
+            if stuck or residual > max(100 * error if error < 1e-4 else 3 * error, 0.1 * tol):
+                others = with_switches_apart(problem, structure), signs.insertions(rough), signs.repairs(threshold)
+                return best or (chain(*others), guess, coarse)
             if signs.worst > threshold:
-                return best or (signs.repairs(threshold), guess, nodes)
+                return best or (signs.repairs(threshold), guess, coarse)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
             if structure.free_end and accuracy <= max(tol, 1e-7) and timing_imbalance(problem, guess) > max(1e-4, tol):
                 break

@@ -31,7 +31,7 @@ def _spread(expressions: SX, symbols: SX, sizes: SX) -> SX:
 
 
 def term_sizes(equations: Equations) -> Pointwise:
-    """(t, (x, u), d, their sizes, those of λ, time scale) → those of (g, μ, ∂H/∂u), the change of L, the turnover of x."""
+    """(t, (x, u), d, their sizes, those of λ, time scale) → those of (g, μ, ∂H/∂u), L's change, x's turnover."""
     return equations.cached("term sizes", lambda: _term_sizes(equations))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -89,6 +90,16 @@ class Structure:
             start = gone.start if gone.fixed else after.start if after.fixed else (gone.start + after.start) / 2
             phases[index] = Phase(start, after.active, gone.fixed or after.fixed, after.touches)
         return replace(self, phases=tuple(phases)).touching(index, gone.touches | touches)
+
+    def reordered(self) -> Structure | None:
+        """With junctions that have overtaken each other in the order of their times; None if they share a row."""
+        events = [(after, before.active ^ after.active) for before, after in pairwise(self.phases)]
+        if any(a.start > b.start and first & second for (a, first), (b, second) in combinations(events, 2)):
+            return None
+        phases = [self.phases[0]]
+        for phase, rows in sorted(events, key=lambda event: event[0].start):
+            phases.append(replace(phase, active=phases[-1].active ^ rows))
+        return replace(self, phases=tuple(phases))
 
     def tidied(self) -> Structure:
         """Without junctions at which nothing happens."""
