@@ -84,7 +84,6 @@ def _present(result: Result, arguments: Namespace) -> None:
 def _solve(arguments: Namespace) -> None:
     _check_outputs(arguments)
     model, options, entry = model_from(arguments), _solving(arguments), entry_named(arguments.model)
-    as_in_the_book = isinstance(entry, textbook.Example) and not (arguments.set or arguments.data)
     guess = saddlepath.load(arguments.guess) if arguments.guess else None
     result = model.solve(guess=guess, check=False, **options)
     failure = SolveError(f"{model.name}: {result.status}. {result.message}")
@@ -93,7 +92,7 @@ def _solve(arguments: Namespace) -> None:
             _present(result, arguments)
             failure = SolveError(f"{model.name}: inaccurate. The result above does not meet the tolerance.")
     finally:
-        if as_in_the_book:
+        if isinstance(entry, textbook.Example) and not (arguments.set or arguments.data):
             print(entry.report())
     if not result.success:
         raise failure

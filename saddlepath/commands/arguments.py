@@ -163,7 +163,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("figures", "draw the figures of the textbooks and of the economic models").add_argument
     add("names", nargs="*", metavar="NAME", help="such as chachuat-figure-3.8 or ramsey (default: all)")
     add("--out", required=True, metavar="DIR", help="the folder to write to")
-    add("--format", choices=("png", "pdf"), default="png")
+    add("--format", choices=("png", "pdf", "svg"), default="png", help="of the pictures (default: png)")
     return main
 
 

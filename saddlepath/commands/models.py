@@ -15,7 +15,8 @@ from typing import Any
 from saddlepath import AssumptionWarning, Model, ModelError, read_series
 from saddlepath.backends.errors import unknown_name
 from saddlepath.commands.arguments import PLACING, READING, TIMING
-from saddlepath.economics.catalogue import entries
+from saddlepath.economics.catalogue import Entry, entries
+from saddlepath.economics.textbook import Example
 from saddlepath.frontend.saving.records import digest
 from saddlepath.frontend.scripts import builder_in
 
@@ -39,12 +40,16 @@ def number(name: str, text: str) -> float:
         raise ModelError(f"{name} must be a number such as 0.05 or 1e3, and is {text!r}.") from None
 
 
-def entry_named(name: str) -> Any:
+def _as_listed(name: str) -> str:
+    return name.lower().replace("_", "-")
+
+
+def entry_named(name: str) -> Entry | Example | None:
     """The ready-made model or worked example of that name; None if a Python file is meant."""
     if re.search(r"\.py(:\w+)?$", name, re.IGNORECASE):
         return None
     known = entries()
-    entry = known.get(name.lower().replace("_", "-"))
+    entry = known.get(_as_listed(name))
     if entry is None:
         error = unknown_name("model", name, known)
         advice = "`saddlepath list` shows them all, and the name of a model file ends in .py."
@@ -54,8 +59,7 @@ def entry_named(name: str) -> Any:
 
 def _builder(name: str) -> Callable[..., Model]:
     if entry := entry_named(name):
-        build: Callable[..., Model] = entry.build
-        return build
+        return entry.build
     path, _, inner = (name, "", "") if name.lower().endswith(".py") else name.rpartition(":")
     return builder_in(path, inner or None)
 
@@ -120,6 +124,9 @@ def model_from(arguments: Namespace, varied: dict[str, list[float]] | None = Non
     model.set({name: value for name, value in values.items() if name not in passed})
     if given(arguments, ("start_date", "unit")):
         model.set_calendar(arguments.start_date, arguments.unit)
+    if entry_named(arguments.model):
+        # A variant, such as tobin-q, is built under the name of the model that it varies.
+        model._change(name=_as_listed(arguments.model))
     _note_unused_data(model, data)
     return model
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from saddlepath import Model, log, sqrt
+from saddlepath.economics import textbook
 from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
 from saddlepath.economics.investment import jorgenson, lesourne_leban
@@ -65,9 +64,6 @@ MODELS = {
 }
 
 
-def entries() -> dict[str, Entry]:
+def entries() -> dict[str, Entry | textbook.Example]:
     """The economic models, then the textbooks' worked examples."""
-    if importlib.util.find_spec("saddlepath.economics.textbook") is None:
-        return dict(MODELS)
-    textbook = importlib.import_module("saddlepath.economics.textbook")
-    return {**MODELS, **getattr(textbook, "entries", dict)()}
+    return {**MODELS, **textbook.entries()}

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from saddlepath import Model, Result
-from saddlepath.backends.errors import unknown_name
 from saddlepath.economics.catalogue import MODELS
 from saddlepath.economics.drawing import Drawing, Picture, panels, phases
 from saddlepath.frontend.style import figure_style
@@ -26,8 +25,6 @@ def names() -> list[str]:
 
 def draw(name: str) -> Drawing:
     """Solves the model, and the variants that the figure sets beside it."""
-    if name not in _FIGURES:
-        raise unknown_name("figure", name, _FIGURES)
     title, _, caption = (inspect.getdoc(_FIGURES[name]) or name).partition("\n\n")
     figure, numbers = _FIGURES[name](MODELS[name].build)
     with figure_style():

@@ -15,7 +15,7 @@ from saddlepath.backends.solution import Tail
 Columns = Callable[[Array], Array]
 """From n times to an (n, columns) array."""
 
-NODES, WEIGHTS = gauss(9)
+NODES, _ = gauss(9)
 _MOST_INTERVALS, _HALVINGS, _FEWEST = 4000, 36, 16
 
 

@@ -163,3 +163,7 @@ def test_a_worked_example_shows_the_books_values(run):
 def test_figures(run):
     run("figures --out figures chachuat-figure-1.1")
     assert {path.suffix for path in Path("figures").iterdir()} == {".png", ".csv", ".html"}
+
+
+def test_a_variant_goes_by_the_name_that_was_asked_for(run):
+    assert run("solve tobin_q --set T=5 --intervals 5").startswith("tobin-q: optimal")

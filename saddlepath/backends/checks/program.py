@@ -74,7 +74,6 @@ class Program:
         self.logs = np.repeat(logs, width)[: self.size]
         at_end = equations.boundary_uses[:, nx:].any(axis=1)
         self.row_logs = np.concatenate([np.repeat(logs[1:], nx), np.repeat(logs, ng), at_end * logs[-1]])
-        self.row_times = np.concatenate([np.repeat(times[1:], nx), np.repeat(times, ng), times[-1 * at_end]])
         self.equalities = np.concatenate(
             [np.ones(count * nx, bool), np.tile(equations.path_equalities, count + 1), equations.boundary_equalities]
         )

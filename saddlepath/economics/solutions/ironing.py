@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
-from saddlepath.economics.solutions.numerics import Function, antiderivative, require, rising_root
+from saddlepath.economics.solutions.numerics import Array, Function, antiderivative, require, rising_root
 
 _SCAN = 2000
 _UNREACHABLE = 1e25

@@ -8,12 +8,13 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from saddlepath import Free, Model, ModelError, derivative
-from saddlepath.backends.nlp import Array
 from saddlepath.frontend.fitting import accumulated, fit
 
+Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[..., Any]
 
 

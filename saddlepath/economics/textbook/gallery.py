@@ -7,6 +7,7 @@ import io
 import re
 import sys
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,6 @@ from typing import Any
 from tqdm import tqdm
 
 from saddlepath import ModelError, SolveError
-from saddlepath.backends.errors import unknown_name
 from saddlepath.economics import figures as economic
 from saddlepath.economics.textbook import algorithm_figures, control_figures, program_figures, variation_figures
 from saddlepath.economics.textbook.example import Example
@@ -49,7 +49,11 @@ def _selected(names: Iterable[str] | str | None) -> set[str]:
         number = re.sub(r"^(chachuat-)?(fig(ure)?-)?", "", str(name).lower())
         meant = {name, f"chachuat-figure-{number}", *([f"chachuat-{number}"] if "fig" not in str(name) else [])}
         if not (found := {other for other in known if re.sub(r"(?<=\d)[ab]$", "", other) in meant or other in meant}):
-            raise unknown_name("figure or example", name, known)
+            hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(str(name), known, n=1))
+            raise ModelError(
+                f"There is no figure or example {name!r}.{hint} Give a name from `saddlepath list`, "
+                "or a figure of the book such as chachuat-figure-3.9."
+            )
         chosen |= found
     pairs = [{figure.name, figure.example or figure.name} for figure in figures.values()]
     return chosen.union(*(pair for pair in pairs if pair & chosen))
@@ -93,7 +97,7 @@ def _tasks(chosen: set[str], save: Callable[..., Picture]) -> list[tuple[str, It
 
 def write_gallery(out: FilePath, names: Iterable[str] | str | None, format: str, progress: bool) -> Path:
     if format not in _FORMATS:
-        raise unknown_name("format", format, _FORMATS)
+        raise ModelError(f"There is no format {format!r}. Choose from: {', '.join(_FORMATS)}.")
     folder = Path(out).expanduser()
     tasks = _tasks(_selected(names), partial(_saved, folder, format))
     try:

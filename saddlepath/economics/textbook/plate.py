@@ -15,7 +15,7 @@ from saddlepath.frontend.style import GUIDE, PALETTE, figure_style, new_figure
 if TYPE_CHECKING:
     import pandas as pd
 
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
+BLUE, RED, GREEN, _, _, SKY, BLACK = PALETTE
 Range = tuple[float, float]
 
 
