@@ -18,6 +18,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Arc, Jump, Solution, by_period, split
 from saddlepath.frontend import implied
+from saddlepath.frontend.expression import keyed_by_name
 from saddlepath.frontend.fitting import Columns, accumulated, fit, interpolated, nodes_of, settling, tail_through
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.request import as_path
@@ -56,7 +57,7 @@ def _columns(instance: Instance, paths: Mapping[Any, Any], prices: Mapping[Any, 
     states = [state.name for state in equations.states]
     everything = [*states, *(control.name for control in equations.controls)]
     for argument, given, names in (("paths", paths, everything), ("shadow_prices", prices, states)):
-        named = {getattr(key, "name", key): value for key, value in given.items()}
+        named = keyed_by_name(given)
         for name in named.keys() - set(names):
             raise unknown_name("state or control" if argument == "paths" else "state", name, names)
         if missing := [name for name in names if name not in named]:

@@ -11,6 +11,7 @@ import numpy as np
 from saddlepath.backends.checks import classification
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
+from saddlepath.frontend.expression import keyed_by_name
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.result import Result
 from saddlepath.frontend.verification import check_tolerance
@@ -58,7 +59,7 @@ def _coordinates(names: list[str], point: Any) -> Array:
     if isinstance(point, Result):
         point = {name: point.value(name) for name in names}
     if hasattr(point, "items"):
-        given = {getattr(key, "name", key): value for key, value in point.items()}
+        given = keyed_by_name(point)
         for name in given.keys() - names:
             raise unknown_name("variable", name, names)
         if missing := [name for name in names if name not in given]:

@@ -15,6 +15,7 @@ from saddlepath.backends.solution import Solution, split
 from saddlepath.backends.variations import Extremal, hamiltonian, slope_columns
 from saddlepath.frontend.curves import given_curves
 from saddlepath.frontend.declaring import Declarations
+from saddlepath.frontend.expression import name_of
 from saddlepath.frontend.result import Result
 from saddlepath.frontend.verification import check_tolerance
 
@@ -74,7 +75,7 @@ class CurveReport:
         times = np.full(1 + int(np.prod(shape)), float(t))
         z = self._solution(times)
         for key, slope in slopes.items():
-            if (name := getattr(key, "name", key)) not in columns:
+            if (name := name_of(key)) not in columns:
                 raise unknown_name("curve", name, columns)
             split(equations, z).u[1:, columns[name]] = np.broadcast_to(slope, shape).ravel()
         values = equations.sense * hamiltonian(problem, times, z, times)

@@ -16,6 +16,7 @@ from saddlepath.frontend import implied
 from saddlepath.frontend.calculus import derivative
 from saddlepath.frontend.candidate import solution_of
 from saddlepath.frontend.declaring import Declarations
+from saddlepath.frontend.expression import keyed_by_name
 from saddlepath.frontend.fitting import Columns, accumulated, fit, nodes_of
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.validation import check_kinds
@@ -24,7 +25,7 @@ from saddlepath.frontend.validation import check_kinds
 def _with_curves(model: Declarations, curves: Mapping[Any, Any]) -> tuple[Declarations, list[str]]:
     """A copy that defines the curves and then their slopes, so that their corners become breaks; and those names."""
     names, model = model._specification.names("state"), model.copy()
-    given = {getattr(key, "name", key): value for key, value in curves.items()}
+    given = keyed_by_name(curves)
     for name in given.keys() - set(names):
         raise unknown_name("curve", name, names)
     if missing := [name for name in names if name not in given]:

@@ -29,9 +29,8 @@ def _finished(figure: Figure, title: str, path: FilePath | None) -> Figure:
     return figure
 
 
-def _panels(names: Any, default: list[str], known: Iterable[str]) -> tuple[Figure, dict[str, Axes]]:
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    chosen = default if names is None else [str(getattr(n, "name", n)) for n in (names if several else [names])]
+def _panels(names: list[str] | None, default: list[str], known: Iterable[str]) -> tuple[Figure, dict[str, Axes]]:
+    chosen = default if names is None else names
     for name in set(chosen) - set(known):
         raise unknown_name("path", name, known)
     if not chosen:

@@ -206,6 +206,16 @@ class Symbol(Expression):
         return Symbol, (self.kind, self.name, self.owner)
 
 
+def name_of(key: Any) -> Any:
+    """Wherever a name is asked for, its symbol will do."""
+    return getattr(key, "name", key)
+
+
+def keyed_by_name(given: Any) -> dict[Any, Any]:
+    """A mapping whose keys are names or symbols, with names alone."""
+    return {name_of(key): value for key, value in given.items()}
+
+
 def _is_operand(value: object) -> bool:
     return isinstance(value, Expression | numbers.Real | np.ndarray | np.generic)
 

@@ -21,7 +21,7 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import column
 from saddlepath.backends.problem import Problem
 from saddlepath.frontend.declaring import Declarations
-from saddlepath.frontend.expression import COMPARISONS, Expression, symbols_in, walk
+from saddlepath.frontend.expression import COMPARISONS, Expression, keyed_by_name, symbols_in, walk
 from saddlepath.frontend.instance import parameter_value
 from saddlepath.frontend.specification import Free
 
@@ -55,7 +55,7 @@ class _Plan:
         self.staged: dict[str, list[str]] = {}
         self.starts: dict[str, str] = {}
         self.free = isinstance(specification.horizon, Free)
-        given = {getattr(key, "name", key): value for key, value in given.items()}
+        given = keyed_by_name(given)
         for name in given.keys() - {*specification.declarations, *["horizon"] * self.free}:
             raise unknown_name("control, variable or state", name, specification.declarations)
         if self.free:

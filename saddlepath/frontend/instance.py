@@ -15,7 +15,7 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.settings import MAX_INTERVALS
 from saddlepath.frontend.coverage import check_covered, data_end
-from saddlepath.frontend.expression import Operand, Symbol, as_expression, evaluate, symbols_in, walk
+from saddlepath.frontend.expression import Operand, Symbol, as_expression, evaluate, name_of, symbols_in, walk
 from saddlepath.frontend.lowering import Lowered, expressions_of, lower
 from saddlepath.frontend.specification import Free, Specification
 from saddlepath.frontend.validation import check_complete, check_numbers
@@ -35,7 +35,7 @@ def updated(values: Mapping[str, float], changes: Mapping[Any, Any] | None) -> d
         raise ModelError(f"parameters must be a mapping of names to numbers; it is {changes!r}.")
     merged = dict(values)
     for key, value in ({} if changes is None else changes).items():
-        name = getattr(key, "name", key)
+        name = name_of(key)
         if name not in values:
             raise unknown_name("parameter", name, values)
         merged[name] = parameter_value(name, value)

@@ -6,8 +6,6 @@ import math
 import unicodedata
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.files import FilePath, replacing
 from saddlepath.frontend.tables import round_times, table_at
@@ -61,7 +59,7 @@ def result_table(result: Result, path: FilePath | None, times: Any, names: Any, 
     points = round_times(result, 12) if times is None else result._reading.times(times)
     table = table_at(result, points)
     known = [name for name in table.columns if name != "t" or specification.calendar is None]
-    chosen = known if names is None else [getattr(name, "name", name) for name in np.array(names, object).ravel()]
+    chosen = known if names is None else specification.labels(names)
     for name in set(chosen) - set(table.columns):
         raise unknown_name("column", name, known)
     if specification.kind == "static":

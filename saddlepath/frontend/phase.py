@@ -15,7 +15,7 @@ from saddlepath.backends.field import Field
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import depends
 from saddlepath.backends.principle.canonical import canonical
-from saddlepath.frontend.expression import as_expression
+from saddlepath.frontend.expression import as_expression, name_of
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.lowering import varies
 from saddlepath.frontend.policy import Policy, interval, is_autonomous, widened
@@ -92,7 +92,7 @@ def _vertical(model: Model, asked: Any) -> int | None:
     suitable = [k for k in canonical(equations).curved if steering[k]]
     if asked is None:
         return suitable[0] if suitable and steering.sum() == 1 else None
-    name = getattr(asked, "name", asked)
+    name = name_of(asked)
     if name in (price, "shadow_price"):
         return None
     if name not in controls:

@@ -7,7 +7,6 @@ import os
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -48,8 +47,7 @@ def plot_result(result: Result, names: Any, path: FilePath | None, since: Any, u
     if path is None and _is_picture(result, names):
         names, path = None, names
     if names is not None:
-        several = isinstance(names, Iterable) and not isinstance(names, str)
-        chosen = [str(getattr(name, "name", name)) for name in (names if several else [names])]
+        chosen = result._instance.specification.labels(names)
         if not chosen:
             raise ModelError("Name at least one path to plot, or leave the names out.")
     with figure_style():

@@ -14,7 +14,7 @@ from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.solution import split
-from saddlepath.frontend.expression import symbols_in
+from saddlepath.frontend.expression import name_of, symbols_in
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.lowering import expressions_of
 from saddlepath.frontend.reading import shadow_price_label
@@ -70,7 +70,7 @@ class Policy:
         if not states or (state is None and len(states) > 1):
             choice = f"Name it with state=, from {', '.join(states)}." if states else "This model has none."
             raise ModelError(f"A policy is a function of one state. {choice}")
-        self.state: str = states[0] if state is None else getattr(state, "name", state)
+        self.state: str = states[0] if state is None else name_of(state)
         if self.state not in states:
             raise unknown_name("state", self.state, states)
         if points is not None and not (isinstance(points, int) and 2 <= points <= 100_000):
@@ -211,7 +211,7 @@ class Policy:
 
     def value(self, name: Any, state: Any) -> Any:
         """One column of `at`, at a value or an array of values of the state."""
-        name, known = getattr(name, "name", name), self.at(state)
+        name, known = self._original._specification.label(name), self.at(state)
         if name not in known:
             raise unknown_name("column of the policy", name, known.columns)
         return known[name].to_numpy().reshape(np.shape(state))[()]
@@ -224,7 +224,7 @@ class Policy:
         """The controls, or the named columns of `frame`, against the state."""
         from saddlepath.frontend.diagrams import plot_policy
 
-        return plot_policy(self, names, path)
+        return plot_policy(self, None if names is None else self._original._specification.labels(names), path)
 
     def __repr__(self) -> str:
         rows = self.frame.iloc[np.unique(np.linspace(0, self._points - 1, 11).astype(int))]

@@ -12,6 +12,7 @@ import pandas as pd
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.riccati import Sweep
+from saddlepath.frontend.expression import keyed_by_name
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import shadow_price_label
 
@@ -46,7 +47,7 @@ class Regulator:
         if state is None:
             return self._sweep.initial
         if hasattr(state, "items"):
-            given = {getattr(key, "name", key): value for key, value in state.items()}
+            given = keyed_by_name(state)
             for name in given.keys() - self.states:
                 raise unknown_name("state", name, self.states)
             state = [given.get(name, np.nan) for name in self.states]

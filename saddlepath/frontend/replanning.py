@@ -16,6 +16,7 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import gauss
 from saddlepath.backends.solution import split
 from saddlepath.frontend.dates import as_times, moment
+from saddlepath.frontend.expression import name_of
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.instance import parameter_value
 from saddlepath.frontend.restart import END, Restart, remainder
@@ -74,7 +75,8 @@ class Replanning:
 
     def value(self, name: Any, t: Any) -> Any:
         """A path as it came about, or a parameter as it was then believed to be."""
-        return self._joined(t, lambda plan, times: plan.value(name, times))
+        label = self.plans[0]._instance.specification.label(name)
+        return self._joined(t, lambda plan, times: plan.value(label, times))
 
     def shadow_price(self, state: Any, t: Any) -> Any:
         """In current value, by the plan then in force."""
@@ -103,7 +105,8 @@ class Replanning:
         """States and controls, or the named paths, over the parts of each plan that were given up."""
         from saddlepath.frontend.diagrams import plot_replanning
 
-        return plot_replanning(self, names, path)
+        labels = None if names is None else self.plans[0]._instance.specification.labels(names)
+        return plot_replanning(self, labels, path)
 
     def __repr__(self) -> str:
         missed = sum(not plan.success for plan in self.plans)
@@ -183,7 +186,7 @@ def _learn(model: Model, changes: Mapping[Any, Any]) -> dict[str, float]:
     """Changes parameters and series in `model`, and returns the states that were moved."""
     specification, moved = model._specification, {}
     for key, value in changes.items():
-        name, states = getattr(key, "name", key), specification.names("state")
+        name, states = name_of(key), specification.names("state")
         if name in model.parameters:
             model.set({name: value})
         elif name in specification.series:

@@ -19,7 +19,7 @@ from saddlepath.backends.settings import MAX_INTERVALS, Settings
 from saddlepath.backends.solvers import solver_named
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.frontend.dates import as_times
-from saddlepath.frontend.expression import Expression, evaluate
+from saddlepath.frontend.expression import Expression, evaluate, name_of
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import shadow_price_label
 from saddlepath.frontend.result import SIMULATION, Result
@@ -117,7 +117,7 @@ def hints_from(instance: Instance, guess: Result | Mapping[Any, Any] | None) -> 
             paths |= {name: partial(_held, guess, name) for name in shared}
     elif isinstance(guess, Mapping):
         for key, value in guess.items():
-            name = getattr(key, "name", key)
+            name = name_of(key)
             if name in declared:
                 paths[name] = as_path(instance, name, value)
             elif name in labels:

@@ -14,6 +14,7 @@ from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, split
 from saddlepath.frontend import export, latex
 from saddlepath.frontend.dates import as_times
+from saddlepath.frontend.expression import name_of
 from saddlepath.frontend.files import FilePath
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.iterates import shooting_columns
@@ -162,7 +163,7 @@ class Result:
 
     def value(self, name: Any, t: Any = None) -> Any:
         """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`."""
-        name, reading = getattr(name, "name", name), self._reading
+        name, reading = self._instance.specification.label(name), self._reading
         constants = self._instance.parameters | reading.totals
         if name in constants:
             return constants[name] if t is None else _shaped(np.full(np.size(t), constants[name]), t)
@@ -173,7 +174,7 @@ class Result:
     def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
         """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
         self._check_optimized("shadow prices")
-        name, states = getattr(state, "name", state), self._instance.specification.names("state")
+        name, states = name_of(state), self._instance.specification.names("state")
         if name not in states:
             raise unknown_name("state", name, states)
         times = self._times(name, t)

@@ -12,6 +12,7 @@ import numpy as np
 
 from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
 from saddlepath.backends.neighbours import neighbours, same_arcs
+from saddlepath.frontend.expression import name_of
 from saddlepath.frontend.instance import Instance
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Sensitivity:
     """
 
     def __init__(self, result: Result, parameter: Any) -> None:
-        name, values = getattr(parameter, "name", parameter), result.parameters
+        name, values = name_of(parameter), result.parameters
         if name not in values:
             raise unknown_name("parameter", name, values)
         if result.status not in ("optimal", "inaccurate"):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from saddlepath.frontend.dates import Calendar
-from saddlepath.frontend.expression import Expression, Operand, Symbol
+from saddlepath.frontend.expression import Expression, Operand, Symbol, name_of
 from saddlepath.frontend.series import GivenPath
 
 
@@ -63,6 +64,17 @@ class Specification:
     def names(self, *kinds: str) -> list[str]:
         """The declared names of these kinds, kind by kind."""
         return [name for kind in kinds for name, entry in self.declarations.items() if entry.symbol.kind == kind]
+
+    def label(self, key: Any) -> Any:
+        """The name under which results report a symbol, or an expression that `define` returned."""
+        if isinstance(key, Symbol) and key.kind != "time":
+            return key.name
+        return next((name for name, defined in self.definitions.items() if defined is key), name_of(key))
+
+    def labels(self, keys: Any) -> list[str]:
+        """The same for one or several."""
+        several = isinstance(keys, Iterable) and not isinstance(keys, str)
+        return [str(self.label(key)) for key in (keys if several else [keys])]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Specification, tuple(getattr(self, entry.name) for entry in fields(self) if entry.init)

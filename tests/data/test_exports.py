@@ -119,3 +119,17 @@ def test_a_static_result_is_bars_and_one_row(tmp_path):
     assert sum(bar.get_width() for bar in result.plot().axes[0].patches) == approx(5000)
     result.to_excel(tmp_path / "a.xlsx")
     assert pd.read_excel(tmp_path / "a.xlsx", engine="calamine").sum(axis=1).tolist() == approx([5000])
+
+
+def test_what_define_returns_stands_for_its_name():
+    m = Model("defined", horizon=1)
+    x, u = m.state("x", initial=0, final=1), m.control("u")
+    double = m.define("double", 2 * x)
+    m.dynamics(x, u)
+    m.minimize(u**2)
+    result = m.solve()
+    assert result.value(double, 0.25) == approx(0.5)
+    assert result.plot([double]).axes[0].lines[0].get_ydata()[-1] == approx(2)
+    assert "& double" in result.to_latex(names=double)
+    assert m.replan({0.5: {x: 0}}).value(double, 0.75) == approx(1)
+    assert m.policy(over=(0, 1)).value(double, 0.3) == approx(0.6)

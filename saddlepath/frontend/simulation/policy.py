@@ -20,7 +20,7 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import Pointwise, column, depends, pick
 from saddlepath.frontend.dates import as_times
 from saddlepath.frontend.declaring import Declarations
-from saddlepath.frontend.expression import Expression
+from saddlepath.frontend.expression import Expression, keyed_by_name
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.result import Result
 from saddlepath.frontend.specification import Free
@@ -60,7 +60,7 @@ class Policy:
             if len(names := specification.names("control")) != 1:
                 raise ModelError("simulate takes an earlier result, or a mapping from the controls' names to policies.")
             controls = {names[0]: controls}
-        given = {getattr(key, "name", key): value for key, value in controls.items()}
+        given = keyed_by_name(controls)
         for name in given.keys() - {*specification.declarations, *["horizon"] * instance.problem.free}:
             raise unknown_name("control, variable or state", name, specification.declarations)
 

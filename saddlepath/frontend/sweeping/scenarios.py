@@ -14,6 +14,7 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.nlp import Array
 from saddlepath.frontend.data.reader import read_scenarios
+from saddlepath.frontend.expression import name_of
 from saddlepath.frontend.instance import parameter_value
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def _sized(values: Any) -> Any:
 
 
 def _names(keys: Iterable[Any]) -> list[Any]:
-    names = [getattr(key, "name", key) for key in keys]
+    names = [name_of(key) for key in keys]
     if len(set(names)) < len(names):
         raise ModelError(f"The sweep gives {max(names, key=names.count)!r} twice. Give it once.")
     return names
