@@ -167,3 +167,8 @@ def test_figures(run):
 
 def test_a_variant_goes_by_the_name_that_was_asked_for(run):
     assert run("solve tobin_q --set T=5 --intervals 5").startswith("tobin-q: optimal")
+
+
+def test_a_switch_of_a_ready_made_model_is_set_by_a_number(run):
+    run("solve hotelling --set monopoly=1 --set x0=1000 --csv out.csv")
+    assert pd.read_csv("out.csv").price.to_numpy() == approx((10 + 2) / 2)
