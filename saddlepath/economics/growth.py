@@ -13,6 +13,7 @@ from saddlepath.economics.building import (
     given,
     is_endless,
     isoelastic,
+    limit,
     parameters,
     ready_made,
 )
@@ -121,7 +122,8 @@ def life_cycle(
     """
     m = continuous("life-cycle", T)
     interest, impatience, first, last = parameters(m, r=r, rho=rho, a0=a0, bequest=bequest)
-    assets = m.state("assets", initial=first, final=last, lower=-given(m, "credit", credit))
+    debt = limit(m, "credit", credit)
+    assets = m.state("assets", initial=first, final=last, lower=None if debt is None else -debt)
     consumption = m.control("consumption", lower=0)
     if income is None:
         pay, rise, leaving, later = parameters(m, wage=wage, growth=growth, retirement=retirement, pension=pension)

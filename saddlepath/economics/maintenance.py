@@ -137,7 +137,7 @@ def thompson(
     x is the resale value. By default effectiveness = g0/√(1 + t).
     """
     m = continuous("thompson", T, guess=30)
-    rate, most = m.parameter("r", r), given(m, "u_max", u_max)
+    rate, most = m.parameter("r", r), limit(m, "u_max", u_max)
     x, u = m.state("value", initial=m.parameter("x0", x0)), m.control("maintenance", lower=0, upper=most)
     earnings, obsolescence, wear = given(m, "c_prod", c_prod), given(m, "gamma", gamma), given(m, "delta", delta)
     if effectiveness is None:
@@ -152,6 +152,7 @@ def thompson(
         rising=[obsolescence, wear],
         falling=[effect],
     )
-    m.assume("Pannek, Assumption 5.11 (5.22): maintenance cannot outweigh obsolescence", effect * most <= obsolescence)
+    outweighed = effect <= 0 if most is None else effect * most <= obsolescence
+    m.assume("Pannek, Assumption 5.11 (5.22): maintenance cannot outweigh obsolescence", outweighed)
     m.assume("Pannek, Assumption 5.12: running the machine pays, c_prod > r + delta", earnings > rate + wear)
     return m

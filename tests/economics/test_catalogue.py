@@ -115,3 +115,8 @@ def test_a_figure_comes_with_the_numbers_that_it_shows():
     assert production.get_ydata() == approx(drawing.numbers["Rate: production"].to_numpy())
     assert demand.get_ydata() == approx(10 + 4 * np.sin(np.pi * drawing.numbers.index.to_numpy() / 6))
     assert drawing.figure.get_suptitle() == drawing.title and "idle" in drawing.caption
+
+
+def test_without_a_credit_limit_consumption_is_level_where_interest_equals_impatience():
+    consumption = economics.life_cycle(credit=None).solve().value("consumption", [0, 20, 59])
+    assert consumption == approx(consumption[0])
