@@ -24,6 +24,7 @@ from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.reading import shadow_price_label
 from saddlepath.frontend.result import SIMULATION, Result
 from saddlepath.frontend.validation import check_kinds, check_symbols
+from saddlepath.frontend.verification import check_tolerance
 
 _COUNTS = {
     "intervals": (1, MAX_INTERVALS), "max_intervals": (1, MAX_INTERVALS), "degree": (1, 30), "substeps": (1, 10_000),
@@ -41,11 +42,10 @@ def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
             least, most = _COUNTS[name]
             if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
                 raise ModelError(f"{name} must be a whole number from {least} to {most:,}; it is {value!r}.")
-    for name, value in (("tol", given.get("tol")), ("time_limit", time_limit)):
-        if value is not None and not (isinstance(value, numbers.Real) and float(value) > 0):
-            raise ModelError(f"{name} must be a positive number; it is {value!r}.")
-    if given.get("tol", 0) >= 1:
-        raise ModelError(f"tol is a relative error, and must be below 1; it is {given['tol']!r}.")
+    if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) > 0):
+        raise ModelError(f"time_limit must be a positive number; it is {time_limit!r}.")
+    if "tol" in given:
+        check_tolerance(given["tol"])
     for name in ("backend", "method", "solver"):
         if not isinstance(given.get(name, ""), str):
             raise ModelError(f"{name} must be a name in quotes; it is {given[name]!r}.")

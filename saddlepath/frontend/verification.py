@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def check_tolerance(tol: object) -> None:
     if not (isinstance(tol, numbers.Real) and 0 < float(tol) < 1):
-        raise ModelError(f"tol must be a number between 0 and 1; it is {tol!r}.")
+        raise ModelError(f"tol is a relative error, and must be a positive number below 1; it is {tol!r}.")
 
 
 def verify(result: Result, tol: float | None) -> Report:
