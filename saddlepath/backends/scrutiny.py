@@ -30,7 +30,7 @@ def has_conjugate_point(problem: Problem, solution: Solution) -> bool:
     from saddlepath.backends.checks.sample import Sample
 
     sample = Sample(problem, solution, solution.paths)
-    return bool(second_variation(sample, Ends(sample))[0].max() > RESOLVED)
+    return bool(second_variation(sample, Ends(sample)).values.max() > RESOLVED)
 
 
 def better_start(problem: Problem, solution: Solution, natural: Array, floor: float) -> Guess | None:
