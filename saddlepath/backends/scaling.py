@@ -15,19 +15,18 @@ def _power_of_two(values: Array) -> Array:
     return rounded
 
 
-def _finite_size(values: Array) -> Array:
-    sizes: Array = np.nan_to_num(abs(values), posinf=0.0)
-    return sizes
+def finite_size(values: Array) -> Array:
+    return np.where(np.isfinite(values), abs(values), 0.0)
 
 
 def objective_size(nlp: NLP, point: Array, variables: Array) -> float:
     """How much the objective changes per variable, to second order, when each moves by its own size."""
     pattern = nlp.hessian_pattern
     curvature = nlp.hessian(point, 1.0, np.zeros(len(nlp.constraint_lower)))
-    size = _finite_size(nlp.derivatives(point)[0]) @ variables
+    size = finite_size(nlp.derivatives(point)[0]) @ variables
     # Near the edge of a log's domain, curvature over a whole size overstates the change.
     reach = np.minimum(variables, np.maximum(np.minimum(point - nlp.lower, nlp.upper - point), 0.0))
-    size += _finite_size(curvature) @ (reach[pattern.rows] * reach[pattern.columns]) / 2
+    size += finite_size(curvature) @ (reach[pattern.rows] * reach[pattern.columns]) / 2
     return float(size) / max(len(point) / 3, 1)
 
 
@@ -45,10 +44,10 @@ class Scaling:
         variables = _power_of_two(np.ones(len(nlp.start)) if nlp.magnitude is None else nlp.magnitude)
         pattern = nlp.jacobian_pattern
         rows = np.zeros(pattern.shape[0])
-        np.maximum.at(rows, pattern.rows, _finite_size(nlp.derivatives(nlp.start)[1]) * variables[pattern.columns])
+        np.maximum.at(rows, pattern.rows, finite_size(nlp.derivatives(nlp.start)[1]) * variables[pattern.columns])
         # A row that is flat at the start is sized by its value.
         rows = np.maximum(
-            rows, 1e-2 * _finite_size(nlp.values(nlp.start)[1] - np.nan_to_num(nlp.constraint_upper, posinf=0))
+            rows, 1e-2 * finite_size(nlp.values(nlp.start)[1] - np.nan_to_num(nlp.constraint_upper, posinf=0))
         )
         objective = objective_size(nlp, nlp.start, variables) or 1.0
         return cls(variables, _power_of_two(np.where(rows > 0, rows, 1.0)), float(_power_of_two(np.array(objective))))

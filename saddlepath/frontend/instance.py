@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -55,7 +55,7 @@ class Instance:
         return float(evaluate(as_expression(expression), self.parameters))
 
     def _positive(self) -> frozenset[str]:
-        """The paths that stand bare under a log, root or fractional power, outside any `where`."""
+        """The paths that stand bare under a log, root or fractional power, outside any `where`, and their caps."""
         names = set()
         for node in walk(expressions_of(self.specification), stop=("where", "initial")):
             base = node.operands[0] if node.operation in ("log", "sqrt", "power") else None
@@ -63,7 +63,29 @@ class Instance:
                 exponent = node.operands[1] if node.operation == "power" else as_expression(0.5)
                 if all(s.kind == "parameter" for s in symbols_in([exponent])) and self.number(exponent) % 1:
                     names.add(base.name)
-        return frozenset(names)
+        return frozenset(names | {stock for name, stock in self._capped() if name in names})
+
+    def _capped(self) -> Iterator[tuple[str, str]]:
+        """Pairs of a variable and a state, where the variable is at most a positive multiple of the state."""
+        specification = self.specification
+        pairs: list[Any] = [
+            (entry.symbol, entry.upper) for entry in specification.declarations.values() if entry.upper is not None
+        ]
+        for relation in specification.constraints.values():
+            if relation.operation != "equal":
+                pairs.append(relation.operands[:: 1 if relation.operation.startswith("less") else -1])
+        for low, high in pairs:
+            factors = high.operands if high.operation == "multiply" else (high, as_expression(1))
+            for stock, factor in (factors, factors[::-1]):
+                constant = all(symbol.kind == "parameter" for symbol in symbols_in([factor]))
+                if (
+                    isinstance(low, Symbol)
+                    and isinstance(stock, Symbol)
+                    and stock.kind == "state"
+                    and constant
+                    and self.number(factor) > 0
+                ):
+                    yield low.name, stock.name
 
     @cached_property
     def lowered(self) -> Lowered:

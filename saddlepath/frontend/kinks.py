@@ -169,4 +169,7 @@ def solve_smoothly(
         solved = answer.status in ("optimal", "inaccurate") and _is_tight(relaxed, instance, answer.solution)
         if solved or answer.status == "infeasible" or settings.out_of_time():
             return relaxed, answer
+        plain = solve_problem(problem, settings, hints(instance))
+        gave_up = plain.status in ("limit", "failed") and answer.status == "inaccurate"
+        return (relaxed, answer) if gave_up else (instance, plain)
     return instance, solve_problem(problem, settings, hints(instance))

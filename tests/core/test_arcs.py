@@ -8,6 +8,7 @@ from pytest import approx
 from sketch import POSITIVE, one_state
 
 from saddlepath import AccuracyWarning, Free, Model, exp, log, pi, sin, where
+from saddlepath.economics import lesourne_leban
 
 
 def car(horizon, x0, final=None, slowest=None):
@@ -171,3 +172,10 @@ def test_a_stock_that_starts_at_a_rounding_error_is_still_used(time):
     m.dynamics(x, u - m.series("demand", [1, 9]) + ("periods" in time) * x)
     m.minimize(u**2 / 2)
     assert m.solve().objective == approx((2**2 + 8**2) / 2)
+
+
+def test_a_firm_with_a_last_day_grows_as_if_it_had_none_and_then_pays_out_everything():
+    result = lesourne_leban(T=30).solve()
+    assert result.switching_times[:3] == approx([4.157379666, 7.876438855, 9.237172005], abs=1e-6)
+    assert result.value("equity", 30) == approx(0, abs=1e-7)
+    assert result.verify().ok

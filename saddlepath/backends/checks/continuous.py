@@ -12,12 +12,13 @@ from saddlepath.backends.checks.integration import costate_errors, costate_gaps,
 from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sample import SLIVER, Sample, values_at
-from saddlepath.backends.checks.sizes import finite_size, ratio
+from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.checks.structure import conclude, is_smooth
 from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import Piecewise
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import finite_size
 from saddlepath.backends.solution import Solution, split
 
 

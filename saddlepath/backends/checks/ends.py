@@ -7,11 +7,12 @@ import numpy as np
 
 from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import Sample, arguments, expansion_at, values_at
-from saddlepath.backends.checks.sizes import finite_size, ratio
+from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.equations import ANCHOR, Equations
 from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import Pointwise, column
+from saddlepath.backends.scaling import finite_size
 from saddlepath.backends.solution import split
 
 

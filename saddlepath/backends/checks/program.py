@@ -13,11 +13,12 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from saddlepath.backends.checks.sizes import finite_size, ratio, variable_sizes, worth_sizes
+from saddlepath.backends.checks.sizes import ratio, variable_sizes, worth_sizes
 from saddlepath.backends.equations import Equations
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import Pointwise, column
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import finite_size
 from saddlepath.backends.solution import Solution, split
 
 _LARGEST_EXPONENT = 700.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, finite_size, local_sizes, ratio, variable_sizes, worth_sizes
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, local_sizes, ratio, variable_sizes, worth_sizes
 from saddlepath.backends.limits import path_limits
 from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.mesh import subdivide
@@ -16,6 +16,7 @@ from saddlepath.backends.nlp import Array
 from saddlepath.backends.piecewise import Piecewise, gauss
 from saddlepath.backends.pointwise import Pointwise, column
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import finite_size
 from saddlepath.backends.solution import Solution, split
 
 SLIVER = 1e-3

@@ -11,16 +11,13 @@ from saddlepath.backends.guess import Hints, first_guess
 from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import finite_size
 
 NEGLIGIBLE = 1e-3
 """A quantity below this share of its peers is judged against that share, not against itself."""
 
 _WINDOWS = 24
 _natural: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
-
-
-def finite_size(values: Array) -> Array:
-    return np.where(np.isfinite(values), abs(values), 0.0)
 
 
 def ratio(errors: Array, sizes: Array) -> Array:
@@ -84,5 +81,10 @@ def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
 
 def worth_sizes(times: Array, terms: Array) -> Array:
     """The payoff at stake in each variable, from `terms[time, variable]`, with the negligible ones raised."""
-    largest = local_sizes(times, terms.max(axis=1, keepdims=True, initial=0))
+    largest = terms.max(axis=1, keepdims=True, initial=0)
+    inner = abs(times - (times[0] + times[-1]) / 2) < 0.49 * (times[-1] - times[0])
+    if inner.sum() > _WINDOWS:
+        # A marginal product that explodes at an end says nothing about the rest of the path.
+        largest = np.minimum(largest, 100 * largest[inner].max() or np.inf)
+    largest = local_sizes(times, largest)
     return np.maximum(terms, NEGLIGIBLE * np.where(largest > 0, largest, 1.0))

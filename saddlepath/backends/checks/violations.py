@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, finite_size, natural_sizes, reach
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, natural_sizes, reach
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.scaling import finite_size
 from saddlepath.backends.solution import Solution
 
 _TOLERANCE = 1e-6

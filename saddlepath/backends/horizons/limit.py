@@ -111,7 +111,7 @@ def _is_divergent(lengths: list[float], objectives: list[float], scale: float, f
     if final:
         return bool((abs(gains[1:]) > 0.98 * abs(gains[:-1])).all())
     steady = (abs(growth - 1) < 1e-6).all()
-    return bool(steady or (growth.min() > 1 and (growth[-1] > 1e3 or lengths[-1] > 60 * scale)))
+    return bool(steady or (growth.min() > 1 and (growth[-1] > 1e3 or lengths[-1] > 30 * scale)))
 
 
 def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:

@@ -134,6 +134,16 @@ class _Search:
         largest = np.maximum(abs(slopes).max(axis=2), 1e-300)
         return residuals / largest, slopes / largest[:, :, None], sizes
 
+    def at_rest(self, z: Array) -> Array:
+        """With the controls that hold these states still, and the prices that make those controls optimal."""
+        nx = self.equations.nx
+        for _ in range(12):
+            residuals, slopes, sizes = self.linearized(z, np.full(len(z), 1e-8))
+            slopes[:, :, :nx] = slopes[:, nx : 2 * nx] = 0
+            steps = _damped_steps(slopes, residuals)
+            z = z + sizes * steps / np.maximum(2 * abs(steps[:, : self.width]).max(axis=1), 1)[:, None]
+        return z
+
     def run(self, z: Array, smoothing: float) -> Array:
         """The points to which the starts converge."""
         found = []
@@ -260,5 +270,6 @@ def steady_states(
     pairs = [(low.z, high.z) for low, high in pairwise(states) if low.saddle and high.saddle]
     if pairs and starts:
         shares = np.linspace(0.1, 0.9, 9)[:, None]
-        note(search.run(np.vstack([low + shares * (high - low) for low, high in pairs]), 1e-8))
+        between = np.vstack([low + shares * (high - low) for low, high in pairs])
+        note(search.run(search.at_rest(between), 1e-8))
     return states
