@@ -69,7 +69,7 @@ def resume(problem: Problem, earlier: Solution, natural: Array, run: Run, floor:
             sharp = sharp_periods(problem, earlier, sizes, natural, settings, floor)
         elif len(problem.breaks(problem.start, end)) < MOST_PHASES:
             sharpener = Sharpener(problem, settings, natural, floor)
-            sharp = sharpener.sharpen(structure_of(problem, earlier, end), earlier, sizes, earlier.paths.breaks, 3)
+            sharp = sharpener.follow(structure_of(problem, earlier, end), earlier, sizes)
         else:
             return None
     if sharp is None or sharp.accuracy > settings.tol:

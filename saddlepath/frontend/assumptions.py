@@ -80,6 +80,21 @@ def _failure(assumption: Assumption, instance: Instance, result: Result | None) 
     if decisions and result is None:
         return None
     times = _times(instance, result)
+    if decisions:
+        return _failure_at(assumption, instance, result, times)
+    # In a sweep most assumptions do not concern the parameter that moves.
+    bounds = [instance.number(bound) for _, *ends in assumption.over for bound in ends]
+    inputs = [instance.parameters.get(symbol.name) for symbol in assumption.symbols()], bounds, times.tobytes()
+    known = instance.specification.lowered.get(("assumption", id(assumption)))
+    if known is None or known[0] is not assumption or known[1] != inputs:
+        known = assumption, inputs, _failure_at(assumption, instance, result, times)
+        instance.specification.lowered["assumption", id(assumption)] = known
+    place: str | None = known[2]
+    return place
+
+
+def _failure_at(assumption: Assumption, instance: Instance, result: Result | None, times: Array) -> str | None:
+    decisions = assumption.decisions()
     inside = (np.arange(_POINTS) + 0.5) / _POINTS
     spans = [(instance.number(low), instance.number(high)) for _, low, high in assumption.over]
     axes = [np.geomspace(a, b, _POINTS) if 0 < a < b else a + (b - a) * inside for a, b in spans]

@@ -79,7 +79,7 @@ def test_a_fine_mesh_passes_and_a_looser_tolerance_forgives():
     assert cases.example_3_22().solve(intervals=50).verify().ok
     coarse = cases.example_3_22().solve(intervals=2)
     assert (coarse.verify().ok, coarse.verify(tol=1e-2).ok) == (False, True)
-    with pytest.raises(ModelError, match="between 0 and 1"):
+    with pytest.raises(ModelError, match="below 1"):
         coarse.verify(tol=0)
 
 

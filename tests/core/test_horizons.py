@@ -92,6 +92,14 @@ def test_an_objective_that_diverges_is_reported(output, discount):
     assert caught.value.result.status == "unbounded"
 
 
+def test_slow_convergence_is_not_taken_for_convergence():
+    m, x, c = one_state(inf, x=POSITIVE)
+    m.dynamics(x, -c)
+    m.maximize(log(c) / (1 + m.t) ** 3)
+    result = m.solve(check=False, tol=1e-4)
+    assert abs(result.objective / (np.log(2) / 2 - 0.75) - 1) < result.accuracy
+
+
 def test_a_tree_is_cut_when_it_grows_at_the_rate_of_interest():
     m = Model("tree", horizon=Free(5))
     x = m.state("x", initial=1)

@@ -90,6 +90,9 @@ def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, flo
             return sharp.answering(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), settings.tol)
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
         error = max(error, timing_imbalance(problem, rough)) if problem.free else error
+        # Small residuals are no proof where the objective is itself small.
+        change = np.nan_to_num(abs(rough.objective - earlier) / (abs(rough.objective) or 1), nan=1.0)
+        error = max(error, min(float(change), 1.0))
         if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():
             break
         refined = draft(problem, finer, guess_from(problem, rough, natural, floor), run, floor)

@@ -140,6 +140,9 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
         wanted = max(problem.start + min(2 * scale, 0.3 * lengths[-2]), max(lasting, default=-math.inf) + 0.1 * scale)
         worth = abs(longer.objective) or 1.0
         change = abs(objectives[-1] - objectives[-2]) / max(worth, 0.01 * _worth(problem, sizes))
+        # Where the gains shrink slowly, as under hyperbolic discounting, the last one understates those to come.
+        if len(objectives) > 2 and abs(objectives[-1] - objectives[-2]) > 0.1 * abs(objectives[-2] - objectives[-3]):
+            change *= 10
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
         end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
         best = replace(answer, solution=_up_to(problem, longer, end), accuracy=error, direct=None)

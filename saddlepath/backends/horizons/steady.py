@@ -255,7 +255,7 @@ def steady_states(
     size = 2 * nx + problem.equations.nu + problem.equations.ng
     starts = min(starts, max(int(2e7 / size**3), 2))
     found = [search.run(search.starts(starts), 1e-2)] if starts else []
-    found += [] if seeds is None else [search.run(seeds, 1e-8)]
+    found += [] if seeds is None else [search.run(seeds, 1e-8 if starts else 1e-20)]
     states: list[Steady] = []
 
     def note(points: Array) -> None:

@@ -23,7 +23,6 @@ from saddlepath.backends.principle.conditions import (
 )
 from saddlepath.backends.principle.degeneracy import with_right_signs
 from saddlepath.backends.principle.elimination import Cells
-from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.newton import Root, find_root
 from saddlepath.backends.principle.reduction import Law
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
@@ -189,8 +188,9 @@ class BoundaryProblem:
         wider = self.guess(np.array([time - reach, time + reach]).clip(self.problem.start, self.structure.end))
         points = np.vstack([sides, sides.mean(axis=0), sides[[0, 0]]])
         split(equations, points).u[3:] = split(equations, wider).u
-        convex = [np.linalg.eigvalsh(Local.at(equations, time, z, data, size).curvature)[0] > -1e-7 for z in points]
-        if all(convex):
+        curvatures = np.nan_to_num(canonical(equations).slopes(np.array([time]), points, data)[0], posinf=1e100)
+        root = np.sqrt(split(equations, size.z).u / size.stationarity)
+        if np.linalg.eigvalsh(curvatures * root * root.T).min() > -1e-7:
             return tuple(curved)
         jumps = abs(np.diff(split(equations, wider / size.z).u, axis=0))[0]
         return tuple(control for control in curved if jumps[control] < 0.1)

@@ -75,9 +75,24 @@ class Sharpener:
                     attempts -= 1
                     outcome = self._settle(candidate, laws, guess, sizes, nodes)
                     if isinstance(outcome, Sharp):
+                        if all(law.unique and not law.silent for law in laws):
+                            self._remembered[candidate.signature] = laws
                         return outcome
                     pending.append(outcome)
         return None
+
+    def follow(self, structure: Structure, near: Solution, sizes: Sizes) -> Sharp | None:
+        """Sharpens a neighbouring problem's solution, first under the laws that its arcs last had."""
+        laws = self._remembered.get(structure.signature)
+        if laws is not None and (np.diff(structure.times) > 0).all():
+            outcome = self._settle(structure, laws, near, sizes, near.paths.breaks)
+            if isinstance(outcome, Sharp):
+                return outcome
+        return self.sharpen(structure, near, sizes, near.paths.breaks, 3)
+
+    @property
+    def _remembered(self) -> dict[object, list[Law]]:
+        return self.problem.equations.cached("laws by arcs", dict)
 
     def _middles(self, structure: Structure) -> Array:
         times = structure.times

@@ -11,6 +11,9 @@ from saddlepath.backends.solvers import solver_named
 _PATIENCE = 200
 """Iterations that `ip` gets; it rarely needs a quarter of them. IPOPT then gets three times as many."""
 
+_ALWAYS_REACHABLE = 1e-9
+"""A tighter tolerance is tried, but not insisted on: rounding may stand in its way."""
+
 _MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "failed")
 
 
@@ -23,6 +26,10 @@ def solve_automatically(nlp: NLP, request: Request) -> tuple[Outcome, str]:
     first = solver_named("ip")(nlp, request if limited else replace(request, max_iterations=_PATIENCE))
     if first.status == "optimal" or request.out_of_time() or (limited and first.status == "limit"):
         return first, "ip"
+    if request.tolerance < _ALWAYS_REACHABLE:
+        request = replace(request, tolerance=_ALWAYS_REACHABLE)
+        if first.status == "inaccurate":
+            return solve_automatically(nlp, request)
     # CasADi's build of IPOPT is several times faster than that in cyipopt's wheels.
     second = solver_named("casadi-ipopt")(nlp, request if limited else replace(request, max_iterations=3 * _PATIENCE))
     if request.out_of_time() or _MOST_TELLING.index(second.status) <= _MOST_TELLING.index(first.status):
