@@ -112,7 +112,9 @@ def envelope(times: Array, values: Array, smallest: Array, floor: float, prices:
     largest_so_far = np.where(np.arange(len(overall)) < len(overall) - prices, overall, np.maximum.accumulate(peaks))
     logs = np.log(np.maximum(hull, np.maximum(floor * largest_so_far, 1e-300)))
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
-    gradual = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0)).max(axis=0, initial=0) < 8
+    steps = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0))
+    # A power of time falls steeply at first, but unlike a drop to rounding noise it goes on falling.
+    gradual = (steps.max(axis=0, initial=0) < 8) | ((steps[1:] < 8) & (steps[1:] > 0.02)).all(axis=0)
     logs = np.where(one_sign & gradual & (largest > smallest), logs, np.log(overall))
 
     places, slopes = np.arange(count), np.diff(logs, axis=0, append=logs[-1:])

@@ -24,6 +24,7 @@ from saddlepath.backends.magnitudes import time_scale
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.detection import merged_arcs
+from saddlepath.backends.principle.sharpening import Sharp
 from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.problem import Problem
 from saddlepath.backends.refinement import first_nodes
@@ -163,9 +164,9 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
         )
         return replace(best, status="inaccurate", message=message)
     solution = replace(best.solution, tail=fitted_tail(problem, best.solution, sizes, tol))
-    if solution.tail is None and len(longer.arcs) > 1:
-        best = replace(best, message=f"{best.message} The arcs are listed up to t = {solution.end:.6g}.")
-    return _with_own_route(part, longer, replace(best, solution=solution), guess.natural, Run(given, run.timings))
+    listed = [f"The arcs are listed up to t = {solution.end:.6g}."] * (solution.tail is None and len(longer.arcs) > 1)
+    best = Sharp(solution, error, tuple(listed)).answering(best, tol)
+    return _with_own_route(part, longer, best, guess.natural, Run(given, run.timings))
 
 
 def _worth(problem: Problem, sizes: Sizes) -> float:

@@ -65,7 +65,7 @@ def _goes_on(problem: Problem, tail: Tail, sizes: Sizes, tol: float) -> bool:
     binds = equations.path_equalities | (z[0, system.first_multiplier :] != 0)
     conditions = [
         abs(rates - change) * sizes.span <= 100 * tol * scale[:, system.differential],
-        abs(stationarity) <= 100 * tol * balance,
+        abs(stationarity) <= 100 * tol * np.where(np.isfinite(balance), balance, 0),
         np.where(binds, abs(path), path) <= tol * slack,
         (z[:, system.first_multiplier :] >= 0) | equations.path_equalities,
     ]

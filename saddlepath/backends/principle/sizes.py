@@ -90,7 +90,9 @@ class Sizes:
         terms = term_sizes(equations)
         sizes = envelope(grid, primal, 1e-6 * natural, floor)(grid)
 
-        _, change, turnover = terms(grid, primal, data, sizes, 0 * costates, np.array([span]))
+        # Under a log or root, curvature over a size far above the value itself would overstate what is at stake.
+        steps = np.where(equations.positive & (primal > 0), np.minimum(sizes, 10 * primal), sizes)
+        _, change, turnover = terms(grid, primal, data, steps, 0 * costates, np.array([span]))
         change = np.nan_to_num(change[:, 0], posinf=0)
         # An empty stock is known only as well as the flows through it.
         empty = np.flatnonzero((abs(primal[:, :nx]) < 1e-9 * turnover).all(axis=0) & np.isfinite(turnover).all(axis=0))
