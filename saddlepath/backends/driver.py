@@ -24,7 +24,7 @@ from saddlepath.backends.settings import INDIRECT, Settings
 from saddlepath.backends.solution import Answer, Solution
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
-from saddlepath.backends.unstable import simulated_start
+from saddlepath.backends.unstable import by_lengthening, simulated_start
 
 
 def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -> Answer:
@@ -38,6 +38,8 @@ def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -
         warm = _solve(problem, guess_from(problem, earlier, guess.natural), None, run)
         if warm.status in ("optimal", "limit"):
             return warm
+    if (answer := by_lengthening(problem, guess, run)) is not None:
+        return answer
     solve = on_fixed_mesh if settings.intervals else solve_finite
     if (simulated := simulated_start(problem, guess)) is not None:
         answer = solve(problem, simulated, run, 0.0)
@@ -80,6 +82,8 @@ def _solve_whole(problem: Problem, hints: Hints, run: Run) -> Answer:
         # A user who gives a start or names a solver has chosen which optimum to look for.
         chosen = hints.paths or hints.solution or settings.solver != "auto" or settings.method == INDIRECT
         answer = with_restarts(problem, answer, guess, run, None if chosen else retry)
+    if answer.status == "optimal" and not np.isfinite(answer.solution.objective):
+        answer = replace(answer, status="failed", message="The objective is not a finite number along the plan found.")
     answer = explain(problem, answer, guess, run, retry)
     return _with_jumps_judged(problem, answer, guess) if answer.status == "optimal" else answer
 

@@ -15,6 +15,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.solution import Solution
 
 Paths = Callable[[Array], Array]
+_WINDOWS = 24
 
 
 @dataclass(frozen=True)
@@ -104,19 +105,24 @@ def envelope(times: Array, values: Array, smallest: Array, floor: float, prices:
     size = np.nan_to_num(abs(values), posinf=0)
     largest = size.max(axis=0)
     overall = np.where(largest > smallest, largest, 1e3 * smallest)
-    count = min(24, len(times))
-    firsts = np.arange(count) * len(times) // count
-    peaks = np.maximum.reduceat(size, firsts)
-    centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
-    hull = np.minimum(np.maximum.accumulate(peaks), np.maximum.accumulate(peaks[::-1])[::-1])
-    largest_so_far = np.where(np.arange(len(overall)) < len(overall) - prices, overall, np.maximum.accumulate(peaks))
-    logs = np.log(np.maximum(hull, np.maximum(floor * largest_so_far, 1e-300)))
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
-    steps = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0))
-    # A power of time falls steeply at first, but unlike a drop to rounding noise it goes on falling.
-    gradual = (steps.max(axis=0, initial=0) < 8) | ((steps[1:] < 8) & (steps[1:] > 0.02)).all(axis=0)
-    logs = np.where(one_sign & gradual & (largest > smallest), logs, np.log(overall))
-
+    followed = one_sign & (largest > smallest)
+    for count in (min(_WINDOWS, len(times)), len(times)):
+        firsts = np.arange(count) * len(times) // count
+        peaks = np.maximum.reduceat(size, firsts)
+        so_far = np.maximum.accumulate(peaks)
+        hull = np.maximum(np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), 1e-300)
+        if count > _WINDOWS:
+            break
+        steps = abs(np.diff(np.log(hull), axis=0, append=np.log(hull[-1:])))
+        # Unlike a drop to rounding noise, a steep trend goes on.
+        followed &= (steps.max(axis=0) < 8) | (steps[1:-1] > 0.02).all(axis=0)
+        # Within a window a steep trend changes too much for its peak to stand for it.
+        if not (followed & ((steps > 1).mean(axis=0) > 0.5)).any():
+            break
+    centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
+    lowest = floor * np.where(np.arange(len(overall)) < len(overall) - prices, overall, so_far)
+    logs = np.log(np.where(followed, np.maximum(hull, lowest), overall))
     places, slopes = np.arange(count), np.diff(logs, axis=0, append=logs[-1:])
 
     def magnitudes(at: Array) -> Array:

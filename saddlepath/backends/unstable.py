@@ -1,4 +1,4 @@
-"""A start for dynamics that amplify errors, such as an epidemic or fast growth.
+"""Starts for dynamics that amplify errors, such as an epidemic or fast growth.
 
 Held at a constant, such states are so far from any path that linearizing about them misleads the
 solver. The states that the guessed controls bring about are a better start.
@@ -10,10 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from saddlepath.backends.direct import Run
+from saddlepath.backends.finite import resume, solve_finite
 from saddlepath.backends.guess import Guess, envelope, inner_box
+from saddlepath.backends.horizons.insertion import lengthened
 from saddlepath.backends.nlp import Array
+from saddlepath.backends.piecewise import Piecewise
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem import Problem
+from saddlepath.backends.solution import Answer, Solution, split
 
 _AMPLIFICATION = 8.0
 """The logarithm of the growth of errors beyond which a start is simulated."""
@@ -65,3 +70,39 @@ def simulated_start(problem: Problem, guess: Guess) -> Guess | None:
         return np.column_stack([np.interp(at, times, column) for column in points.T])
 
     return replace(guess, paths=paths, magnitudes=envelope(times, points, 1e-6 * guess.natural, 0.0))
+
+
+def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) -> Solution:
+    """Under a linear payoff, prices depend on the time that is left, so the longer plan's end has the shorter's."""
+    before = 0.3 * (shorter.end - problem.start)
+    old, new = (split(problem.equations, s(np.array([s.end - before]))[0]).costate for s in (shorter, longer))
+    coefficients, ratios = longer.paths.coefficients.copy(), np.nan_to_num(old / new, nan=1.0)
+    columns = split(problem.equations, coefficients)
+    columns.costate[:] *= ratios
+    columns.multiplier[:] *= ratios.max()
+    return replace(longer, paths=Piecewise(longer.paths.breaks, coefficients))
+
+
+def by_lengthening(problem: Problem, guess: Guess, run: Run) -> Answer | None:
+    """Where growth is explosive, solves a short horizon and follows that solution as the horizon doubles."""
+    equations, span = problem.equations, problem.horizon - problem.start
+    if guess.informed or equations.discrete or problem.free or not equations.nx or not run.settings.may_resume:
+        return None
+    growth = _growth(problem, guess.paths(np.array([problem.start]))[0]) * span
+    if not _AMPLIFICATION < growth < np.inf or simulated_start(problem, guess) is None:
+        return None
+    answer = None
+    for share in 0.5 ** np.arange(np.ceil(np.log2(growth / 4)), -1, -1):
+        part = replace(problem, horizon=problem.start + share * span)
+        if answer is None:
+            answer = solve_finite(part, replace(guess, horizon=part.horizon), run, 0.0)
+        else:
+            longer = lengthened(problem, answer.solution, part.horizon - answer.solution.horizon)
+            resumed = resume(part, longer, guess.natural, run, 0.0)
+            resumed = resumed or resume(
+                part, _priced_from_the_end(part, longer, answer.solution), guess.natural, run, 0.0
+            )
+            answer = resumed and replace(resumed, solver=answer.solver, iterations=answer.iterations)
+        if answer is None or answer.status != "optimal":
+            return None
+    return answer

@@ -26,6 +26,14 @@ def test_balanced_growth_consumes_a_fixed_share(utility, interest, share):
     assert result.verify().ok
 
 
+def test_growth_that_overwhelms_the_arithmetic_is_not_passed_off_as_optimal():
+    m, x, c = one_state(inf, x=POSITIVE)
+    m.dynamics(x, 0.05 * x - c)
+    m.maximize(log(c), discount=0.005)
+    result, exact = m.solve(check=False), np.log(0.005) / 0.005 + 0.045 / 0.005**2
+    assert abs(result.objective / exact - 1) <= result.accuracy
+
+
 @pytest.mark.parametrize("periods", [inf, 500])
 def test_cake_eating_in_discrete_time(periods):
     m, x, c = one_state(x0=10, periods=periods, x=POSITIVE, u=POSITIVE)
