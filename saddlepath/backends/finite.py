@@ -39,7 +39,8 @@ def on_fixed_mesh(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2)
     if problem.equations.discrete:
         return solve_finite(problem, guess, run, floor)
     assert settings.intervals is not None
-    guess = with_policy_first(problem, guess, run, floor)
+    # A plan for another horizon is a good start, but too far off for a warm one.
+    guess = replace(with_policy_first(problem, guess, run, floor), informed=guess.informed)
     horizon = guess.horizon if problem.free else problem.horizon
     answer = solve_direct(problem, uniform_mesh(problem, settings.intervals, horizon), guess, run, floor)
     if answer.status != "optimal":

@@ -92,7 +92,9 @@ class _Balance:
         trust = weights
         for _ in range(12):  # iteratively reweighted least squares
             logs = np.linalg.solve((matrix.T * trust) @ matrix, (matrix.T * trust) @ target)
-            trust = weights / np.maximum(abs(matrix @ logs - target), 1.0)
+            earlier, trust = trust, weights / np.maximum(abs(matrix @ logs - target), 1.0)
+            if (abs(trust - earlier) <= 0.02 * trust).all():
+                break
         return np.asarray(np.exp(logs.clip(-100, 100)))
 
 

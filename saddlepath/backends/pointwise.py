@@ -46,7 +46,7 @@ class Pointwise:
         self._widths = [symbol.numel() for symbol in inputs]
         self._shapes = [out.shape if k in matrices else (out.numel(),) for k, out in enumerate(outputs)]
         flat = [ca.densify(ca.vec(out.T)) if isinstance(out, ca.SX) else out for out in outputs]
-        self.function = ca.Function("pointwise", list(inputs), flat)
+        self.function = ca.Function("pointwise", list(inputs), flat, {"cse": True})
         self._buffers: dict[tuple[int, int], Any] = {}
 
     def __call__(self, *arguments: Array) -> list[Array]:

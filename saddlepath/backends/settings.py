@@ -44,8 +44,9 @@ class Settings:
 
     @property
     def solver_tolerance(self) -> float:
-        # On a given mesh nothing sharpens the solver's answer, and the automatic solvers can go further.
-        share = 1e-5 if self.intervals and self.solver == "auto" and not self.options else 1e-3
+        # On a given mesh nothing sharpens the solver's answer, and the automatic solvers can go further,
+        # unless the mesh is so fine that rounding stops them.
+        share = 1e-5 if 0 < (self.intervals or 0) <= 5000 and self.solver == "auto" and not self.options else 1e-3
         return min(max(self.tol * share, 1e-11), 1e-6)
 
     @property

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Assumption:
     falling: tuple[Expression, ...]
     over: tuple[tuple[Symbol, Expression, Expression], ...]
 
+    @cached_property
     def symbols(self) -> list[Symbol]:
         return symbols_in([*self.conditions, *self.rising, *self.falling])
 
@@ -41,10 +43,10 @@ class Assumption:
         """The symbols that only a solution gives values to."""
         ranged = {symbol.name for symbol, _, _ in self.over}
         known = ("parameter", "time", "series")
-        return [symbol for symbol in self.symbols() if symbol.kind not in known and symbol.name not in ranged]
+        return [symbol for symbol in self.symbols if symbol.kind not in known and symbol.name not in ranged]
 
     def timed(self) -> bool:
-        return any(symbol.kind in ("time", "series") for symbol in self.symbols())
+        return any(symbol.kind in ("time", "series") for symbol in self.symbols)
 
 
 def _times(instance: Instance, result: Result | None) -> Array:
@@ -84,7 +86,7 @@ def _failure(assumption: Assumption, instance: Instance, result: Result | None) 
         return _failure_at(assumption, instance, result, times)
     # In a sweep most assumptions do not concern the parameter that moves.
     bounds = [instance.number(bound) for _, *ends in assumption.over for bound in ends]
-    inputs = [instance.parameters.get(symbol.name) for symbol in assumption.symbols()], bounds, times.tobytes()
+    inputs = [instance.parameters.get(symbol.name) for symbol in assumption.symbols], bounds, times.tobytes()
     known = instance.specification.lowered.get(("assumption", id(assumption)))
     if known is None or known[0] is not assumption or known[1] != inputs:
         known = assumption, inputs, _failure_at(assumption, instance, result, times)
@@ -118,7 +120,7 @@ def _failure_at(assumption: Assumption, instance: Instance, result: Result | Non
     point = tuple(np.argwhere(broken)[0])
     shown = {symbol.name: values[point] for symbol, values in zip(symbols, grid, strict=True)}
     shown = dict(list(shown.items())[not (assumption.timed() or decisions) :])
-    shown |= {s.name: instance.parameters[s.name] for s in assumption.symbols() if s.kind == "parameter"}
+    shown |= {s.name: instance.parameters[s.name] for s in assumption.symbols if s.kind == "parameter"}
     return ", ".join(f"{name} = {number:.6g}" for name, number in shown.items())
 
 

@@ -119,10 +119,12 @@ class _Search:
         found = np.where((found > 0) & (found < np.inf), found, 1.0)
         return np.hstack([sizes, prices, found[:, ng : 2 * ng]]), found[:, :ng]
 
-    def linearized(self, z: Array, smoothing: Array) -> tuple[Array, Array, Array]:
+    def linearized(
+        self, z: Array, smoothing: Array, known: tuple[Array, Array] | None = None
+    ) -> tuple[Array, Array, Array]:
         """Residuals and their Jacobian, each row scaled by its largest entry, and the sizes of z."""
         ng, first = self.equations.ng, z.shape[1] - self.equations.ng
-        sizes, slack_sizes = self.sizes(z)
+        sizes, slack_sizes = known or self.sizes(z)
         residuals, slopes = self.conditions(self.time, z, self.data)
         slopes *= sizes[:, None, :]
         slack, force = -residuals[:, first:] / slack_sizes, z[:, first:] / sizes[:, first:]
@@ -149,8 +151,9 @@ class _Search:
         found = []
         previous, smoothings = z, np.full(len(z), smoothing)
         positive = self.equations.positive
-        for _ in range(_STEPS):
-            residuals, slopes, sizes = self.linearized(z, smoothings)
+        known = self.sizes(z) if len(z) == 1 else None  # a lone start is a neighbour's steady state
+        for step in range(_STEPS):
+            residuals, slopes, sizes = self.linearized(z, smoothings, known if step < 8 else None)
             worst = abs(residuals).max(axis=1) + 0 * slopes.sum(axis=(1, 2))
             defined = np.isfinite(worst)
             steps = _damped_steps(slopes, residuals)
