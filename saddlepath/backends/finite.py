@@ -130,6 +130,11 @@ def _finished(problem: Problem, rough: Answer, guess: Guess, run: Run, floor: fl
     return finish_paths(problem, rough, guess.natural, run, floor)
 
 
+def _is_same_plan(first: Solution, second: Solution, natural: Array) -> bool:
+    one, other = (solution.paths.coefficients[:, 0, : len(natural)] for solution in (first, second))
+    return bool((abs(one - other) <= 1e-9 * natural).all())
+
+
 def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, rough: Answer | None = None) -> Answer:
     """`rough` is a direct solution to start from. A stationary point that is no minimum is left for a better one."""
     discrete = problem.equations.discrete
@@ -143,9 +148,10 @@ def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, 
             solved, before = answer.status in ("optimal", "inaccurate"), best.solution.objective
             if answer.status == "unbounded":
                 return answer
-            if not (solved and answer.solution.objective < before - 1e-9 * abs(before)):
-                # Multipliers that are not unique can make a minimum look like a saddle.
-                if discrete and solved:
+            returned = discrete and _is_same_plan(best.solution, answer.solution, guess.natural)
+            if returned or not (solved and answer.solution.objective < before - 1e-9 * abs(before)):
+                # Multipliers that are not unique, or infinite, can make a minimum look like a saddle.
+                if returned or (discrete and solved):
                     return best
                 break
         better = better_start(problem, answer.solution, guess.natural, floor) if answer.status == "optimal" else None

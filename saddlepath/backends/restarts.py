@@ -39,7 +39,9 @@ def with_restarts(
     mesh = uniform_mesh(problem, 16, solution.horizon)
     points = scatter.points[: _STATIC_STARTS if equations.static else _STARTS]
     trials = [solve_direct(problem, mesh, scatter.start(guess, point), quick) for point in points]
-    found = [t.solution for t in trials if t.status == "optimal" and not scatter.lies_beyond_a_pole(t.solution)]
+    # In discrete time a trial often stalls just short of a corner at which a slope is infinite.
+    usable = ("optimal", "inaccurate", "limit") if equations.discrete and equations.positive.any() else ("optimal",)
+    found = [t.solution for t in trials if t.status in usable and not scatter.lies_beyond_a_pole(t.solution)]
     rival = min(found, key=lambda other: other.objective, default=solution)
     if rival.objective < solution.objective - (1e-7 if equations.discrete else 1e-3) * abs(solution.objective):
         other = solve(guess_from(problem, rival, guess.natural))

@@ -46,3 +46,9 @@ def test_a_relaxation_that_throws_something_away_is_not_used():
     m.dynamics(x, minimum(1 + u, 3))
     m.minimize(x**2 + u)  # it would pay to let x grow by less than the minimum
     assert m.solve().objective == approx(7 / 3, rel=1e-8)
+
+
+def test_a_concave_cost_is_least_at_the_corner_where_its_slope_is_infinite():
+    m = Model("economies of scale")
+    m.minimize(m.variable("x", lower=0) ** 0.5)
+    assert m.solve().value("x") == approx(0, abs=1e-12)
