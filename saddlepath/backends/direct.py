@@ -18,7 +18,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.scaling import Scaling, objective_size
 from saddlepath.backends.settings import MAX_VARIABLES, Settings
 from saddlepath.backends.solution import Answer
-from saddlepath.backends.solvers import SOLVERS, solver_named
+from saddlepath.backends.solvers import is_textbook, solver_named
 from saddlepath.backends.solvers.automatic import solve_automatically
 from saddlepath.backends.transcriptions import transcribe
 
@@ -45,7 +45,7 @@ class Run:
 def _is_scaled(problem: Problem, settings: Settings) -> bool:
     if settings.scale is not None:
         return settings.scale
-    return not (problem.equations.static and settings.solver in SOLVERS and SOLVERS[settings.solver].textbook)
+    return not (problem.equations.static and is_textbook(settings.solver))
 
 
 def run_solvers(nlp: NLP, settings: Settings, near: bool = False) -> tuple[Outcome, str]:

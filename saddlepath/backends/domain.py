@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
 from saddlepath.backends.equations import Equations
+from saddlepath.backends.graph import operations
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import SX, Pointwise, column
 from saddlepath.backends.problem import Problem
@@ -15,16 +14,9 @@ from saddlepath.backends.problem import Problem
 
 def _positive_arguments(expressions: SX) -> list[SX]:
     """What must be positive for the expressions to be real."""
-    found, seen = [], set()
-    pending: list[Any] = expressions.nonzeros()
-    while pending:
-        node = pending.pop()
-        if node.element_hash() in seen or node.is_leaf():
-            continue
-        seen.add(node.element_hash())
-        operands = [node.dep(k) for k in range(node.n_dep())]
-        pending += operands
-        operation = node.op()
+    found = []
+    for node in operations(expressions):
+        operation, operands = node.op(), [node.dep(k) for k in range(node.n_dep())]
         if operation in (ca.OP_LOG, ca.OP_SQRT):
             found.append(operands[0])
         elif operation in (ca.OP_POW, ca.OP_CONSTPOW):

@@ -38,11 +38,9 @@ def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -
         warm = _solve(problem, guess_from(problem, earlier, guess.natural), None, run)
         if warm.status in ("optimal", "limit"):
             return warm
-    if (answer := by_lengthening(problem, guess, run)) is not None:
-        return answer
     solve = on_fixed_mesh if settings.intervals else solve_finite
     if (simulated := simulated_start(problem, guess)) is not None:
-        answer = solve(problem, simulated, run, 0.0)
+        answer = by_lengthening(problem, guess, run) or solve(problem, simulated, run, 0.0)
         if answer.status == "optimal":
             return answer
     # Under heavy discounting, what has dwindled matters as much at its own time as what was large at the start.

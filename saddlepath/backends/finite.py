@@ -28,7 +28,7 @@ from saddlepath.backends.refinement import first_nodes
 from saddlepath.backends.scatter import looks_convex
 from saddlepath.backends.scrutiny import better_start, has_conjugate_point
 from saddlepath.backends.solution import Answer, Solution
-from saddlepath.backends.solvers import SOLVERS
+from saddlepath.backends.solvers import is_textbook
 
 _ESCAPES = 4
 
@@ -158,7 +158,7 @@ def solve_finite(problem: Problem, guess: Guess, run: Run, floor: float = 1e-2, 
         if better is None:
             return answer
         best, guess, rough = answer, better, None
-        if run.settings.solver in SOLVERS and SOLVERS[run.settings.solver].textbook and problem.equations.static:
+        if is_textbook(run.settings.solver) and problem.equations.static:
             break
     assert best is not None
     message = (

@@ -1,8 +1,8 @@
-"""Replays a CasADi expression graph in another arithmetic: Pyomo's, SymPy's, orders of magnitude."""
+"""Walks a CasADi expression graph, or replays it in another arithmetic: Pyomo's, SymPy's, orders of magnitude."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import casadi as ca
@@ -10,6 +10,17 @@ import casadi as ca
 from saddlepath.backends.pointwise import SX
 
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+
+
+def operations(expressions: SX) -> Iterator[SX]:
+    """Every node that is no symbol or number, once."""
+    seen, pending = set(), expressions.nonzeros()
+    while pending:
+        node = pending.pop()
+        if not node.is_leaf() and node.element_hash() not in seen:
+            seen.add(node.element_hash())
+            pending += [node.dep(k) for k in range(node.n_dep())]
+            yield node
 
 
 class Graph:

@@ -84,12 +84,15 @@ def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) 
 
 
 def by_lengthening(problem: Problem, guess: Guess, run: Run) -> Answer | None:
-    """Where growth is explosive, solves a short horizon and follows that solution as the horizon doubles."""
+    """Where growth is explosive, solves a short horizon and follows that solution as the horizon doubles.
+
+    For problems that have a `simulated_start`.
+    """
     equations, span = problem.equations, problem.horizon - problem.start
-    if guess.informed or equations.discrete or problem.free or not equations.nx or not run.settings.may_resume:
+    if equations.discrete or problem.free or not run.settings.may_resume:
         return None
     growth = _growth(problem, guess.paths(np.array([problem.start]))[0]) * span
-    if not _AMPLIFICATION < growth < np.inf or simulated_start(problem, guess) is None:
+    if not _AMPLIFICATION < growth < np.inf:
         return None
     answer = None
     for share in 0.5 ** np.arange(np.ceil(np.log2(growth / 4)), -1, -1):

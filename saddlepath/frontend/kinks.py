@@ -18,7 +18,7 @@ from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Solution
-from saddlepath.backends.solvers import SOLVERS
+from saddlepath.backends.solvers import is_textbook
 from saddlepath.frontend.expression import MARKS, Expression, Symbol, apply, evaluate, fold, symbols_in, walk
 from saddlepath.frontend.instance import Instance
 from saddlepath.frontend.lowering import varies
@@ -163,7 +163,7 @@ def solve_smoothly(
     """The answer, and the form of the model that it belongs to: the one without kinks, where that is exact."""
     problem = instance.problem
     # The methods of the texts get the problem as written, and the subgradient method is made for kinks.
-    as_written = settings.solver in SOLVERS and (SOLVERS[settings.solver].textbook or settings.solver == "subgradient")
+    as_written = is_textbook(settings.solver) or settings.solver == "subgradient"
     if not as_written and (relaxed := _without_kinks(instance)) is not None:
         answer = solve_problem(relaxed.problem, settings, hints(relaxed))
         solved = answer.status in ("optimal", "inaccurate") and _is_tight(relaxed, instance, answer.solution)

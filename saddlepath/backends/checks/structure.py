@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import casadi as ca
 
 from saddlepath.backends.checks.report import Check, Report
 from saddlepath.backends.equations import Equations
+from saddlepath.backends.graph import operations
 from saddlepath.backends.pointwise import SX, column
 from saddlepath.backends.problem import Problem
 
 _KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
-
-
-def operations(expressions: SX) -> Iterator[SX]:
-    """Every node that is no symbol or number, once."""
-    seen, pending = set(), expressions.nonzeros()
-    while pending:
-        node = pending.pop()
-        if not node.is_leaf() and node.element_hash() not in seen:
-            seen.add(node.element_hash())
-            pending += [node.dep(k) for k in range(node.n_dep())]
-            yield node
 
 
 def poles(expressions: SX) -> SX:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.checks.structure import operations
 from saddlepath.backends.equations import Equations
+from saddlepath.backends.graph import operations
 from saddlepath.backends.nlp import Array
 from saddlepath.backends.pointwise import SX, Pointwise, column, depends
 from saddlepath.backends.problem import Problem

@@ -15,7 +15,7 @@ from saddlepath.backends.problem import Problem
 from saddlepath.backends.scrutiny import is_no_worse
 from saddlepath.backends.settings import Settings
 from saddlepath.backends.solution import Answer, Solution
-from saddlepath.backends.solvers import SOLVERS
+from saddlepath.backends.solvers import is_textbook
 
 _MOST_SHARPENED = 300_000
 
@@ -34,7 +34,7 @@ def finish_periods(problem: Problem, answer: Answer, natural: Array, run: Run, f
     settings, rough = run.settings, answer.solution
     sizes = Sizes.of(problem, rough, natural, floor)
     rough = replace(rough, arcs=period_arcs(problem, rough, sizes))
-    as_in_the_book = settings.solver in SOLVERS and SOLVERS[settings.solver].textbook
+    as_in_the_book = is_textbook(settings.solver)
     if rough.paths.coefficients.size < _MOST_SHARPENED and not (as_in_the_book and problem.equations.static):
         with run.timed("maximum principle"):
             sharp = sharp_periods(problem, rough, sizes, natural, settings, floor)

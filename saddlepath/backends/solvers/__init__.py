@@ -37,6 +37,10 @@ SOLVERS = {
 }
 
 
+def is_textbook(name: str) -> bool:
+    return name in SOLVERS and SOLVERS[name].textbook
+
+
 def solver_named(name: str) -> Solver:
     if name not in SOLVERS:
         raise unknown_name("solver", name, ["auto", *SOLVERS])
