@@ -1,11 +1,14 @@
 """Optimal control for economists: paths, shadow prices and switching dates, with evidence that they are right."""
 
 from saddlepath.backends.errors import AccuracyWarning, AssumptionWarning, ModelError, SolveError
-from saddlepath.frontend.calculus import derivative
-from saddlepath.frontend.compare import compare
-from saddlepath.frontend.comparison import Comparison
+from saddlepath.frontend.analysis.comparing.routes import compare
+from saddlepath.frontend.analysis.comparing.table import Comparison
+from saddlepath.frontend.analysis.sweeping.chart import plot_sweep
+from saddlepath.frontend.analysis.sweeping.sweep import sweep
 from saddlepath.frontend.data.reader import read_series
-from saddlepath.frontend.functions import (
+from saddlepath.frontend.model import Model
+from saddlepath.frontend.modelling.calculus import derivative
+from saddlepath.frontend.modelling.functions import (
     arctan,
     cos,
     cosh,
@@ -26,12 +29,8 @@ from saddlepath.frontend.functions import (
     tanh,
     where,
 )
-from saddlepath.frontend.model import Model
-from saddlepath.frontend.result import Result
-from saddlepath.frontend.saving.archive import load
-from saddlepath.frontend.specification import Free
-from saddlepath.frontend.sweeping.chart import plot_sweep
-from saddlepath.frontend.sweeping.sweep import sweep
+from saddlepath.frontend.modelling.specification import Free
+from saddlepath.frontend.result import Result, load
 
 __all__ = [
     "AccuracyWarning",

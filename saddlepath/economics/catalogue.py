@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 from saddlepath import Model, log, sqrt
-from saddlepath.economics import textbook
 from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
 from saddlepath.economics.investment import jorgenson, lesourne_leban
@@ -62,8 +61,3 @@ MODELS = {
     "fishery": Entry("Harvest of a renewable resource", fishery),
     "nerlove-arrow": Entry("Advertising as investment in goodwill", nerlove_arrow),
 }
-
-
-def entries() -> dict[str, Entry | textbook.Example]:
-    """The economic models, then the textbooks' worked examples."""
-    return {**MODELS, **textbook.entries()}

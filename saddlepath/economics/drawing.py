@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from saddlepath.frontend.style import DASHES, GUIDE, PALETTE, figure_style, new_figure
+from saddlepath.frontend.display.style import DASHES, GUIDE, PALETTE, figure_style, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from saddlepath.frontend.phase import PhaseDiagram
+    from saddlepath.frontend.analysis.phase import PhaseDiagram
 
 Picture: TypeAlias = tuple["Figure", pd.DataFrame]
 

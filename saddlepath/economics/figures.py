@@ -12,7 +12,7 @@ import pandas as pd
 from saddlepath import Model, Result
 from saddlepath.economics.catalogue import MODELS
 from saddlepath.economics.drawing import Drawing, Picture, panels, phases
-from saddlepath.frontend.style import figure_style
+from saddlepath.frontend.display.style import figure_style
 
 Build: TypeAlias = Callable[..., Model]
 _FIGURES: dict[str, Callable[[Build], Picture]] = {}

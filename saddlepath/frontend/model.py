@@ -10,24 +10,23 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import AccuracyWarning, SolveError
-from saddlepath.frontend.assumptions import warn_of_failures
-from saddlepath.frontend.coverage import within_data
-from saddlepath.frontend.declaring import Declarations
-from saddlepath.frontend.kinks import solve_smoothly
-from saddlepath.frontend.request import hints_from, settings_from
+from saddlepath.frontend.modelling.assumptions import warn_of_failures
+from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.result import Result
+from saddlepath.frontend.solving.request import settings_from
+from saddlepath.frontend.solving.solve import solve
 
 if TYPE_CHECKING:
-    from saddlepath.frontend.classification import Classification
-    from saddlepath.frontend.conditions import Conditions
-    from saddlepath.frontend.curve_report import CurveReport
-    from saddlepath.frontend.gradient import Gradient
-    from saddlepath.frontend.phase import PhaseDiagram
-    from saddlepath.frontend.policy import Policy
-    from saddlepath.frontend.regulator import Regulator
-    from saddlepath.frontend.replanning import News, Replanning
-    from saddlepath.frontend.steady import SteadyState
-    from saddlepath.frontend.typesetting import Sheet
+    from saddlepath.frontend.analysis.classical.classification import Classification
+    from saddlepath.frontend.analysis.classical.curve_report import CurveReport
+    from saddlepath.frontend.analysis.classical.gradient import Gradient
+    from saddlepath.frontend.analysis.classical.regulator import Regulator
+    from saddlepath.frontend.analysis.phase import PhaseDiagram
+    from saddlepath.frontend.analysis.policy import Policy
+    from saddlepath.frontend.analysis.replanning import News, Replanning
+    from saddlepath.frontend.analysis.steady import SteadyState
+    from saddlepath.frontend.display.conditions import Conditions
+    from saddlepath.frontend.display.typesetting import Sheet
 
 
 class Model(Declarations):
@@ -66,10 +65,9 @@ class Model(Declarations):
             options=options, time_limit=time_limit, verbose=verbose, **tuning,
         )  # fmt: skip
         instance = self._instance(parameters)
-        solved, answer = solve_smoothly(instance, settings, lambda form: hints_from(form, guess))
-        answer = within_data(solved, answer)
-        timings = {**answer.timings, "total": time.perf_counter() - began}
-        result = Result(solved, settings, replace(answer, timings=timings))
+        solved = solve(instance, settings, guess)
+        timings = {**solved.answer.timings, "total": time.perf_counter() - began}
+        result = Result(replace(solved, answer=replace(solved.answer, timings=timings)))
         warn_of_failures(self._assumptions, instance, result)
         if check and result.status == "inaccurate":
             warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)
@@ -84,25 +82,25 @@ class Model(Declarations):
         in time and the states, or a function whose arguments are named t or after states. It also gives numbers
         to variables, free initial states and a free "horizon". `result.violations` names broken constraints.
         """
-        from saddlepath.frontend.simulation.simulate import simulate
+        from saddlepath.frontend.analysis.simulation.simulate import simulate
 
-        return simulate(self, controls, parameters)
+        return Result(simulate(self, controls, parameters))
 
     def classify(self, point: Any, tol: float = 1e-6, parameters: Mapping[Any, float] | None = None) -> Classification:
         """Whether a point of a static problem is feasible, a KKT point, and a minimum, maximum or saddle."""
-        from saddlepath.frontend.classification import classify
+        from saddlepath.frontend.analysis.classical.classification import classify
 
         return classify(self._instance(parameters), point, tol)
 
     def steady_state(self, parameters: Mapping[Any, float] | None = None) -> SteadyState:
         """The steady state by name, with `.eigenvalues` and `.saddle`; of several, the one that the plan heads for."""
-        from saddlepath.frontend.steady import steady_state
+        from saddlepath.frontend.analysis.steady import steady_state
 
         return steady_state(self._instance(parameters))
 
     def steady_states(self, parameters: Mapping[Any, float] | None = None) -> list[SteadyState]:
         """All the steady states that a search from many starts finds, in the order of their states."""
-        from saddlepath.frontend.steady import all_steady_states
+        from saddlepath.frontend.analysis.steady import all_steady_states
 
         return all_steady_states(self._instance(parameters))
 
@@ -111,7 +109,7 @@ class Model(Declarations):
 
         Other states keep their initial values. `options` are those of `solve`.
         """
-        from saddlepath.frontend.policy import Policy
+        from saddlepath.frontend.analysis.policy import Policy
 
         return Policy(self, over, state, points, options)
 
@@ -122,7 +120,7 @@ class Model(Declarations):
 
         `vertical` is a control or "shadow_price". `over` and `height` are the ranges (low, high) of the two axes.
         """
-        from saddlepath.frontend.phase import phase_diagram
+        from saddlepath.frontend.analysis.phase import phase_diagram
 
         return phase_diagram(self, vertical, over, height, points, options)
 
@@ -140,7 +138,7 @@ class Model(Declarations):
         Each plan takes what it knows to hold for good, and looks at most `window` ahead.
         `options` are those of `solve`.
         """
-        from saddlepath.frontend.replanning import replan
+        from saddlepath.frontend.analysis.replanning import replan
 
         return replan(self, news, every, window, until, options)
 
@@ -152,13 +150,13 @@ class Model(Declarations):
         parameters: Mapping[Any, float] | None = None,
     ) -> CurveReport:
         """The conditions of Euler, Legendre, Jacobi and Weierstrass along a result, or along expressions in `t`."""
-        from saddlepath.frontend.curve_report import check_curve
+        from saddlepath.frontend.analysis.classical.curve_report import check_curve
 
         return check_curve(self, curves, horizon, tol, parameters)
 
     def riccati(self, parameters: Mapping[Any, float] | None = None) -> Regulator:
         """The optimal feedback law and value function of a linear-quadratic model, by the Riccati sweep."""
-        from saddlepath.frontend.regulator import Regulator
+        from saddlepath.frontend.analysis.classical.regulator import Regulator
 
         return Regulator(self._instance(parameters))
 
@@ -171,7 +169,7 @@ class Model(Declarations):
         integrator: str = "DOP853",
     ) -> Gradient:
         """Under given controls, the objective's gradient by finite differences, forward sensitivities and adjoints."""
-        from saddlepath.frontend.gradient import gradient
+        from saddlepath.frontend.analysis.classical.gradient import gradient
 
         return gradient(self, controls, wrt, of, method, integrator)
 
@@ -190,10 +188,10 @@ class Model(Declarations):
 
         States, controls and current-value shadow prices are numbers or functions of time. `method` labels it.
         """
-        from saddlepath.frontend.candidate import candidate
+        from saddlepath.frontend.analysis.candidate import candidate
 
         settings = replace(settings_from(tol=tol), backend="none", method=method, solver="none")
-        return candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings)
+        return Result(candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings))
 
     def to_pyomo(
         self,
@@ -205,7 +203,7 @@ class Model(Declarations):
         **tuning: Any,
     ) -> Any:
         """A Pyomo `ConcreteModel` in the user's names, discretized and initialized. `horizon` cuts an infinite one."""
-        from saddlepath.frontend.native import native
+        from saddlepath.frontend.solving.native import native
 
         return native(self._instance(parameters), "pyomo", method, intervals, horizon, guess, tuning)
 
@@ -219,24 +217,24 @@ class Model(Declarations):
         **tuning: Any,
     ) -> Any:
         """The same as a `casadi.Opti` that is ready to solve, with `.paths` and `.times` by name, and `.objective`."""
-        from saddlepath.frontend.native import native
+        from saddlepath.frontend.solving.native import native
 
         return native(self._instance(parameters), "casadi", method, intervals, horizon, guess, tuning)
 
     def conditions(self) -> Conditions:
         """The Hamiltonian, first-order conditions, costate equations and transversality, as text and LaTeX."""
-        from saddlepath.frontend.conditions import conditions
+        from saddlepath.frontend.display.conditions import conditions
 
         return conditions(self._instance())
 
     def statement(self) -> Sheet:
         """The model as mathematics, with `.text` and `.latex`. A notebook shows the model this way."""
-        from saddlepath.frontend.mathematics import statement
+        from saddlepath.frontend.display.mathematics import statement
 
         return statement(self._instance())
 
     def _repr_latex_(self) -> str | None:
-        from saddlepath.frontend.mathematics import READABLE, size_of
+        from saddlepath.frontend.display.mathematics import READABLE, size_of
 
         return self.statement()._repr_latex_() if size_of(self._instance()) <= READABLE else None
 

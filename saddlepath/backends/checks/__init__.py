@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.checks.report import Report
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 def verify(problem: Problem, solution: Solution, tol: float) -> Report:

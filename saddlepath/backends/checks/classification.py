@@ -11,9 +11,9 @@ from scipy.optimize import linprog, lsq_linear
 
 from saddlepath.backends.checks.curvature import FLAT, curvature_below
 from saddlepath.backends.checks.program import Program
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution, by_period
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, by_period
 
 Kind: TypeAlias = Literal["minimum", "maximum", "saddle", "undecided", "not stationary", "infeasible"]
 

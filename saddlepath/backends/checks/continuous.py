@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.checks import infinity, legendre
+from saddlepath.backends.checks.conclusion import conclude
 from saddlepath.backends.checks.curvature import FLAT
 from saddlepath.backends.checks.ends import Ends
 from saddlepath.backends.checks.hamiltonian import hamiltonian_gains
@@ -13,13 +14,13 @@ from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sample import SLIVER, Sample, values_at
 from saddlepath.backends.checks.sizes import ratio
-from saddlepath.backends.checks.structure import conclude, is_smooth
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import Piecewise
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.form import is_smooth
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, split
 
 
 def _objective(sample: Sample, ends: Ends) -> tuple[Errors, float]:

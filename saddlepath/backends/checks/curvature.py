@@ -16,7 +16,7 @@ import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 FLAT = 1e-6
 """Curvature below this cannot be told from zero."""

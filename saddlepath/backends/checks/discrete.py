@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from saddlepath.backends.checks import infinity
+from saddlepath.backends.checks.conclusion import conclude
 from saddlepath.backends.checks.curvature import FLAT, curvature_below, is_positive
 from saddlepath.backends.checks.program import Program
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sizes import ratio
-from saddlepath.backends.checks.structure import conclude, has_linear_rows, is_smooth
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.form import has_linear_rows, is_smooth
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 def _by_row(program: Program, values: Array) -> list[Errors]:

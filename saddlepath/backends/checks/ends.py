@@ -8,12 +8,12 @@ import numpy as np
 from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import Sample, arguments, expansion_at, values_at
 from saddlepath.backends.checks.sizes import ratio
-from saddlepath.backends.equations import ANCHOR, Equations
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import Pointwise, column
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import split
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.equations import ANCHOR, Equations
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.solution import split
 
 
 def _derivatives(equations: Equations) -> Pointwise:

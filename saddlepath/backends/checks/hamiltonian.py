@@ -10,13 +10,13 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.checks.sample import Sample
-from saddlepath.backends.checks.structure import is_linear_in_controls, poles
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import Pointwise, pick
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import Pointwise, pick
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.form import is_linear_in_controls, poles
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 _CLEARLY = 1e-3
 _ADMISSIBLE = 1e-9

@@ -16,8 +16,8 @@ from scipy.integrate import ODEintWarning, odeint
 from scipy.linalg import expm
 
 from saddlepath.backends.checks.sample import Sample, arguments, values_at
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import basis
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import basis
 
 _AMPLIFICATION = 4.0
 _LARGEST_RATE = 1e6

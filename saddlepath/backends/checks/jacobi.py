@@ -15,7 +15,7 @@ from saddlepath.backends.checks.curvature import curvature_below
 from saddlepath.backends.checks.ends import Ends
 from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import Sample
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 RESOLVED = 1e-3
 """Negative curvature smaller than this may come from the discretization."""

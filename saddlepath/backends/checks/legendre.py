@@ -6,8 +6,8 @@ import numpy as np
 
 from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import Sample, expansion_at
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import interpolation
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import interpolation
 
 _SINGULAR_LANES = 200
 

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from saddlepath.backends.checks.sizes import ratio, variable_sizes, worth_sizes
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import Pointwise, column
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, split
 
 _LARGEST_EXPONENT = 700.0
 

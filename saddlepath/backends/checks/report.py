@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saddlepath.backends.errors import unknown_name
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,15 +9,15 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.checks.sizes import NEGLIGIBLE, local_sizes, ratio, variable_sizes, worth_sizes
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.mesh import subdivide
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import Piecewise, gauss
-from saddlepath.backends.pointwise import Pointwise, column
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.mesh import subdivide
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, split
 
 SLIVER = 1e-3
 """The share of the horizon, next to an end at which derivatives are infinite, that pointwise checks leave out."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from saddlepath.backends.checks.curvature import curvature_below
 from saddlepath.backends.checks.program import Program
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 def descent_direction(problem: Problem, solution: Solution) -> Array | None:

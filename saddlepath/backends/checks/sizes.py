@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from saddlepath.backends.guess import Hints, first_guess
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.guess import Hints, first_guess
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.problem import Problem
 
 NEGLIGIBLE = 1e-3
 """A quantity below this share of its peers is judged against that share, not against itself."""

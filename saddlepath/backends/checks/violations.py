@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddlepath.backends.checks.sizes import NEGLIGIBLE, natural_sizes, reach
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.scaling import finite_size
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 _TOLERANCE = 1e-6
 _SAMPLES = 4000

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import Piecewise, gauss, interpolation
+from saddlepath.backends.numerics.elimination import Cells
+from saddlepath.backends.numerics.newton import Root, find_root
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise, gauss, interpolation
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import (
     edge_kernel,
@@ -22,14 +24,12 @@ from saddlepath.backends.principle.conditions import (
     point_kernel,
 )
 from saddlepath.backends.principle.degeneracy import with_right_signs
-from saddlepath.backends.principle.elimination import Cells
-from saddlepath.backends.principle.newton import Root, find_root
 from saddlepath.backends.principle.reduction import Law
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Structure
 from saddlepath.backends.principle.unknowns import System
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Jump, Solution, split
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Jump, Solution, split
 
 DEGREE = 8
 _RELAY = 16

@@ -7,8 +7,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.equations import RATE, Equations
-from saddlepath.backends.pointwise import SX, Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends
+from saddlepath.backends.problem.equations import RATE, Equations
 
 
 class Canonical:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.blocks import Kernel
-from saddlepath.backends.equations import RATE, Equations
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.numerics.blocks import Kernel
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import Law
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.problem.equations import RATE, Equations
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 def point_kernel(law: Law) -> Kernel:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from saddlepath.backends.blocks import Assembly
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.blocks import Assembly
+from saddlepath.backends.numerics.nlp import Array
 
 _PRICE_OF_VIOLATION = 1e4
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.mesh import subdivide
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.sizes import Sizes
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.problem.mesh import subdivide
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, split
 
 _CELLS = 120
 

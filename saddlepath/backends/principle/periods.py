@@ -12,19 +12,19 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.blocks import Kernel
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, column, pick
+from saddlepath.backends.numerics.blocks import Kernel
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import in_current_value, transversality
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.unknowns import System
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Arc, Solution, by_period, split
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Arc, Solution, by_period, split
 
 
 def _complementarity(rows: SX, multipliers: SX, equalities: Array) -> tuple[SX, SX]:

@@ -16,10 +16,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, Pointwise, column, pick
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pick
 from saddlepath.backends.principle.canonical import Canonical, canonical
+from saddlepath.backends.problem.equations import Equations
 
 RANK = 1e-9
 _MOST_DIFFERENTIATIONS = 7

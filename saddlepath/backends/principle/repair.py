@@ -9,16 +9,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import depends
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import runs
 from saddlepath.backends.principle.inspection import Inspection
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Phase, Structure
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution, split
 
 
 def without_collapsed(problem: Problem, structure: Structure, shortest: float) -> Iterator[Structure]:

@@ -8,9 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.mesh import subdivide
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.boundary_problem import DEGREE, BoundaryProblem, Shot
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import merged_arcs
@@ -20,9 +18,11 @@ from saddlepath.backends.principle.reduction import Law, law_at
 from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
 from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.structure import Structure
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Answer, Arc, Solution, split
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.mesh import subdivide
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Answer, Arc, Solution, split
 
 _REFINEMENTS = 14
 _NARROWEST = 1e-9

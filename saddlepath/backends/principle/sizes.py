@@ -8,13 +8,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.guess import Paths, envelope
-from saddlepath.backends.magnitudes import time_scale
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, Pointwise, column
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.guess import Paths, envelope
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 class Size(NamedTuple):

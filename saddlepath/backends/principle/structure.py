@@ -7,9 +7,9 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 Rows = frozenset[int]
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.blocks import Assembly, Block, Counter, Kernel
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.principle.elimination import Cells, Elimination
-from saddlepath.backends.principle.newton import Root, find_root
+from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
+from saddlepath.backends.numerics.elimination import Cells, Elimination
+from saddlepath.backends.numerics.newton import Root, find_root
+from saddlepath.backends.numerics.nlp import Array
 
 
 class System:

@@ -6,7 +6,7 @@ import importlib
 from dataclasses import dataclass
 
 from saddlepath.backends.errors import unknown_name
-from saddlepath.backends.nlp import Solver
+from saddlepath.backends.numerics.nlp import Solver
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,17 @@ SOLVERS = {
     "casadi-ipopt": Entry("casadi_ipopt"),
     "ip": Entry("ip"),
     "sqp": Entry("sqp"),
-    "penalty": Entry("penalty", textbook=True),
-    "augmented-lagrangian": Entry("augmented_lagrangian", textbook=True),
-    "barrier": Entry("barrier", textbook=True),
-    "lagrange-newton": Entry("lagrange_newton", textbook=True),
-    "gradient-descent": Entry("gradient_descent", textbook=True),
-    "newton": Entry("newton", textbook=True),
-    "bfgs": Entry("broyden", textbook=True, function="bfgs"),
-    "dfp": Entry("broyden", textbook=True, function="dfp"),
-    "conjugate-gradient": Entry("conjugate_gradient", textbook=True),
-    "projected-gradient": Entry("projected_gradient", textbook=True),
-    "subgradient": Entry("subgradient"),
+    "penalty": Entry("classical.penalty", textbook=True),
+    "augmented-lagrangian": Entry("classical.augmented_lagrangian", textbook=True),
+    "barrier": Entry("classical.barrier", textbook=True),
+    "lagrange-newton": Entry("classical.lagrange_newton", textbook=True),
+    "gradient-descent": Entry("classical.gradient_descent", textbook=True),
+    "newton": Entry("classical.newton", textbook=True),
+    "bfgs": Entry("classical.broyden", textbook=True, function="bfgs"),
+    "dfp": Entry("classical.broyden", textbook=True, function="dfp"),
+    "conjugate-gradient": Entry("classical.conjugate_gradient", textbook=True),
+    "projected-gradient": Entry("classical.projected_gradient", textbook=True),
+    "subgradient": Entry("classical.subgradient"),
 }
 
 

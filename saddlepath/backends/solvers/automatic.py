@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 from dataclasses import replace
 
-from saddlepath.backends.nlp import NLP, Outcome, Request
+from saddlepath.backends.numerics.nlp import NLP, Outcome, Request
 from saddlepath.backends.solvers import solver_named
 
 _PATIENCE = 200

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 _DAMPING = 1e-5
 """The barrier of a one-sided bound gets this linear term, or it would push an idle variable to infinity."""

@@ -8,7 +8,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Iteration, Outcome, Pattern, Request
+from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Pattern, Request
 from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, rejected_option, run_ipopt
 
 

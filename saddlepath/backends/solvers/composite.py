@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 from saddlepath.backends.solvers.box import Box, step_to_boundary
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.line_search import ROUNDING, backtracking

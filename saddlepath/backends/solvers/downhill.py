@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.reductions import FreeVariables, inequality_rows, with_slacks

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.quasi_newton import damped_bfgs
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Iteration, Outcome, Request
+from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Request
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.box import step_to_boundary
 from saddlepath.backends.solvers.filter import Filter

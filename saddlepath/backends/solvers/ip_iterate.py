@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 from saddlepath.backends.solvers.box import Box, pushed_inside
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.optimality import largest, transposed_product

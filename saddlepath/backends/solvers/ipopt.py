@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import NLP, Array, Iteration, Outcome, Request
+from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Request
 from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, rejected_option, run_ipopt
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import LOGGED_POINT_SIZE, NLP, Array, Outcome, Pattern, Request, Status
+from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Outcome, Pattern, Request, Status
 from saddlepath.backends.solvers import optimality
 
 _ENDINGS: list[tuple[int, str, Status, str]] = [

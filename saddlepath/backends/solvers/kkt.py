@@ -16,7 +16,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from saddlepath.backends.nlp import Array, Pattern
+from saddlepath.backends.numerics.nlp import Array, Pattern
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.run import Stalled
 

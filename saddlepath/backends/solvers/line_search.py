@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 from saddlepath.backends.solvers.optimality import largest
 
 ROUNDING = 2e-15

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.solvers.quadratic import Step
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
 
 UNBOUNDED = "The objective keeps improving as the variables grow without limit."
 INFEASIBLE = "The constraints cannot all hold: their violation has a positive local minimum."

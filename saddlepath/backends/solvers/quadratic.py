@@ -14,7 +14,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.run import finite
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 
 def broyden_inverse(inverse: Array, step: Array, change: Array, family: float) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Pattern
+from saddlepath.backends.numerics.nlp import NLP, Array, Pattern
 from saddlepath.backends.solvers.optimality import excess
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Iteration
+from saddlepath.backends.numerics.nlp import NLP, Array, Iteration
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.box import pushed_inside
 from saddlepath.backends.solvers.composite import Composite

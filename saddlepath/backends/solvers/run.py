@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import LOGGED_POINT_SIZE, NLP, Array, Iteration, Outcome, Request, Status
+from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Iteration, Outcome, Request, Status
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.reductions import FreeVariables, without_settled_rows

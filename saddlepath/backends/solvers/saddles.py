@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Array, Outcome, Request, Solver
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Request, Solver
 from saddlepath.backends.solvers.downhill import Surroundings
 from saddlepath.backends.solvers.optimality import excess
 from saddlepath.backends.solvers.warm_start import warm_then_cold

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import NLP, Array
+from saddlepath.backends.numerics.nlp import NLP, Array
 
 MAX_DENSE = 2000
 """The most variables for which a dense quasi-Newton matrix is kept."""

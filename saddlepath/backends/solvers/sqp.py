@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from saddlepath.backends.nlp import NLP, Array, Iteration, Outcome, Request
+from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Request
 from saddlepath.backends.solvers import optimality, scope
 from saddlepath.backends.solvers.box import pushed_inside
 from saddlepath.backends.solvers.hessian_models import DampedBFGS, ExactHessian

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.nlp import NLP, Outcome, Request, Solver
+from saddlepath.backends.numerics.nlp import NLP, Outcome, Request, Solver
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.optimality import largest, transposed_product
 from saddlepath.backends.solvers.reductions import FreeVariables, with_slacks

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import NLP, Outcome
-from saddlepath.backends.pointwise import SX
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import INDIRECT, Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import NLP, Outcome
+from saddlepath.backends.numerics.pointwise import SX
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import INDIRECT, Settings
+from saddlepath.backends.problem.solution import Solution
 
 
 @dataclass(frozen=True)

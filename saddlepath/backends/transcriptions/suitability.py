@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution, split
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution, split
 from saddlepath.backends.transcriptions.shooting.plan import linearization
 from saddlepath.backends.transcriptions.tuning import SHOOTING
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 
-from saddlepath.backends.equations import Equations
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.backends.settings import INDIRECT, Settings
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.settings import INDIRECT, Settings
 
 CONTROL_DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 INTEGRATORS = ("rk4", "cvodes", "idas")

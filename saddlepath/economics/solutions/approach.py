@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 from saddlepath import Model, Result, derivative
 from saddlepath.economics.solutions.numerics import Function, flow, marginal, require, rising_root
-from saddlepath.frontend.fitting import fit
+from saddlepath.frontend.analysis.fitting import fit
 
 _LONG_RUN = 100.0
 """In units of 1/r: a target that is not reached by then counts as never reached."""

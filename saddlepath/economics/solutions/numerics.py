@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from saddlepath import Free, Model, ModelError, derivative
-from saddlepath.frontend.fitting import accumulated, fit
+from saddlepath.frontend.analysis.fitting import accumulated, fit
+from saddlepath.frontend.modelling.givens import instance_of
 
 Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[..., Any]
@@ -43,7 +44,7 @@ def marginal(m: Model, expression: Any, name: str, *arguments: Any) -> Function:
 
 def edges(m: Model, start: float, end: float, *others: float) -> Array:
     """The two times, and between them `others` and those at which the model's data jump or bend."""
-    inner = np.concatenate([m._instance().problem.breaks(start, end), others])
+    inner = np.concatenate([instance_of(m).problem.breaks(start, end), others])
     return np.union1d([start, end], inner[(inner > start) & (inner < end)])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from saddlepath.economics.textbook.example import Example, Row
 from saddlepath.economics.textbook.examples import entries
-from saddlepath.frontend.files import FilePath
+from saddlepath.frontend.data.disk import FilePath
 
 __all__ = ["Example", "Row", "entries", "write_figures"]
 

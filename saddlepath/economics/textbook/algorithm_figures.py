@@ -10,7 +10,7 @@ import numpy as np
 from saddlepath import Model, derivative, exp
 from saddlepath.economics.textbook import algorithms
 from saddlepath.economics.textbook.plate import BLACK, BLUE, GREEN, RED, Plate, figure, objective_of
-from saddlepath.frontend.style import DASHES, PALETTE
+from saddlepath.frontend.display.style import DASHES, PALETTE
 
 
 @figure(

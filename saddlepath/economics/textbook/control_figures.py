@@ -9,7 +9,7 @@ import numpy as np
 from saddlepath import Model, Result, derivative, sin
 from saddlepath.economics.textbook import control
 from saddlepath.economics.textbook.plate import BLACK, BLUE, GREEN, RED, Panel, Plate, figure
-from saddlepath.frontend.style import DASHES
+from saddlepath.frontend.display.style import DASHES
 
 
 def _path(panel: Panel, result: Result, name: str, label: str | None = None, **look: Any) -> None:

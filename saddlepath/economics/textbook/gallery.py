@@ -21,9 +21,9 @@ from saddlepath.economics.textbook.example import Example
 from saddlepath.economics.textbook.examples import entries
 from saddlepath.economics.textbook.page import Item, Picture, page
 from saddlepath.economics.textbook.plate import BookFigure
-from saddlepath.frontend.export import write_csv
-from saddlepath.frontend.files import FileError, FilePath, check_writable, replacing
-from saddlepath.frontend.style import figure_style, save_figure
+from saddlepath.frontend.data.disk import FileError, FilePath, check_writable, replacing
+from saddlepath.frontend.display.style import figure_style, save_figure
+from saddlepath.frontend.files.spreadsheets import write_csv
 
 _FORMATS = ("png", "pdf", "svg")
 _CHAPTERS = {

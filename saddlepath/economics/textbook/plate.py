@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from saddlepath import Model
-from saddlepath.frontend.style import GUIDE, PALETTE, figure_style, new_figure
+from saddlepath.frontend.display.style import GUIDE, PALETTE, figure_style, new_figure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ import numpy as np
 
 from saddlepath.economics.textbook import variations
 from saddlepath.economics.textbook.plate import BLACK, BLUE, GREEN, Plate, figure
-from saddlepath.frontend.style import DASHES
+from saddlepath.frontend.display.style import DASHES
 
 
 @figure(

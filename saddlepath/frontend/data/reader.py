@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, Literal
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.frontend.files import FilePath
+from saddlepath.frontend.data.disk import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.data.disk import FilePath, read_bytes
 from saddlepath.frontend.data.numerals import readings
 from saddlepath.frontend.data.times import folded, is_date
-from saddlepath.frontend.files import FilePath, read_bytes
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import Array
-from saddlepath.frontend.dates import Calendar, unit_name
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.frontend.data.dates import Calendar, unit_name
 
 
 def _commonest(steps: Array) -> Any:

@@ -9,9 +9,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.blocks import Kernel
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.pointwise import SX, Pointwise
+from saddlepath.backends.numerics.blocks import Kernel
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise
 
 
 class Fallible(Pointwise):

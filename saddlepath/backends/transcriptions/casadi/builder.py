@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.blocks import Assembly, Block, Counter, Kernel
-from saddlepath.backends.limits import Limits, end_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import NLP, Array, Outcome, Stages
-from saddlepath.backends.pointwise import column
-from saddlepath.backends.problem import Problem
+from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Stages
+from saddlepath.backends.numerics.pointwise import column
+from saddlepath.backends.problem.bounds import Limits, end_limits
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.transcriptions.casadi.native import as_opti
 
 Reader = Callable[[Outcome], Array]

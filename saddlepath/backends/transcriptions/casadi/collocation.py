@@ -10,20 +10,20 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.atoms import split_end_atoms
-from saddlepath.backends.blocks import Block, Kernel
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import end_limits, path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array, Outcome
-from saddlepath.backends.piecewise import Piecewise, interpolation, radau
-from saddlepath.backends.pointwise import column, pick
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.blocks import Block, Kernel
+from saddlepath.backends.numerics.nlp import Array, Outcome
+from saddlepath.backends.numerics.piecewise import Piecewise, interpolation, radau
+from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.problem.bounds import end_limits, path_limits
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Doubt, Transcription
 from saddlepath.backends.transcriptions.casadi.builder import Builder
+from saddlepath.backends.transcriptions.end_atoms import split_end_atoms
 
 
 def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel]:

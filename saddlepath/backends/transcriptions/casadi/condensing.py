@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import NLP, Array, Outcome, Pattern
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Pattern
 
 MAX_DENSE = 6000
 """The most variables of a program whose Hessian is dense."""

@@ -13,8 +13,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.pointwise import SX, column, pick
+from saddlepath.backends.numerics.pointwise import SX, column, pick
+from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.transcriptions.shooting.steps import control_weights, kept_positive, positive_states
 
 _ADAPTIVE = {

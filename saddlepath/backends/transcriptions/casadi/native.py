@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.nlp import Array
+from saddlepath.backends.numerics.nlp import Array
 
 if TYPE_CHECKING:
     from saddlepath.backends.transcriptions.casadi.builder import Builder

@@ -5,19 +5,19 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.blocks import Block, Kernel
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Outcome, Stages
-from saddlepath.backends.pointwise import column, pick
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.recursion import discrete_solution
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.blocks import Block, Kernel
+from saddlepath.backends.numerics.nlp import Outcome, Stages
+from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Transcription
 from saddlepath.backends.transcriptions.casadi.builder import Builder
+from saddlepath.backends.transcriptions.period_multipliers import discrete_solution
 
 
 def _kernels(equations: Equations) -> tuple[Kernel, Kernel]:

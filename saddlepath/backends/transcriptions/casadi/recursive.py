@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.transcriptions import Transcription
 from saddlepath.backends.transcriptions.casadi import periods
 from saddlepath.backends.transcriptions.casadi.condensing import Condensed

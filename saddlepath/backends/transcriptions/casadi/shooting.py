@@ -13,16 +13,16 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.blocks import Block, Kernel
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array, Outcome
-from saddlepath.backends.piecewise import interpolation
-from saddlepath.backends.pointwise import Pointwise
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.blocks import Block, Kernel
+from saddlepath.backends.numerics.nlp import Array, Outcome
+from saddlepath.backends.numerics.piecewise import interpolation
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Transcription
 from saddlepath.backends.transcriptions.casadi.adaptive import AdaptiveKernel, Fallible
 from saddlepath.backends.transcriptions.casadi.builder import Builder

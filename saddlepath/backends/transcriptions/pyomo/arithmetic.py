@@ -15,8 +15,8 @@ import casadi as ca
 import pyomo.environ as pyo
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.graph import Graph
-from saddlepath.backends.pointwise import SX, column
+from saddlepath.backends.numerics.graph import Graph
+from saddlepath.backends.numerics.pointwise import SX, column
 
 Share = Callable[[Any], Any]
 """Names an expression, so that it is written once however often it is used."""

@@ -15,17 +15,17 @@ import pyomo.environ as pyo
 from pyomo import dae
 from pyomo.common.gc_manager import PauseGC
 
-from saddlepath.backends.atoms import split_end_atoms
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import NLP, Array, Outcome
-from saddlepath.backends.piecewise import Piecewise, interpolation
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.piecewise import Piecewise, interpolation
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Export, Transcription
+from saddlepath.backends.transcriptions.end_atoms import split_end_atoms
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 from saddlepath.backends.transcriptions.pyomo.program import program_of, started
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from saddlepath.backends.equations import FIRST_PARAMETER, Constraint
-from saddlepath.backends.limits import Limits, end_limits, path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array, Outcome
-from saddlepath.backends.pointwise import SX, depends, pick
-from saddlepath.backends.problem import Problem
+from saddlepath.backends.numerics.nlp import Array, Outcome
+from saddlepath.backends.numerics.pointwise import SX, depends, pick
+from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
+from saddlepath.backends.problem.equations import FIRST_PARAMETER, Constraint
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.transcriptions import Export
 from saddlepath.backends.transcriptions.pyomo.arithmetic import Formulas
 

@@ -11,15 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import NLP, Array, Outcome, Stages
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.recursion import discrete_solution
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Stages
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Export, Transcription
+from saddlepath.backends.transcriptions.period_multipliers import discrete_solution
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 from saddlepath.backends.transcriptions.pyomo.program import program_of, started
 from saddlepath.backends.transcriptions.shooting.plan import linearization

@@ -13,9 +13,9 @@ import casadi as ca
 import numpy as np
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from saddlepath.backends.blocks import Assembly, Block, Kernel
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.nlp import NLP, Stages
+from saddlepath.backends.numerics.blocks import Assembly, Block, Kernel
+from saddlepath.backends.numerics.nlp import NLP, Stages
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 
 

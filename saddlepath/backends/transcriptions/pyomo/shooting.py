@@ -9,14 +9,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Outcome
-from saddlepath.backends.piecewise import interpolation
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Outcome
+from saddlepath.backends.numerics.piecewise import interpolation
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Export, Transcription
 from saddlepath.backends.transcriptions.pyomo.arithmetic import positive_part
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import Piecewise, basis, interpolation, radau
-from saddlepath.backends.solution import Jump, Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise, basis, interpolation, radau
+from saddlepath.backends.problem.solution import Jump, Solution
 from saddlepath.backends.transcriptions.shooting.plan import Plan, linearization
 from saddlepath.backends.transcriptions.shooting.steps import Intervals
 

@@ -20,16 +20,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from saddlepath.backends.equations import Equations
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.guess import Guess
-from saddlepath.backends.mesh import Mesh
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import interpolation, radau
-from saddlepath.backends.pointwise import Pointwise
-from saddlepath.backends.problem import Problem
-from saddlepath.backends.settings import Settings
-from saddlepath.backends.solution import Solution
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import interpolation, radau
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.mesh import Mesh
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.transcriptions import Doubt
 from saddlepath.backends.transcriptions.shooting.start import Advance, Steering
 from saddlepath.backends.transcriptions.shooting.steps import CONTROL_POINTS, MAX_STEPS, Intervals

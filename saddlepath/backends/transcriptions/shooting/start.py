@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.limits import path_limits
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.problem import Problem
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.problem import Problem
 
 Advance = Callable[[Array, Array, Array], Array]
 """(intervals, states, controls[row, point]) → rows of the next state and the cost."""

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.equations import Equations
-from saddlepath.backends.nlp import Array
-from saddlepath.backends.piecewise import interpolation
-from saddlepath.backends.problem import Problem
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import interpolation
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.problem import Problem
 
 CONTROL_POINTS = np.array([0.0, 0.5, 1.0])
 """A control of any degree is handed on as its values at these fractions of an interval."""

@@ -1,0 +1,165 @@
+"""Sparse programs assembled from small blocks.
+
+A transcription repeats one small function at many points. Only that function is differentiated;
+its derivatives are evaluated at all points in one call and scattered into the sparse matrices.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import NLP, Array, Pattern, Stages
+from saddlepath.backends.numerics.pointwise import SX, Pointwise
+
+
+def _nonzeros(matrix: SX) -> tuple[Array, Array, SX]:
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, int), np.array(columns, int), ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+
+
+class Kernel:
+    """A cost and constraint rows in a few variables and some data, as SX or MX. Derivatives are built on demand."""
+
+    def __init__(self, variables: SX, data: SX, rows: SX, cost: SX | None = None) -> None:
+        self.variables, self.data, self.rows = variables, data, rows
+        self.cost = type(variables)(0) if cost is None else cost
+
+    @cached_property
+    def values(self) -> Pointwise:
+        return Pointwise([self.variables, self.data], [self.cost, self.rows])
+
+    @cached_property
+    def jacobian(self) -> tuple[Array, Array, Pointwise]:
+        """The rows and columns of the Jacobian's nonzeros, and a function for the cost's gradient and those."""
+        rows, columns, entries = _nonzeros(ca.jacobian(self.rows, self.variables))
+        gradient = ca.densify(ca.gradient(self.cost, self.variables))
+        return rows, columns, Pointwise([self.variables, self.data], [gradient, entries])
+
+    @cached_property
+    def hessian(self) -> tuple[Array, Array, Pointwise]:
+        symbol = type(self.variables).sym
+        weight, multipliers = symbol("weight"), symbol("multipliers", self.rows.numel())
+        lagrangian = weight * self.cost + ca.dot(multipliers, self.rows)
+        rows, columns, entries = _nonzeros(ca.triu(ca.hessian(lagrangian, self.variables)[0]))
+        return rows, columns, Pointwise([self.variables, self.data, weight, multipliers], [entries])
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A kernel at n points: `variables[k]` indexes its arguments, and its rows are added to the rows `rows[k]`.
+
+    A row index of −1 discards that row. No variable appears twice at one point, unless the kernel ignores it.
+    """
+
+    kernel: Kernel
+    variables: Array
+    data: Array
+    rows: Array
+
+
+class _Scatter:
+    """Sums entries given by row and column into a `Pattern`; those in row −1 are dropped."""
+
+    def __init__(self, rows: Sequence[Array], columns: Sequence[Array], shape: tuple[int, int]) -> None:
+        row, column = (np.concatenate([part.ravel() for part in parts]).astype(np.int64) for parts in (rows, columns))
+        height = max(shape[0], 1)
+        keys, self._slots = np.unique(np.where(row < 0, -1, column * height + row), return_inverse=True)
+        self._skip = int(len(keys) > 0 and keys[0] < 0)
+        keys = keys[self._skip :]
+        self.pattern = Pattern(keys % height, keys // height, shape)
+
+    def __call__(self, entries: Sequence[Array]) -> Array:
+        flat = np.concatenate([part.ravel() for part in entries])
+        return np.bincount(self._slots, flat)[self._skip :].astype(float, copy=False)
+
+
+class Assembly:
+    """f(z) = Σ block costs and c(z) = A z + Σ block rows, with A given as (rows, columns, values) triples."""
+
+    def __init__(
+        self, shape: tuple[int, int], blocks: Sequence[Block], linear: Sequence[tuple[Array, Array, Any]] = ()
+    ) -> None:
+        self.shape = shape
+        self.blocks = [block for block in blocks if len(block.variables)]
+        triples = [np.broadcast_arrays(*triple) for triple in linear]
+        self.linear = [
+            np.concatenate([np.empty(0, kind), *(triple[k].ravel() for triple in triples)])
+            for k, kind in enumerate((int, int, float))
+        ]
+        self._row_slots = np.concatenate([self.linear[0], *(block.rows.ravel() for block in self.blocks)]) + 1
+        self._variable_slots = np.concatenate([block.variables.ravel() for block in self.blocks])
+
+    @cached_property
+    def _jacobian(self) -> _Scatter:
+        rows = [self.linear[0], *(block.rows[:, block.kernel.jacobian[0]] for block in self.blocks)]
+        columns = [self.linear[1], *(block.variables[:, block.kernel.jacobian[1]] for block in self.blocks)]
+        return _Scatter(rows, columns, self.shape)
+
+    @cached_property
+    def _hessian(self) -> _Scatter:
+        pairs = [[block.variables[:, side] for side in block.kernel.hessian[:2]] for block in self.blocks]
+        size = self.shape[1]
+        return _Scatter([np.minimum(*pair) for pair in pairs], [np.maximum(*pair) for pair in pairs], (size, size))
+
+    @property
+    def jacobian_pattern(self) -> Pattern:
+        return self._jacobian.pattern
+
+    def values(self, z: Array) -> tuple[float, Array]:
+        results = [block.kernel.values(z[block.variables], block.data) for block in self.blocks]
+        terms = np.concatenate([self.linear[2] * z[self.linear[1]], *(rows.ravel() for _, rows in results)])
+        with np.errstate(all="ignore"):
+            cost = float(sum(costs.sum() for costs, _ in results))
+        return cost, np.bincount(self._row_slots, terms, self.shape[0] + 1)[1:].astype(float, copy=False)
+
+    def derivatives(self, z: Array) -> tuple[Array, Array]:
+        results = [block.kernel.jacobian[2](z[block.variables], block.data) for block in self.blocks]
+        terms = np.concatenate([gradient.ravel() for gradient, _ in results])
+        jacobian = self._jacobian([self.linear[2], *(entries for _, entries in results)])
+        return np.bincount(self._variable_slots, terms, self.shape[1]), jacobian
+
+    def hessian(self, z: Array, weight: float, multipliers: Array) -> Array:
+        padded, weights = np.append(multipliers, 0.0), np.array([weight])
+        return self._hessian(
+            [b.kernel.hessian[2](z[b.variables], b.data, weights, padded[b.rows])[0] for b in self.blocks]
+        )
+
+    def program(
+        self,
+        start: Array,
+        lower: Array,
+        upper: Array,
+        equalities: Array,
+        magnitude: Array,
+        stages: Stages | None = None,
+    ) -> NLP:
+        """The NLP with c = 0 in the rows marked as `equalities` and c ≤ 0 in the others."""
+        return NLP(
+            start, lower, upper, np.where(equalities, 0.0, -np.inf), np.zeros(self.shape[0]),
+            self.values, self.derivatives, self.hessian, self._jacobian.pattern, self._hessian.pattern,
+            magnitude, stages,
+        )  # fmt: skip
+
+
+class Counter:
+    """Hands out consecutive indices in arrays of any shape."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def take(self, *shape: int) -> Array:
+        indices = self.count + np.arange(int(np.prod(shape))).reshape(shape)
+        self.count += indices.size
+        return indices
+
+    def where(self, mask: Array) -> Array:
+        """Indices where `mask` holds, and −1 elsewhere."""
+        indices = np.full(mask.shape, -1)
+        indices[mask] = self.take(int(mask.sum()))
+        return indices

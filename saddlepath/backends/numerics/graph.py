@@ -1,0 +1,55 @@
+"""Walks a CasADi expression graph, or replays it in another arithmetic: Pyomo's, SymPy's, orders of magnitude."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import casadi as ca
+
+from saddlepath.backends.numerics.pointwise import SX
+
+_NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+
+
+def operations(expressions: SX) -> Iterator[SX]:
+    """Every node that is no symbol or number, once."""
+    seen, pending = set(), expressions.nonzeros()
+    while pending:
+        node = pending.pop()
+        if not node.is_leaf() and node.element_hash() not in seen:
+            seen.add(node.element_hash())
+            pending += [node.dep(k) for k in range(node.n_dep())]
+            yield node
+
+
+class Graph:
+    """The operations that lead from `inputs` to `outputs`, in the order of evaluation.
+
+    Operations carry CasADi's names in lower case: add, sub, mul, div, neg, sq, twice, inv, pow,
+    constpow, sqrt, exp, log, fabs, fmin, fmax, lt, le, eq, not, and, or, if_else_zero, …
+    """
+
+    def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
+        function = ca.Function("graph", list(inputs), [ca.densify(output) for output in outputs])
+        self._sizes = [output.numel() for output in outputs]
+        self._steps = []
+        for k in range(function.n_instructions()):
+            name = _NAMES[function.instruction_id(k)]
+            source = function.instruction_constant(k) if name == "const" else function.instruction_input(k)
+            self._steps.append((name, source, function.instruction_output(k)))
+
+    def replay(self, inputs: Sequence[Sequence[Any]], apply: Callable[..., Any]) -> list[list[Any]]:
+        """The outputs, with constants as floats and `apply(name, *operands)` for each operation."""
+        work: dict[int, Any] = {}
+        outputs: list[list[Any]] = [[None] * size for size in self._sizes]
+        for name, source, target in self._steps:
+            if name == "const":
+                work[target[0]] = source
+            elif name == "input":
+                work[target[0]] = inputs[source[0]][source[1]]
+            elif name == "output":
+                outputs[target[0]][target[1]] = work[source[0]]
+            else:
+                work[target[0]] = apply(name, *(work[slot] for slot in source))
+        return outputs

@@ -1,0 +1,121 @@
+"""Vector-valued piecewise polynomials in the Legendre basis, and the quadrature points that go with them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from saddlepath.backends.numerics.nlp import Array
+
+Side: TypeAlias = Literal["left", "right"]
+
+
+@cache
+def _monomials(degree: int) -> Array:
+    return np.column_stack(
+        [np.pad(legendre.leg2poly(unit), (0, degree - k)) for k, unit in enumerate(np.eye(degree + 1))]
+    )
+
+
+def basis(fractions: Array, degree: int) -> Array:
+    """Legendre polynomials shifted to [0, 1], a row a point."""
+    points = 2 * np.asarray(fractions, float) - 1
+    if points.ndim > 1 or len(points) > 400 or degree > 8:
+        return legendre.legvander(points, degree)
+    # For few points NumPy's recursion is all overhead.
+    values: Array = np.vander(points, degree + 1, increasing=True) @ _monomials(degree)
+    return values
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss–Legendre points and weights on [0, 1]."""
+    points, weights = legendre.leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+@cache
+def radau(count: int) -> tuple[Array, Array]:
+    """Radau points and weights on (0, 1]: the roots of Pₙ − Pₙ₋₁."""
+    points = (legendre.legroots(np.r_[np.zeros(count - 1), -1, 1]).real + 1) / 2
+    points[-1] = 1.0
+    return points, np.linalg.inv(basis(points, count - 1))[0]
+
+
+def interpolation(nodes: Array, fractions: Array, derivative: bool = False) -> Array:
+    """The matrix that takes values at `nodes` to the interpolant's values, or slopes, at `fractions`."""
+    degree = len(nodes) - 1
+    coefficients: Array = np.linalg.inv(basis(nodes, degree))
+    if derivative:
+        coefficients = 2 * legendre.legder(coefficients)
+    matrix: Array = basis(fractions, len(coefficients) - 1) @ coefficients
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """`coefficients[k, j, i]` multiplies the j-th Legendre polynomial in column i between breaks k and k+1."""
+
+    breaks: Array
+    coefficients: Array
+
+    @classmethod
+    def through(cls, breaks: Array, *groups: tuple[Array, Array]) -> Piecewise:
+        """Interpolates groups of columns, each given as (fractions of an interval, values[interval, point, column])."""
+        size = max(len(fractions) for fractions, _ in groups)
+        coefficients = np.zeros((len(breaks) - 1, size, sum(values.shape[2] for _, values in groups)))
+        first = 0
+        for fractions, values in groups:
+            inverse = np.linalg.inv(basis(fractions, len(fractions) - 1))
+            coefficients[:, : len(fractions), first : first + values.shape[2]] = inverse @ values
+            first += values.shape[2]
+        return cls(np.asarray(breaks, float), coefficients)
+
+    @property
+    def degree(self) -> int:
+        return int(self.coefficients.shape[1]) - 1
+
+    def interval(self, times: Array, side: Side = "right") -> Array:
+        return self.breaks[1:-1].searchsorted(times, side)
+
+    def __call__(self, times: Array, side: Side = "right") -> Array:
+        """A row of values for each time; at a break, the limit from that side."""
+        return self.within(self.interval(times, side), times)
+
+    def within(self, intervals: Array, times: Array) -> Array:
+        """The polynomials of the given intervals at the given times."""
+        left = self.breaks[intervals]
+        width = self.breaks[intervals + 1] - left
+        powers = basis((times - left) / np.where(width > 0, width, 1), self.degree)
+        values: Array = (powers[:, None] @ self.coefficients.take(intervals, axis=0))[:, 0]
+        return values
+
+    def grid(self, fractions: Array) -> tuple[Array, Array]:
+        """Times[interval, point] and values[interval, point, column] at the same fractions of every interval."""
+        times = self.breaks[:-1, None] + np.diff(self.breaks)[:, None] * fractions
+        return times, basis(fractions, self.degree) @ self.coefficients
+
+    def derivative(self) -> Piecewise:
+        widths = np.diff(self.breaks)[:, None, None]
+        return Piecewise(self.breaks, 2 * legendre.legder(self.coefficients, axis=1) / np.where(widths > 0, widths, 1))
+
+    def on(self, breaks: Array, degree: int | None = None) -> Piecewise:
+        """The same function on other breaks; exact where each new interval lies within an old one."""
+        fractions = gauss((self.degree if degree is None else degree) + 1)[0]
+        times = breaks[:-1, None] + np.diff(breaks)[:, None] * fractions
+        return Piecewise.through(breaks, (fractions, self(times.ravel()).reshape(*times.shape, -1)))
+
+    def between(self, start: float, end: float) -> Piecewise:
+        close = 1e-12 * (end - start)
+        inner = self.breaks[(self.breaks > start + close) & (self.breaks < end - close)]
+        return self.on(np.concatenate([[start], inner, [end]]))
+
+    def then(self, later: Piecewise) -> Piecewise:
+        """This function followed by one that starts where it ends."""
+        size = max(self.degree, later.degree)
+        parts = [np.pad(part.coefficients, ((0, 0), (0, size - part.degree), (0, 0))) for part in (self, later)]
+        return Piecewise(np.concatenate([self.breaks[:-1], later.breaks]), np.concatenate(parts))

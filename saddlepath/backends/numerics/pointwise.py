@@ -1,0 +1,76 @@
+"""Evaluation of CasADi expressions at many points at once, without copies through DM."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+
+SX: TypeAlias = Any
+_KEPT_BUFFERS = 24
+
+
+def column(parts: Sequence[SX]) -> SX:
+    """The parts stacked as one dense symbolic column, also where there are none."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *parts))
+
+
+def pick(vector: SX, indices: Any) -> SX:
+    """The chosen entries as a column; CasADi's own indexing turns some selections into rows."""
+    chosen = [int(index) for index in indices]
+    return ca.vec(vector[chosen]) if chosen else ca.SX(0, 1)
+
+
+def depends(expressions: SX, symbols: SX) -> Array:
+    """A Boolean matrix: does expression i contain symbol j?"""
+    table = np.zeros((expressions.numel(), symbols.numel()), bool)
+    if table.size:
+        rows, columns = ca.jacobian_sparsity(expressions, symbols).get_triplet()
+        table[rows, columns] = True
+    return table
+
+
+class Pointwise:
+    """A function of vectors, called with a row a point: (n, k) arrays in, (n, …) arrays out.
+
+    A scalar input may be an (n,) array, and an input with one row serves all points. A column
+    output comes back as (n, rows); outputs listed in `matrices` as (n, rows, columns).
+    """
+
+    def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX], matrices: Sequence[int] = ()) -> None:
+        self._widths = [symbol.numel() for symbol in inputs]
+        self._shapes = [out.shape if k in matrices else (out.numel(),) for k, out in enumerate(outputs)]
+        flat = [ca.densify(ca.vec(out.T)) if isinstance(out, ca.SX) else out for out in outputs]
+        self.function = ca.Function("pointwise", list(inputs), flat, {"cse": True})
+        self._buffers: dict[tuple[int, int], Any] = {}
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        count = min(map(len, arguments)) and max(map(len, arguments))
+        results = [np.empty((count, *shape)) for shape in self._shapes]
+        if count == 0:
+            return results
+        key = count, threading.get_ident()
+        entry = self._buffers.get(key)
+        if entry is None:
+            if len(self._buffers) >= _KEPT_BUFFERS:
+                self._buffers.clear()
+            mapped = self.function.map(count) if count > 1 else self.function
+            entry = self._buffers[key] = (*mapped.buffer(), mapped)
+        buffer, run, _ = entry
+        held = []  # the buffer keeps pointers only
+        for index, (argument, width) in enumerate(zip(arguments, self._widths, strict=True)):
+            if width:
+                if len(argument) != count:
+                    argument = np.repeat(argument, count, axis=0)
+                held.append(np.ascontiguousarray(argument, float).reshape(count * width))
+                buffer.set_arg(index, held[-1].data)
+        for index, result in enumerate(results):
+            if result.size:
+                buffer.set_res(index, result.reshape(-1).data)
+        run()
+        return results

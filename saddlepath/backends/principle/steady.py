@@ -1,0 +1,278 @@
+"""Steady states of the canonical equations, and the eigenvalues that say whether they are saddles.
+
+They solve y′ = 0, ∂H/∂u = 0 and complementarity, which is smoothed as in Fischer and Burmeister's
+function a + b − √(a² + b² + 2ε). Newton's method runs from many starts at once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
+from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.reduction import law_at
+from saddlepath.backends.principle.sizes import term_sizes
+from saddlepath.backends.problem.domain import into_domain
+from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.guess import inner_box
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import split
+
+_STEPS = 50
+_PROBES = 20_000
+_LOOKAHEAD = 400
+"""Breaks are looked for over this many time scales."""
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """A stationary point z = (x, u, λ, μ) with its sizes and running cost.
+
+    `eigenvalues` are those of the canonical flow within the arc. On a singular or constrained arc
+    there are fewer than 2n, because the other directions are reached in finite time. `decay` is the
+    rate at which the slowest stable mode dies out.
+    """
+
+    z: Array
+    sizes: Array
+    running: float
+    active: tuple[int, ...]
+    isolated: bool
+    eigenvalues: Array
+    saddle: bool
+    decay: float
+
+
+def settling_time(problem: Problem, natural: Array) -> float | None:
+    """The time after which the equations no longer change, or None if they always do."""
+    equations = problem.equations
+    everything = column([equations.dynamics, equations.running, equations.path])
+    reach = _LOOKAHEAD * time_scale(problem)
+    changes = problem.breaks(problem.start, problem.start + reach)
+    if depends(everything, equations.t).any() or (equations.discrete and problem.series):
+        steps = np.arange(min(np.ceil(reach), _PROBES)) if equations.discrete else np.linspace(0, reach, _PROBES)
+        times = problem.start + steps
+        probe = natural[None] * (0.6 + 0.3 * np.sin(1 + np.arange(len(natural))))
+        values = np.hstack(equations.at_points(times, *np.hsplit(probe, [equations.nx]), problem.data(times)))
+        changes = np.append(changes, times[1:][(values[1:] != values[:-1]).any(axis=1)])
+    last = float(changes.max(initial=problem.start))
+    return last if last < problem.start + reach / 2 else None
+
+
+def _conditions(equations: Equations) -> Pointwise:
+    system = canonical(equations)
+    rows = column([system.rates, system.stationarity, equations.path])
+    return Pointwise(system.inputs, [rows, ca.jacobian(rows, system.z)], [1])
+
+
+class _Search:
+    def __init__(self, problem: Problem, time: float, natural: Array) -> None:
+        self.problem, self.natural = problem, natural
+        self.equations = equations = problem.equations
+        self.time = np.array([time + 1.0])
+        self.data = problem.data(self.time)
+        self.span = np.array([1.0 if equations.discrete else time_scale(problem)])
+        self.conditions = equations.cached("steady conditions", lambda: _conditions(equations))
+        self.width = equations.nx + equations.nu
+        self.lower, self.upper = inner_box(problem, self.time, natural, 0.0)
+
+    def starts(self, count: int) -> Array:
+        """States spread over four orders of magnitude, or evenly between their bounds."""
+        nx, random = self.equations.nx, np.random.default_rng(0)
+        spread = np.linspace(0, 1, count + 2)[1:-1, None] + np.zeros(self.width)
+        spread[count // 2 % 2 :: 2] = random.permuted(spread[count // 2 % 2 :: 2], axis=0)
+        sign = np.where(np.arange(count)[:, None] % 3 == 0, -1, 1) * np.ones(self.width)
+        sign[:, nx:] = 1
+        distance = self.natural * 10 ** (4 * spread - 2)
+        lower, upper = self.lower, self.upper
+        points = np.where(
+            np.isfinite(lower), lower + distance, np.where(np.isfinite(upper), upper - distance, sign * distance)
+        )
+        points = np.where(points < upper, points, lower + spread * (upper - lower))
+        points = into_domain(self.problem, np.repeat(self.time, count), points, self.natural, (lower, upper))
+        z = np.hstack([points, np.zeros((count, nx + self.equations.ng))])
+        # The costates that best fit the conditions in which they appear.
+        sizes = self.sizes(z)[0]
+        residuals, slopes = self.conditions(self.time, z, self.data)
+        rows, prices = slice(nx, nx + self.width), slice(self.width, self.width + nx)
+        weights = sizes[:, : self.width]
+        z[:, prices] = sizes[:, prices] * _damped_steps(
+            slopes[:, rows, prices] * weights[:, :, None] * sizes[:, None, prices], residuals[:, rows] * weights
+        )
+        return z
+
+    def sizes(self, z: Array) -> tuple[Array, Array]:
+        """Those of z and of g."""
+        nx, ng, terms = self.equations.nx, self.equations.ng, term_sizes(self.equations)
+        primal, prices = z[:, : self.width], abs(z[:, self.width : self.width + nx])
+        sizes = np.maximum(abs(primal), 0.01 * self.natural)
+        change = terms(self.time, primal, self.data, sizes, prices, self.span)[1]
+        prices = np.maximum(prices, 1e-3 * np.nan_to_num(change, posinf=0) / sizes[:, :nx])
+        prices = np.where(prices > 0, prices, 1 / sizes[:, :nx])
+        found = terms(self.time, primal, self.data, sizes, prices, self.span)[0]
+        found = np.where((found > 0) & (found < np.inf), found, 1.0)
+        return np.hstack([sizes, prices, found[:, ng : 2 * ng]]), found[:, :ng]
+
+    def linearized(
+        self, z: Array, smoothing: Array, known: tuple[Array, Array] | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Residuals and their Jacobian, each row scaled by its largest entry, and the sizes of z."""
+        ng, first = self.equations.ng, z.shape[1] - self.equations.ng
+        sizes, slack_sizes = known or self.sizes(z)
+        residuals, slopes = self.conditions(self.time, z, self.data)
+        slopes *= sizes[:, None, :]
+        slack, force = -residuals[:, first:] / slack_sizes, z[:, first:] / sizes[:, first:]
+        root = np.sqrt(slack**2 + force**2 + 2 * smoothing[:, None])
+        equal = self.equations.path_equalities
+        residuals[:, first:] = np.where(equal, slack, slack + force - root)
+        slopes[:, first:] *= (-np.where(equal, 1, 1 - slack / root) / slack_sizes)[:, :, None]
+        slopes[:, first + np.arange(ng), first + np.arange(ng)] = np.where(equal, 0, 1 - force / root)
+        largest = np.maximum(abs(slopes).max(axis=2), 1e-300)
+        return residuals / largest, slopes / largest[:, :, None], sizes
+
+    def at_rest(self, z: Array) -> Array:
+        """With the controls that hold these states still, and the prices that make those controls optimal."""
+        nx = self.equations.nx
+        for _ in range(12):
+            residuals, slopes, sizes = self.linearized(z, np.full(len(z), 1e-8))
+            slopes[:, :, :nx] = slopes[:, nx : 2 * nx] = 0
+            steps = _damped_steps(slopes, residuals)
+            z = z + sizes * steps / np.maximum(2 * abs(steps[:, : self.width]).max(axis=1), 1)[:, None]
+        return z
+
+    def run(self, z: Array, smoothing: float) -> Array:
+        """The points to which the starts converge."""
+        found = []
+        previous, smoothings = z, np.full(len(z), smoothing)
+        positive = self.equations.positive
+        known = self.sizes(z) if len(z) == 1 else None  # a lone start is a neighbour's steady state
+        for step in range(_STEPS):
+            residuals, slopes, sizes = self.linearized(z, smoothings, known if step < 8 else None)
+            worst = abs(residuals).max(axis=1) + 0 * slopes.sum(axis=(1, 2))
+            defined = np.isfinite(worst)
+            steps = _damped_steps(slopes, residuals)
+            done = (worst < 1e-11) & (abs(steps).max(axis=1) < 1e-8) & (smoothings < 1e-24)
+            found.append((z + steps * sizes)[done])
+            steps /= np.maximum(abs(steps[:, : self.width]).max(axis=1) / 2, 1)[:, None]
+            moved = z + steps * sizes
+            moved[:, : self.width] = np.where(
+                positive, np.maximum(moved, 0.2 * z)[:, : self.width], moved[:, : self.width]
+            )
+            smoothings = np.where(
+                defined, np.minimum(smoothings, np.maximum(worst**2, 1e-4 * smoothings) * 0.3), smoothings
+            )
+            z, previous = np.where(defined[:, None], moved, (z + previous) / 2), np.where(defined[:, None], z, previous)
+            # Starts that run off to infinity, or have met another, are dropped.
+            alive = ~done & (abs(z[:, : self.width]) < 1e9 * self.natural).all(axis=1)
+            alive &= (abs(z[:, : self.width]) > 1e-12 * self.natural)[:, positive].all(axis=1)
+            z, previous, smoothings = z[alive], previous[alive], np.maximum(smoothings[alive], 1e-30)
+            if not len(z):
+                break
+        return np.vstack(found)
+
+    def described(self, z: Array) -> Steady:
+        equations = self.equations
+        _, slopes, sizes = (out[0] for out in self.linearized(z[None], np.array([1e-40])))
+        _, _, path, running = (out[0] for out in canonical(equations).residuals(self.time, z[None], self.data))
+        force = split(equations, z / sizes).multiplier
+        binds = equations.path_equalities | (force > -path / self.sizes(z[None])[1][0])
+        active = tuple(np.flatnonzero(binds).tolist())
+        z = z.copy()
+        split(equations, z).multiplier[~binds] = 0
+        isolated = bool(np.linalg.svd(slopes, compute_uv=False)[-1] > 1e-9)
+        eigenvalues = (self._period_roots if equations.discrete else self._flow_roots)(z, sizes, active)
+        growth = np.log(abs(eigenvalues)) if equations.discrete else eigenvalues.real
+        stable = growth < -1e-7 / self.span[0]
+        saddle = isolated and not np.isnan(growth).any() and 2 * stable.sum() == len(growth)
+        decay = float(-growth[stable].max(initial=-np.inf))
+        return Steady(
+            z,
+            sizes,
+            float(running[0]),
+            active,
+            isolated,
+            np.real_if_close(eigenvalues[np.argsort(growth)]),
+            bool(saddle),
+            decay,
+        )
+
+    def _flow_roots(self, z: Array, sizes: Array, active: tuple[int, ...]) -> Array:
+        from scipy.linalg import null_space
+
+        law = law_at(self.equations, active, self.time[0], z, self.data, sizes, self.span[0])
+        if law is None or not law.unique:
+            return np.array([np.nan])
+        y, w = law.system.differential, law.unknowns
+        _, rows, rates = (
+            out[0] * sizes if out.ndim == 3 else out for out in law.linearized(self.time, z[None], self.data)
+        )
+        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+        response = -np.linalg.lstsq(rows[: len(w), w], rows[: len(w), y])[0]
+        flow = (rates[:, y] + rates[:, w] @ response) / sizes[y, None]
+        held = rows[len(w) :, y] + rows[len(w) :, w] @ response
+        within = null_space(held, 1e-9) if len(held) else np.eye(len(y))
+        return np.linalg.eigvals(within.T @ flow @ within)
+
+    def _period_roots(self, z: Array, sizes: Array, active: tuple[int, ...]) -> Array:
+        """Roots of the pencil in (x, u, λ₊, μ): x₊ = f and λ = ∂H/∂x are the rows that reach across periods."""
+        from scipy.linalg import eigvals
+
+        nx, first = self.equations.nx, len(z) - self.equations.ng
+        now = self.conditions(self.time, z[None], self.data)[1][0]
+        later = np.zeros_like(now)
+        now[:nx, :nx] += np.eye(nx)
+        later[:nx, :nx] = np.eye(nx)
+        prices = np.zeros((nx, len(z)))
+        prices[:, self.width : first] = np.eye(nx)
+        later[nx : 2 * nx], now[nx : 2 * nx] = prices - now[nx : 2 * nx], prices
+        kept = np.r_[:first, first + np.array(active, int)]
+        now, later = ((matrix * sizes)[np.ix_(kept, kept)] for matrix in (now, later))
+        largest = np.maximum(abs(now).max(axis=1), abs(later).max(axis=1))[:, None]
+        roots: Array = eigvals(now / largest, later / largest) if largest.all() else np.array([np.nan])
+        return roots[~((abs(roots) < 1e-7) | (abs(roots) > 1e7))]
+
+
+def _damped_steps(slopes: Array, residuals: Array) -> Array:
+    """Least-squares steps for a stack of systems, barely damped so that singular ones have one too."""
+    largest = np.maximum(abs(slopes).max(axis=(1, 2), keepdims=True, initial=0), 1e-300)
+    slopes, residuals = (
+        np.nan_to_num(slopes / largest),
+        np.nan_to_num(residuals[:, :, None] / largest, posinf=0, neginf=0),
+    )
+    transposed = slopes.swapaxes(1, 2)
+    steps: Array = np.linalg.solve(transposed @ slopes + 1e-14 * np.eye(slopes.shape[2]), -transposed @ residuals)
+    return steps[:, :, 0]
+
+
+def steady_states(
+    problem: Problem, time: float, natural: Array, starts: int, seeds: Array | None = None
+) -> list[Steady]:
+    """The distinct steady states of the equations as they stand after `time`, in the order of their states."""
+    search, nx = _Search(problem, time, natural), problem.equations.nx
+    size = 2 * nx + problem.equations.nu + problem.equations.ng
+    starts = min(starts, max(int(2e7 / size**3), 2))
+    found = [search.run(search.starts(starts), 1e-2)] if starts else []
+    found += [] if seeds is None else [search.run(seeds, 1e-8 if starts else 1e-20)]
+    states: list[Steady] = []
+
+    def note(points: Array) -> None:
+        for z in points:
+            known = any((abs(z - other.z) < 1e-5 * other.sizes)[: search.width].all() for other in states)
+            if not known and sum(not other.isolated for other in states) < 3:
+                states.append(search.described(z))
+        states.sort(key=lambda state: tuple(state.z[:nx]))
+
+    note(np.vstack(found))
+    # Between two saddles lies a source, whose basin is narrow.
+    pairs = [(low.z, high.z) for low, high in pairwise(states) if low.saddle and high.saddle]
+    if pairs and starts:
+        shares = np.linspace(0.1, 0.9, 9)[:, None]
+        between = np.vstack([low + shares * (high - low) for low, high in pairs])
+        note(search.run(search.at_rest(between), 1e-8))
+    return states

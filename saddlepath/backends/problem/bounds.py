@@ -1,0 +1,68 @@
+"""Finds the constraint rows that are plain bounds on one variable, and their values."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.problem.equations import Equations
+
+
+class Limits:
+    """The `rows` of the form slope · z[variable] + offset(t, data), with a constant slope."""
+
+    def __init__(self, expressions: SX, variables: SX, inputs: list[SX], eligible: Array, equalities: Array) -> None:
+        uses = depends(expressions, variables)
+        candidates = np.flatnonzero(eligible & (uses.sum(axis=1) == 1))
+        slopes = ca.sum2(ca.jacobian(pick(expressions, candidates), variables))
+        constant = np.array([slopes[k].is_constant() and float(slopes[k]) != 0 for k in range(len(candidates))], bool)
+        self.rows = candidates[constant]
+        self.slopes = np.array([float(slopes[int(k)]) for k in np.flatnonzero(constant)])
+        self.variables = uses[self.rows].argmax(axis=1)
+        self.equalities = equalities[self.rows]
+        self.size = variables.numel()
+        offsets = ca.substitute(pick(expressions, self.rows), variables, ca.SX.zeros(self.size))
+        self._offsets = Pointwise(inputs, [offsets])
+
+    def values(self, *inputs: Array) -> Array:
+        """The value that each row puts on its variable, a row of the result a point."""
+        values: Array = -self._offsets(*inputs)[0] / self.slopes + 0.0
+        return values
+
+    def box(self, *inputs: Array) -> tuple[Array, Array]:
+        """The tightest lower and upper bounds on all the variables, a row a point."""
+        values = self.values(*inputs)
+        lower, upper = np.full((len(values), self.size), -np.inf), np.full((len(values), self.size), np.inf)
+        for k, variable in enumerate(self.variables):
+            if self.slopes[k] < 0 or self.equalities[k]:
+                lower[:, variable] = np.maximum(lower[:, variable], values[:, k])
+            if self.slopes[k] > 0 or self.equalities[k]:
+                upper[:, variable] = np.minimum(upper[:, variable], values[:, k])
+        return lower, upper
+
+
+def path_limits(equations: Equations, free_time: bool = False) -> Limits:
+    """Bounds on (x, u), as functions of (t, d). Where time is itself unknown, those that move with it are left out."""
+
+    def build() -> Limits:
+        eligible = ~equations.path_equalities
+        if free_time:
+            eligible &= ~depends(equations.path, equations.t)[:, 0]
+        variables = column([equations.x, equations.u])
+        return Limits(equations.path, variables, [equations.t, equations.d], eligible, equations.path_equalities)
+
+    return equations.cached(("path limits", free_time), build)
+
+
+def end_limits(equations: Equations) -> Limits:
+    """Bounds and fixed values of (x0, xT, T), as functions of the end data."""
+
+    def build() -> Limits:
+        # A static problem keeps its constraints as written, so that each solver sees the problem of the book.
+        eligible = np.array([not equations.static or row.variable is not None for row in equations.boundary_rows], bool)
+        variables = column([equations.x0, equations.x, equations.t])
+        return Limits(equations.boundary, variables, [equations.end_data], eligible, equations.boundary_equalities)
+
+    return equations.cached("end limits", build)

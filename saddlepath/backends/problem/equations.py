@@ -1,0 +1,188 @@
+"""The symbolic half of a problem, which all parameter values share.
+
+    minimize    ∫ e^(−r(t−t₀)) L(t, x, u) dt + e^(−r(T−t₀)) φ(x(t₀), x(T), T)
+    subject to  x′ = f(t, x, u),   g(t, x, u) ≤ 0 or = 0,   b(x(t₀), x(T), T) ≤ 0 or = 0.
+
+In discrete time the integral is a sum over t₀ … T−1, f gives the next state, and e^(−r) is the
+discount factor. A static problem is a discrete one with no periods. Constant decisions and
+integrals are states, algebraic variables are controls, and bounds are rows of g or b.
+
+The current-value Hamiltonian is H = L + λᵀf + μᵀg, with μ ≥ 0 on inequalities; in discrete time
+H = L + e^(−r) λ₊ᵀf + μᵀg. The boundary Lagrangian is e^(−r(T−t₀)) φ + νᵀb, so ν is a present value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends
+
+Built = TypeVar("Built")
+
+RATE, START, ANCHOR, FIRST_PARAMETER = range(4)
+"""Places in the data vector. The parameters are followed by each series' knot and local coefficients."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    kind: Literal["state", "variable", "integral", "control", "algebraic"]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A row of g or b. Adding c to the user's right side changes the minimum by −`sign`·μ·c.
+
+    `variable` names the variable on which the row was declared as a bound or an end value.
+    A `domain` row is a bound at the edge of the domain of a log, root or power.
+    """
+
+    name: str
+    equality: bool = False
+    sign: int = 1
+    variable: str | None = None
+    domain: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Expressions in the symbols t, x, u and d (the data at t), and at the ends in x0, x, t and `end_data`.
+
+    Conditions on time alone are evaluated at the anchor d[ANCHOR], a time inside the current mesh
+    interval, so each interval sees smooth functions up to and including its ends. `pieces` are the
+    values of those conditions: the problem has a break wherever one changes. `switches` are the
+    conditions on decisions, each as an expression whose sign picks the branch.
+
+    `end_data` is d at the start, d at the end, a salvage value's constant and slope, and a restart
+    state; see `Problem`. `sense` is −1 where the user maximizes.
+    """
+
+    discrete: bool
+    static: bool
+    sense: int
+    states: tuple[Variable, ...]
+    controls: tuple[Variable, ...]
+    path_rows: tuple[Constraint, ...]
+    boundary_rows: tuple[Constraint, ...]
+    parameter_names: tuple[str, ...]
+    t: SX
+    x: SX
+    u: SX
+    d: SX
+    x0: SX
+    end_data: SX
+    dynamics: SX
+    running: SX
+    path: SX
+    terminal: SX
+    boundary: SX
+    pieces: SX
+    switches: SX
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def cached(self, key: Hashable, build: Callable[[], Built]) -> Built:
+        """What `build` derives from these equations, built once."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        built: Built = self._cache[key]
+        return built
+
+    @property
+    def nx(self) -> int:
+        return len(self.states)
+
+    @property
+    def nu(self) -> int:
+        return len(self.controls)
+
+    @property
+    def ng(self) -> int:
+        return len(self.path_rows)
+
+    @cached_property
+    def discount(self) -> SX:
+        """e^(−r(t−t₀)), in t and d."""
+        return ca.exp(-self.d[RATE] * (self.t - self.d[START]))
+
+    @cached_property
+    def end_discount(self) -> SX:
+        """The same in t and `end_data`."""
+        return ca.exp(-self.end_data[RATE] * (self.t - self.end_data[START]))
+
+    @cached_property
+    def end_cost(self) -> SX:
+        """φ plus the salvage value that stands for what follows a truncated horizon; not discounted."""
+        salvage = 2 * self.d.numel()
+        slope = self.end_data[salvage + 1 : salvage + 1 + self.nx]
+        return self.terminal + self.end_data[salvage] + ca.dot(slope, self.x)
+
+    @cached_property
+    def at_points(self) -> Pointwise:
+        """(t, x, u, d) → f, L, g."""
+        return Pointwise([self.t, self.x, self.u, self.d], [self.dynamics, self.running, self.path])
+
+    @cached_property
+    def at_ends(self) -> Pointwise:
+        """(T, x0, xT, end_data) → φ with salvage, b."""
+        return Pointwise([self.t, self.x0, self.x, self.end_data], [self.end_cost, self.boundary])
+
+    @cached_property
+    def costate(self) -> SX:
+        return ca.SX.sym("costate", self.nx)
+
+    @cached_property
+    def multiplier(self) -> SX:
+        return ca.SX.sym("multiplier", self.ng)
+
+    @cached_property
+    def hamiltonian(self) -> SX:
+        """H, in t, x, u, d, `costate` and `multiplier`. In discrete time `costate` is next period's."""
+        factor = ca.exp(-self.d[RATE]) if self.discrete else 1
+        return self.running + factor * ca.dot(self.costate, self.dynamics) + ca.dot(self.multiplier, self.path)
+
+    @cached_property
+    def path_equalities(self) -> Array:
+        return np.array([row.equality for row in self.path_rows], bool)
+
+    @cached_property
+    def boundary_equalities(self) -> Array:
+        return np.array([row.equality for row in self.boundary_rows], bool)
+
+    @cached_property
+    def path_uses(self) -> Array:
+        """Which of (x, u) each row of g contains."""
+        return depends(self.path, column([self.x, self.u]))
+
+    @cached_property
+    def boundary_uses(self) -> Array:
+        """Which of (x0, xT, T) each row of b contains."""
+        return depends(self.boundary, column([self.x0, self.x, self.t]))
+
+    @cached_property
+    def pure_state(self) -> Array:
+        """The rows of g that contain no control."""
+        return np.asarray(~self.path_uses[:, self.nx :].any(axis=1))
+
+    @cached_property
+    def pinned(self) -> Array:
+        """Which of (x0, xT) an equality of its own fixes."""
+        alone = self.boundary_equalities & (self.boundary_uses.sum(axis=1) == 1)
+        return np.asarray(self.boundary_uses[alone, :-1].any(axis=0))
+
+    @cached_property
+    def positive(self) -> Array:
+        """Which of (x, u) stand bare under a log, root or fractional power."""
+        return np.asarray(self.path_uses[[row.domain for row in self.path_rows]].any(axis=0))
+
+    def open_at(self, end: Literal["start", "end"]) -> Array:
+        """The pure-state rows of g that still restrict something at that end; fixed states make others redundant."""
+        fixed = self.pinned[: self.nx] if end == "start" else self.pinned[self.nx :]
+        rows: Array = self.pure_state & (self.path_uses[:, : self.nx] & ~fixed).any(axis=1)
+        return rows

@@ -1,0 +1,66 @@
+"""What the form of the equations alone says about their curvature."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from saddlepath.backends.numerics.graph import operations
+from saddlepath.backends.numerics.pointwise import SX, column
+from saddlepath.backends.problem.equations import Equations
+
+_KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
+
+
+def poles(expressions: SX) -> SX:
+    """The factors of all denominators and the bases of negative powers: where one changes sign, there is a pole."""
+    nodes = list(operations(expressions))
+    pending = [node.dep(node.n_dep() - 1) for node in nodes if node.op() in (ca.OP_DIV, ca.OP_INV)]
+    found = [ca.if_else(node.dep(1) < 0, node.dep(0), 1) for node in nodes if node.op() in (ca.OP_POW, ca.OP_CONSTPOW)]
+    while pending:
+        node = pending.pop()
+        if not node.is_leaf() and node.op() in (ca.OP_SQ, ca.OP_MUL, ca.OP_POW, ca.OP_CONSTPOW):
+            pending += [node.dep(k) for k in range(1 + (node.op() == ca.OP_MUL))]
+        else:
+            found.append(node)
+    return column(found)
+
+
+def _all_terms(equations: Equations) -> SX:
+    return column([equations.dynamics, equations.running, equations.path, equations.terminal, equations.boundary])
+
+
+def _decisions(equations: Equations) -> SX:
+    return column([equations.x0, equations.x, equations.u])
+
+
+def is_smooth(equations: Equations) -> bool:
+    """No condition, absolute value, maximum or minimum involves a decision."""
+
+    def build() -> bool:
+        kinked = [node for node in operations(_all_terms(equations)) if node.op() in _KINKS]
+        return not equations.switches.numel() and not ca.depends_on(column(kinked), _decisions(equations))
+
+    return equations.cached("smooth", build)
+
+
+def is_linear_in_controls(equations: Equations) -> bool:
+    def build() -> bool:
+        return is_smooth(equations) and not any(ca.which_depends(_all_terms(equations), equations.u, 2, True))
+
+    return equations.cached("linear in controls", build)
+
+
+def has_linear_rows(equations: Equations) -> bool:
+    """Whether the dynamics and all the constraints are linear in the decisions."""
+    rows = column([equations.dynamics, equations.path, equations.boundary])
+    return not any(ca.which_depends(rows, _decisions(equations), 2, True))
+
+
+def is_quadratic(equations: Equations) -> bool:
+    """Whether second derivatives are the same at every value of the decisions."""
+
+    def build() -> bool:
+        slopes = column(ca.jacobian(_all_terms(equations), _decisions(equations)).nonzeros())
+        return is_smooth(equations) and not any(ca.which_depends(slopes, _decisions(equations), 2, True))
+
+    return equations.cached("quadratic", build)

@@ -1,0 +1,161 @@
+"""Typical sizes of the variables, read from the equations before anything is solved.
+
+Terms that are added to each other are of comparable size, and so are a state and its change over
+the problem's time scale. In logarithms these statements are linear in the unknown sizes. They are
+fitted in the ℓ1 norm, which ignores the odd huge bound or tiny regularizer. A change of units shifts
+every statement alike, so the estimate changes with the units as the solution does.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.graph import Graph
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import depends, pick
+from saddlepath.backends.problem.problem import Problem
+
+_BOUND = 0.4
+"""The weight of a bound, which may lie far from where its variable goes."""
+_POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": np.divide, "neg": operator.neg,
+    "pow": np.power, "constpow": np.power, "sq": np.square, "inv": lambda a: np.divide(1, a),
+    "twice": lambda a: 2 * a, "lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal,
+    "not": np.logical_not, "and": np.logical_and, "or": np.logical_or,
+    "if_else_zero": lambda condition, a: np.where(condition, a, 0),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Size:
+    """A log-size: coefficients on the unknown log-sizes, then a constant."""
+
+    form: Array
+
+
+class _Balance:
+    def __init__(self, count: int) -> None:
+        self.unit = np.eye(count + 1)
+        self.statements: list[Array] = []
+        self.weights: list[float] = []
+        self.weight = 1.0
+
+    def size(self, value: Any) -> Array | None:
+        if isinstance(value, _Size):
+            return value.form
+        largest = np.max(np.abs(value))
+        return self.unit[-1] * np.log(largest) if 0 < largest < np.inf else None
+
+    def alike(self, first: Array | None, second: Array | None, weight: float) -> None:
+        if first is not None and second is not None:
+            self.statements.append(first - second)
+            self.weights.append(weight)
+
+    def apply(self, name: str, *operands: Any) -> Any:
+        if not any(isinstance(operand, _Size) for operand in operands):
+            function: Any = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
+            return np.asarray(function(*operands), float)
+        sizes = [self.size(operand) for operand in operands]
+        first, last = sizes[0], sizes[-1]
+        if name in ("add", "sub", "fmin", "fmax", "lt", "le", "hypot"):
+            self.alike(first, last, self.weight)
+            known = [size for size in sizes if size is not None]
+            return 1.0 if name in ("lt", "le") else _Size(sum(known[1:], known[0]) / len(known))
+        if name == "if_else_zero":
+            return operands[1]
+        if first is None or last is None:
+            return 0.0 if name == "mul" or first is None else 1.0
+        if name in _POWERS:
+            return _Size(first * _POWERS[name])
+        if name in ("mul", "div"):
+            return _Size(first + last if name == "mul" else first - last)
+        if name in ("pow", "constpow") and not isinstance(operands[1], _Size):
+            return _Size(first * np.mean(operands[1]))
+        # The argument of exp or sin is a pure number; that of log need not be.
+        self.alike(last, 0 * last, 0.01 if name == "log" else 0.5 * self.weight)
+        return _Size(0 * last)
+
+    def fit(self, given: list[tuple[Array, Array | None]], weight: float, without: float = 0.0) -> Array:
+        """With the `given` pairs alike at this weight, and `without` the statements of another."""
+        count, extra = len(self.unit) - 1, [first - second for first, second in given if second is not None]
+        statements = np.vstack([*self.statements, *extra, self.unit[:-1]])
+        weights = np.concatenate([self.weights, np.full(len(extra), weight), np.full(count, 1e-4)])
+        weights[weights == without] = 0
+        matrix, target = statements[:, :-1], -statements[:, -1]
+        trust = weights
+        for _ in range(12):  # iteratively reweighted least squares
+            logs = np.linalg.solve((matrix.T * trust) @ matrix, (matrix.T * trust) @ target)
+            earlier, trust = trust, weights / np.maximum(abs(matrix @ logs - target), 1.0)
+            if (abs(trust - earlier) <= 0.02 * trust).all():
+                break
+        return np.asarray(np.exp(logs.clip(-100, 100)))
+
+
+def time_scale(problem: Problem) -> float:
+    """The time over which the states may be expected to change by their own size."""
+    span = problem.horizon - problem.start
+    rate = problem.rate + problem.fading
+    patience = 1 / rate if rate > 0 else (np.inf if np.isfinite(span) else 10.0)
+    return float(min(span, patience))
+
+
+def with_fading(problem: Problem, point: Array) -> Problem:
+    """Notes the rate at which L, at a fixed (x, u), fades or grows exponentially: discounting written out by hand."""
+    equations = problem.equations
+    if equations.static or not depends(equations.running, equations.t).any():
+        return problem
+    times = problem.start + (min(problem.horizon - problem.start, 64) * np.arange(8) / 8).round(
+        0 if equations.discrete else 9
+    )
+    with np.errstate(all="ignore"):
+        running = equations.at_points(times, *np.hsplit(point[None], [equations.nx]), problem.data(times))[1][:, 0]
+        rates = -np.diff(np.log(abs(running))) / np.diff(times)
+        regular = np.ptp(rates) < 0.2 * abs(rates.mean())
+    return replace(problem, fading=float(rates.mean())) if regular and problem.rate + rates.mean() > 0 else problem
+
+
+def natural_magnitudes(problem: Problem, known: Array) -> Array:
+    """A size for each of (x, u). `known` holds values that the user gave, and NaN or 0 elsewhere."""
+    equations, nx = problem.equations, problem.equations.nx
+    points = [equations.t, equations.x, equations.u, equations.d]
+    ends = [equations.t, equations.x0, equations.x, equations.end_data]
+
+    def build() -> list[Graph]:
+        equal, equal_ends = equations.path_equalities, equations.boundary_equalities
+        # Declared initial and final values are among the known ones.
+        stated = equal_ends & np.array([row.variable is None for row in equations.boundary_rows], bool)
+        return [
+            Graph(points, [equations.dynamics, equations.running, pick(equations.path, np.flatnonzero(equal))]),
+            Graph(points, [pick(equations.path, np.flatnonzero(~equal))]),
+            Graph(ends, [ca.vertcat(equations.terminal, pick(equations.boundary, np.flatnonzero(stated)))]),
+            Graph(ends, [pick(equations.boundary, np.flatnonzero(~equal_ends))]),
+        ]
+
+    graphs = equations.cached("magnitude graphs", build)
+    scale = time_scale(problem)
+    times = problem.start + scale * np.linspace(0.03, 0.97, 7)
+    balance = _Balance(nx + equations.nu)
+    sizes = [_Size(unit) for unit in balance.unit[:-1]]
+    at_points: list[Any] = [[times], sizes[:nx], sizes[nx:], problem.data(times).T]
+    at_ends = [[problem.start + scale], sizes[:nx], sizes[:nx], problem.end_data(problem.start + scale)[0]]
+    with np.errstate(all="ignore"):
+        rates = graphs[0].replay(at_points, balance.apply)[0]
+        balance.weight = _BOUND
+        graphs[1].replay(at_points, balance.apply)
+        graphs[3].replay(at_ends, balance.apply)
+        balance.weight = 1.5
+        graphs[2].replay(at_ends, balance.apply)
+        period = balance.unit[-1] * (0.0 if equations.discrete else np.log(scale))
+        for state, rate in zip(sizes, rates, strict=False):
+            balance.alike(state.form - period, balance.size(rate), 0.5)
+        given = [(size.form, balance.size(value)) for size, value in zip(sizes, known, strict=True)]
+    # A stock that starts at a rounding error says nothing about the flows that fill it.
+    negligible = known < 1e-5 * balance.fit(given, 0.1, without=_BOUND)
+    return balance.fit([pair for pair, skip in zip(given, negligible, strict=True) if not skip], 4.0)

@@ -1,0 +1,222 @@
+"""An infinite horizon as the limit of finite ones, for problems without a saddle point to aim at.
+
+The horizon grows until the objective has converged, and the paths of two successive horizons agree
+over a good stretch of time. That stretch is the solution. Later times come from a closed-form tail
+where growth is balanced, and otherwise from solving on from the end of the stretch.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from saddlepath.backends.errors import SolveError
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.principle.conditions import in_current_value
+from saddlepath.backends.principle.detection import merged_arcs
+from saddlepath.backends.principle.lengthening import lengthened, trend
+from saddlepath.backends.principle.sharpening import Sharp
+from saddlepath.backends.principle.sizes import Sizes
+from saddlepath.backends.principle.tails import fitted_tail
+from saddlepath.backends.problem.guess import Guess, Hints, first_guess, guess_from
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Answer, Solution, split
+from saddlepath.backends.strategies.direct import Run
+from saddlepath.backends.strategies.finishing.refinement import first_nodes
+from saddlepath.backends.strategies.finishing.windows import draft, restarted
+from saddlepath.backends.strategies.finite import on_fixed_mesh, resume, solve_finite
+
+_LONGEST = 300
+"""The longest horizon tried, in time scales."""
+_CONTINUATIONS = 40
+
+
+def diverges(problem: Problem, direction: float) -> str:
+    sign = "+" if direction * problem.equations.sense > 0 else "−"
+    return (
+        f"The objective diverges to {sign}∞ as the horizon grows: the payoff does not die out faster than it is "
+        "discounted. Raise the discount rate, lower the rate of growth, or use a finite horizon."
+    )
+
+
+def _finite(problem: Problem, length: float) -> Problem:
+    return replace(
+        problem, horizon=problem.start + (max(math.ceil(length), 4) if problem.equations.discrete else length)
+    )
+
+
+def _priced(part: Problem, solution: Solution) -> Problem:
+    """With a salvage price, a little below its shadow price's trend, on each stock that must stay positive.
+
+    Any such price leaves the limit as it is, and spares the end the infinite marginal products of an empty stock.
+    """
+    equations = part.equations
+    prices = 0.9 * split(equations, trend(part, solution, part.horizon)).costate
+    return replace(part, salvage=np.append(0.0, np.where(equations.positive[: equations.nx], prices.clip(max=0), 0)))
+
+
+def _first(problem: Problem, guess: Guess, run: Run) -> Answer:
+    """A shorter horizon helps where growth is fast, and a longer one where a final target is far off."""
+    answers = []
+    for length in time_scale(problem) * np.array([2, 0.4, 10, 0.08]):
+        part = _finite(problem, length)
+        start = replace(guess, horizon=part.horizon)
+        if problem.equations.positive[: problem.equations.nx].any():
+            rough = draft(part, first_nodes(part, start, run.settings), start, run, 0.0)
+            if rough.status in ("optimal", "inaccurate"):
+                part, start = _priced(part, rough.solution), guess_from(part, rough.solution, guess.natural, 0.0)
+        answers.append(solve_finite(part, start, run, 0.0))
+        hopeless = answers[-1].status == "infeasible" and not in_current_value(problem.equations).any()
+        if answers[-1].status in ("optimal", "inaccurate"):
+            return answers[-1]
+        if hopeless or run.settings.out_of_time():
+            break
+    return answers[0]
+
+
+def _agreement(problem: Problem, shorter: Solution, longer: Solution, sizes: Sizes) -> tuple[Array, Array]:
+    """Times, and the largest relative difference of (x, u, λ) up to each."""
+    breaks = shorter.paths.breaks
+    if problem.equations.discrete:
+        times = breaks[:-2]
+    else:
+        times = np.union1d(
+            breaks[0] + (breaks[-1] - breaks[0]) * (np.arange(400) + 1 / math.pi) / 400, (breaks[:-1] + breaks[1:]) / 2
+        )
+    width = 2 * problem.equations.nx + problem.equations.nu
+    differences = (abs(shorter.paths(times) - longer.paths(times)) / sizes(times).z)[:, :width].max(axis=1)
+    return times, np.maximum.accumulate(differences)
+
+
+def _up_to(problem: Problem, solution: Solution, end: float) -> Solution:
+    """The stretch of a long finite solution that stands for the infinite one."""
+    arcs = [arc for arc in solution.arcs if arc.start < end]
+    arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
+    paths = solution.paths.between(problem.start, end + problem.equations.discrete)
+    jumps = tuple(jump for jump in solution.jumps if jump.time < end)
+    return replace(solution, paths=paths, horizon=math.inf, arcs=tuple(arcs), jumps=jumps)
+
+
+def _is_divergent(lengths: list[float], objectives: list[float], scale: float, final: bool) -> bool:
+    """Whether the objective keeps gaining as fast per unit of time; in the end, as much per doubling."""
+    gains = np.diff(objectives)[-3:]
+    if len(gains) < 3 or abs(np.sign(gains).sum()) < 3:
+        return False
+    speeds = abs(gains) / np.diff(lengths)[-3:]
+    growth = speeds[1:] / speeds[:-1]
+    if final:
+        return bool((abs(gains[1:]) > 0.98 * abs(gains[:-1])).all())
+    steady = (abs(growth - 1) < 1e-6).all()
+    return bool(steady or (growth.min() > 1 and (growth[-1] > 1e3 or lengths[-1] > 30 * scale)))
+
+
+def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
+    given, scale = run.settings, time_scale(problem)
+    tol = given.tol
+    run = Run(replace(given, intervals=None, tol=max(0.1 * tol, 1e-11)), run.timings)
+    first = answer = _first(problem, guess, run)
+    lengths, objectives = [answer.solution.horizon - problem.start], [answer.solution.objective]
+    best, error = None, math.inf
+    while answer.status in ("optimal", "inaccurate") and lengths[-1] < _LONGEST * scale and not given.out_of_time():
+        shorter = answer.solution
+        part = _priced(_finite(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
+        start = lengthened(problem, shorter, part.horizon - shorter.horizon)
+        resumed = resume(part, start, guess.natural, run, 0.0) if answer.status == "optimal" else None
+        unsettled = answer.status == "inaccurate"
+        answer = resumed or solve_finite(part, guess_from(part, start, guess.natural, 0.0), run, 0.0)
+        if answer.status not in ("optimal", "inaccurate"):
+            break
+        longer = answer.solution
+        lengths.append(part.horizon - problem.start)
+        objectives.append(longer.objective)
+        sizes = Sizes.of(part, longer, guess.natural, 0.0)
+        times, differences = _agreement(problem, shorter, longer, sizes)
+        # The stretch must reach past every switch that stays put as the horizon grows.
+        lasting = [a.start for a in longer.arcs for b in shorter.arcs if abs(a.start - b.start) < 1e-3 * scale]
+        wanted = max(problem.start + min(2 * scale, 0.3 * lengths[-2]), max(lasting, default=-math.inf) + 0.1 * scale)
+        worth = abs(longer.objective) or 1.0
+        change = abs(objectives[-1] - objectives[-2]) / max(worth, 0.01 * _worth(problem, sizes))
+        # Where the gains shrink slowly, as under hyperbolic discounting, the last one understates those to come.
+        if len(objectives) > 2 and abs(objectives[-1] - objectives[-2]) > 0.1 * abs(objectives[-2] - objectives[-3]):
+            change *= 10
+        error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
+        end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
+        best = replace(answer, solution=_up_to(problem, longer, end), accuracy=error, direct=None)
+        if error <= 0.5 * tol or (unsettled and answer.status == "inaccurate" and change < 1e-3):
+            break
+        if _is_divergent(lengths, objectives, scale, final=False):
+            break
+    if error > tol and _is_divergent(lengths, objectives, scale, final=True):
+        message = diverges(problem, objectives[-1] - objectives[-2])
+        return replace(best or first, status="unbounded", message=message, accuracy=math.nan)
+    if best is None or answer.status in ("infeasible", "limit"):
+        return answer
+    best = replace(best, solver=first.solver, iterations=first.iterations)
+    if error > tol:
+        message = (
+            f"The plans for longer horizons, up to {problem.start + lengths[-1]:.6g}, agree only to {error:.0e}. "
+            "The infinite horizon may have no optimum, or the discounting may be too weak to reach it."
+        )
+        return replace(best, status="inaccurate", message=message)
+    solution = replace(best.solution, tail=fitted_tail(problem, best.solution, sizes, tol))
+    listed = [f"The arcs are listed up to t = {solution.end:.6g}."] * (solution.tail is None and len(longer.arcs) > 1)
+    best = Sharp(solution, error, tuple(listed)).answering(best, tol)
+    return _with_own_route(part, longer, best, guess.natural, Run(given, run.timings))
+
+
+def _worth(problem: Problem, sizes: Sizes) -> float:
+    """The value of the initial stocks, which sizes an objective that happens to be near zero."""
+    size = split(problem.equations, sizes(np.array([problem.start])).z)
+    return float((size.x * size.costate).sum())
+
+
+def _with_own_route(part: Problem, longest: Solution, answer: Answer, natural: Array, run: Run) -> Answer:
+    """Adds what a route that the user chose computes itself on the longest horizon."""
+    settings = run.settings
+    if settings.is_default_route and not settings.intervals:
+        return answer
+    start = guess_from(part, longest, natural, 0.0)
+    own = (
+        on_fixed_mesh(part, start, run, 0.0)
+        if settings.intervals
+        else draft(part, first_nodes(part, start, settings), start, run, 0.0)
+    )
+    if own.status != "optimal":
+        return own if settings.intervals else answer
+    direct = _up_to(part, own.solution, answer.solution.end - part.equations.discrete)
+    return replace(own, solution=direct) if settings.intervals else replace(answer, direct=direct)
+
+
+def continued(problem: Problem, solution: Solution, time: float) -> Solution:
+    """An infinite-horizon solution that reaches `time`, by solving on from its end."""
+    equations = problem.equations
+    run = Run(Settings())
+    for _ in range(_CONTINUATIONS):
+        end = solution.end - equations.discrete
+        if solution.tail is not None or time < solution.end or time == end:
+            return solution
+        last = solution.paths(np.array([end]))[0]
+        rest = restarted(problem, end, last[: equations.nx])
+        hints = Hints(
+            {
+                k: partial(np.full_like, fill_value=value)
+                for k, value in enumerate(last[: equations.nx + equations.nu])
+                if value
+            }
+        )
+        with np.errstate(all="ignore"):
+            answer = solve_limit(rest, first_guess(rest, hints), run)
+        if answer.status != "optimal" or (math.isinf(time) and answer.solution.tail is None):
+            break
+        later = answer.solution
+        arcs = merged_arcs(equations, [*solution.arcs[:-1], replace(solution.arcs[-1], end=end), *later.arcs])
+        paths = solution.paths.between(problem.start, end).then(later.paths)
+        solution = replace(solution, paths=paths, jumps=solution.jumps + later.jumps, arcs=arcs, tail=later.tail)
+    raise SolveError(
+        f"The plan has no constant growth rates, and could be continued to t = {solution.end:.6g}, not to {time:g}."
+    )

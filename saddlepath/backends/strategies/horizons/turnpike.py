@@ -1,0 +1,156 @@
+"""Infinite horizons that end in a steady state.
+
+The horizon is cut where the path has come within rounding of the steady state, and what follows is
+valued at V(x) = V* + λ*ᵀ(x − x*). The error of that is of second order in x − x*.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.principle.steady import Steady
+from saddlepath.backends.problem.guess import Guess, guess_from
+from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.mesh import subdivide
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Answer, Solution, Tail, split
+from saddlepath.backends.strategies.direct import Run
+from saddlepath.backends.strategies.finishing.refinement import first_nodes
+from saddlepath.backends.strategies.finishing.windows import draft
+from saddlepath.backends.strategies.finite import on_fixed_mesh, resume, solve_finite
+
+_FLOOR = 1e-2
+_LENGTHENINGS = 7
+
+
+def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
+    point, rate = split(problem.equations, steady.z), problem.rate
+    perpetuity = 0.0 if rate <= 0 else steady.running / (-math.expm1(-rate) if problem.equations.discrete else rate)
+    horizon = problem.start + math.ceil(horizon - problem.start) if problem.equations.discrete else horizon
+    return replace(problem, horizon=horizon, salvage=np.append(perpetuity - point.costate @ point.x, point.costate))
+
+
+def _distances(problem: Problem, steady: Steady, solution: Solution) -> tuple[Array, Array]:
+    """Times, and the largest relative distance of the states from the steady state at each or any later one."""
+    times = (
+        solution.paths.breaks[:-1]
+        if problem.equations.discrete
+        else subdivide(solution.paths.breaks, np.full(len(solution.paths.breaks) - 1, 4))
+    )
+    values = solution.paths(times)
+    sizes = np.maximum(steady.sizes, _FLOOR * abs(values).max(axis=0))
+    gaps = split(problem.equations, abs(values - steady.z) / sizes)
+    return times, np.maximum.accumulate(gaps.x.max(axis=1)[::-1])[::-1]
+
+
+def _held(problem: Problem, steady: Steady, solution: Solution, horizon: float) -> Solution:
+    """A solution cut back to `horizon`, or continued to it at the steady state."""
+    end = horizon + problem.equations.discrete
+    paths = solution.paths.between(problem.start, min(end, solution.end - problem.equations.discrete))
+    if end > paths.breaks[-1]:
+        count = (
+            end - paths.breaks[-1]
+            if problem.equations.discrete
+            else 1 + (end - paths.breaks[-1]) // time_scale(problem) // 5
+        )
+        breaks = np.linspace(paths.breaks[-1], end, int(count) + 1)
+        paths = paths.then(Piecewise(breaks, np.tile(steady.z, (len(breaks) - 1, 1, 1))))
+    return replace(solution, paths=paths, horizon=horizon, tail=None)
+
+
+def _for_ever(problem: Problem, steady: Steady, answer: Answer) -> Answer:
+    def endless(solution: Solution) -> Solution:
+        late = solution.end - 0.05 * (solution.end - problem.start) - problem.equations.discrete
+        arcs = [arc for arc in solution.arcs if arc.start < late]
+        arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
+        paths = (
+            solution.paths.between(problem.start, solution.end - 1) if problem.equations.discrete else solution.paths
+        )
+        tail = Tail(float(paths.breaks[-1]), steady.z, 0 * steady.z, 0 * steady.z)
+        jumps = tuple(jump for jump in solution.jumps if jump.time < late)
+        return replace(solution, paths=paths, horizon=math.inf, arcs=tuple(arcs), jumps=jumps, tail=tail)
+
+    return replace(answer, solution=endless(answer.solution), direct=answer.direct and endless(answer.direct))
+
+
+def _heading_for(problem: Problem, steady: Steady, guess: Guess, rate: float) -> Guess:
+    """The first guess, bent towards the steady state, so that each steady state attracts its own solution."""
+    target = steady.z[: len(guess.natural)]
+    first = guess.paths(np.array([problem.start]))[0]
+    first[problem.equations.nx :] = target[problem.equations.nx :]
+    sizes = np.maximum(abs(target), abs(first))
+    sizes = np.where(sizes > 1e-3 * guess.natural, sizes, guess.natural)
+
+    def paths(times: Array) -> Array:
+        bent: Array = target + (first - target) * np.exp(-rate * (times[:, None] - problem.start))
+        # A little of the plain guess keeps the start off the bounds.
+        return 0.98 * bent + 0.02 * guess.paths(times)
+
+    return replace(guess, paths=paths, magnitudes=lambda times: np.tile(sizes, (len(times), 1)))
+
+
+def _needed(problem: Problem, steady: Steady, solution: Solution, settled: float, tol: float) -> float | None:
+    """The horizon by which the path is within rounding of the steady state, or None if it does not get near."""
+    times, distances = _distances(problem, steady, solution)
+    near = times[(distances < 0.05) & (times >= settled)]
+    if not len(near) or near[0] > times[0] + 0.9 * (times[-1] - times[0]):
+        return None
+    arrival = float(near[0]) - problem.start
+    return problem.start + 1.25 * arrival + math.log(50 / tol) / steady.decay + 3 * problem.equations.discrete
+
+
+def resume_turnpike(
+    problem: Problem, steady: Steady, earlier: Solution, settled: float, natural: Array, run: Run
+) -> Answer | None:
+    """From the solution of a neighbouring problem, by Newton's method alone."""
+    horizon = earlier.end
+    for _ in range(2):
+        part = truncated(problem, steady, horizon)
+        answer = resume(part, _held(problem, steady, earlier, part.horizon), natural, run, _FLOOR)
+        needed = None if answer is None else _needed(problem, steady, answer.solution, settled, run.settings.tol)
+        if answer is None or needed is None:
+            return None
+        if needed <= part.horizon:
+            return _for_ever(problem, steady, answer)
+        earlier, horizon = answer.solution, problem.start + 1.3 * (needed - problem.start)
+    return None
+
+
+def solve_turnpike(problem: Problem, steady: Steady, settled: float, guess: Guess, run: Run) -> Answer | None:
+    """The optimal path into this steady state, or None if none is found."""
+    settings, scale = run.settings, time_scale(problem)
+    approach = 1.5 * math.log(50 / settings.tol) / steady.decay
+    horizon = settled + max(approach, scale * (1 if approach else 2), 12 * problem.equations.discrete)
+    start = _heading_for(problem, steady, guess, min(steady.decay, 5 / scale))
+    gap = math.inf
+    for _ in range(_LENGTHENINGS):
+        part = truncated(problem, steady, horizon)
+        nodes = first_nodes(part, start, settings, early=settled == problem.start)
+        rough = on_fixed_mesh(part, start, run) if settings.intervals else draft(part, nodes, start, run, _FLOOR)
+        if rough.status != "optimal":
+            return (
+                rough
+                if rough.status == "limit" and (settings.out_of_time() or settings.max_iterations is not None)
+                else None
+            )
+        needed = _needed(problem, steady, rough.solution, settled, settings.tol)
+        if needed is not None and needed <= part.horizon:
+            answer = rough if settings.intervals else solve_finite(part, start, run, _FLOOR, rough)
+            left = float(_distances(problem, steady, answer.solution)[1][-1])
+            if answer.status != "optimal" or settings.intervals or left < settings.tol:
+                return _for_ever(problem, steady, replace(answer, accuracy=max(answer.accuracy, left)))
+            needed = horizon + 0.5 * (horizon - problem.start)
+        if needed is None:
+            left = float(_distances(problem, steady, rough.solution)[1][-1])
+            if left > 0.95 * gap:
+                return None
+            needed, gap = horizon + (horizon - problem.start), left
+        horizon = problem.start + 1.15 * (needed - problem.start)
+        longer = truncated(problem, steady, horizon)
+        start = guess_from(longer, rough.solution, guess.natural)
+    return None

@@ -1,0 +1,1 @@
+"""The classical methods: the calculus of variations, gradients, Riccati, and points of static problems."""

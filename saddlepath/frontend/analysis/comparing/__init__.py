@@ -1,0 +1,1 @@
+"""`compare`: one model by several routes, and whether they agree."""

@@ -1,0 +1,159 @@
+"""`sweep`: a model solved for a grid or a table of scenarios."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.analysis.sweeping.columns import TEXTS, Columns, Measures, Row
+from saddlepath.frontend.analysis.sweeping.job import Job
+from saddlepath.frontend.analysis.sweeping.scenarios import Scenarios, scenarios_from, tour
+from saddlepath.frontend.data.disk import FilePath, check_writable
+from saddlepath.frontend.files.spreadsheets import write_excel
+from saddlepath.frontend.modelling.declarations import Declarations
+from saddlepath.frontend.modelling.givens import instance_of, specification_of
+from saddlepath.frontend.modelling.validation import check_complete
+from saddlepath.frontend.solving.request import settings_from
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from saddlepath.frontend.model import Model
+
+_TRIED_AGAIN = ("failed", "limit")
+
+
+def _distinct(names: Iterable[Any], taken: list[str], suffix: str) -> list[str]:
+    """The names, each with the suffix for as long as it clashes with one that is taken."""
+    found: list[str] = []
+    seen = set(taken)
+    for name in map(str, names):
+        while name in seen:
+            name += suffix
+        seen.add(name)
+        found.append(name)
+    return found
+
+
+def _header(scenarios: Scenarios, columns: Columns) -> list[str]:
+    fixed = ["status", "objective", *TEXTS]
+    inputs = _distinct([*scenarios.labels.columns, *scenarios.names], fixed, " (given)")
+    return [*inputs, "status", "objective", *_distinct(columns.names[1:], [*inputs, *fixed], " (result)"), *TEXTS]
+
+
+def _table(job: Job, scenarios: Scenarios, rows: list[Row]) -> pd.DataFrame:
+    import pandas as pd
+
+    header, labels = _header(scenarios, job.columns), scenarios.labels
+    columns = [
+        *(labels[name].array for name in labels), *scenarios.points.T, [row.status for row in rows],
+        *np.array([row.numbers for row in rows]).T, [row.message for row in rows], [row.warning for row in rows],
+    ]  # fmt: skip
+    table = pd.DataFrame(dict(zip(header, columns, strict=True)), index=labels.index)
+    table.attrs = {"model": job.model.name, "labels": header[: labels.shape[1]]}
+    return table
+
+
+def _progress_bar(shown: bool | None, name: str, total: int, done: int) -> Any:
+    """Unless asked for, it appears only after a second, and only where somebody is watching."""
+    from tqdm import tqdm
+
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        desc=name, total=total, initial=done, unit="point", disable=not (watched if shown is None else shown),
+        delay=1 if shown is None else 0, mininterval=0.1 if watched else 5,
+    )  # fmt: skip
+
+
+def _solve_all(
+    job: Job, scenarios: Scenarios, path: FilePath | None, executor: Any, workers: int | None, progress: bool | None
+) -> list[Row]:
+    """A row for each scenario. Scenarios that differ only in their labels are solved once."""
+    from saddlepath.frontend.analysis.sweeping.journal import Journal, fingerprint
+    from saddlepath.frontend.analysis.sweeping.schedule import Schedule
+    from saddlepath.frontend.analysis.sweeping.workers import workers_for
+
+    distinct, firsts, which = np.unique(scenarios.points, axis=0, return_index=True, return_inverse=True)
+    order = tour(distinct)
+    places, firsts = np.argsort(order)[which.ravel()].tolist(), firsts[order]
+    points, labels = [tuple(point) for point in distinct[order].tolist()], scenarios.labels.to_numpy(object)
+    journal, rows = None, {}
+    if path is not None:
+        journal = Journal(path, _header(scenarios, job.columns), labels.shape[1], len(job.names), fingerprint(job))
+        rows = {place: journal.rows[point] for place, point in enumerate(points) if point in journal.rows}
+        rows = {place: row for place, row in rows.items() if row.status not in _TRIED_AGAIN}
+    with ExitStack() as stack:
+        append = stack.enter_context(journal.appending()) if journal else None
+        bar = stack.enter_context(_progress_bar(progress, job.model.name, len(points), len(rows)))
+
+        def record(place: int, row: Row) -> None:
+            if journal and append:
+                append(journal.line(labels[firsts[place]], points[place], row))
+            bar.update(len(rows) - bar.n)
+
+        try:
+            if len(rows) < len(points):
+                crew = stack.enter_context(workers_for(job, executor, workers and min(workers, len(points))))
+                Schedule(job, distinct[order], rows, record).run(crew)
+        except KeyboardInterrupt as interrupt:
+            if journal:
+                interrupt.add_note(f"{len(rows)} of {len(points)} points are in {path}. The same sweep resumes there.")
+            raise
+    if journal:
+        journal.rewrite((journal.line(labels[k], points[p], rows[p]) for k, p in enumerate(places)), points)
+    return [rows[place] for place in places]
+
+
+def sweep(
+    model: Model,
+    scenarios: Any,
+    executor: Any = None,
+    *,
+    workers: int | None = None,
+    path: FilePath | None = None,
+    measures: Measures | None = None,
+    warm: bool = True,
+    progress: bool | None = None,
+    parameters: Mapping[Any, float] | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solves the model at every point, and returns a row for each with its `status`, `objective` and more.
+
+    `scenarios` is a grid such as {"r": [0.03, 0.05], "T": [10, 20]}, or a table with a row for each point: a
+    DataFrame, a list of mappings or a file. A point that fails is a row whose `message` says why.
+
+    `measures` are further columns, by name, each a function of the result. With `path`, a .csv or .xlsx file,
+    each point is kept as it is finished, and the same call resumes. `workers` is a number of processes;
+    `executor` is any `concurrent.futures.Executor` or a Dask client. Unless `warm` is false, each point starts
+    from its neighbour. `parameters` hold at all points, and the other `options` go to `Model.solve`.
+    """
+    from saddlepath.frontend.analysis.sweeping.workers import check_workers
+
+    if not isinstance(model, Declarations):
+        raise ModelError(f"sweep takes a Model first, and not {type(model).__name__}.")
+    model, measures = model.copy(), measures or {}
+    model.set(parameters)
+    check_complete(specification_of(model))
+    options.pop("check", None)
+    settings_from(**{name: value for name, value in options.items() if name != "guess"})
+    check_workers(executor, workers)
+    if not isinstance(measures, Mapping) or not all(map(callable, measures.values())):
+        raise ModelError('measures maps names to functions of a result, as in {"k5": lambda r: r.value("k", 5)}.')
+    points = scenarios_from(scenarios, model.parameters)
+    job = Job(model, points.names, Columns(instance_of(model), measures), options, warm)
+
+    kind = None if path is None else Path(check_writable(path)).suffix.lower()
+    if kind not in (None, ".csv", ".xlsx"):
+        raise ModelError(f"A sweep is written as .csv or .xlsx, and {str(path)!r} is neither.")
+    # A workbook cannot be added to row by row, so a CSV file beside it keeps the points.
+    journal = f"{path}.csv" if kind == ".xlsx" else path
+    table = _table(job, points, _solve_all(job, points, journal, executor, workers, progress))
+    if path is not None and kind == ".xlsx":
+        write_excel({"Sweep": table}, path)
+    return table

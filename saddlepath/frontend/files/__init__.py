@@ -1,0 +1,1 @@
+"""What a result is written to: its own file format, spreadsheets and LaTeX tables."""

@@ -1,0 +1,80 @@
+"""A result as a LaTeX table, which needs the booktabs package and no other."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.data.disk import FilePath, replacing
+from saddlepath.frontend.results.plan import solved_of
+from saddlepath.frontend.results.tables import round_times, table_at
+
+if TYPE_CHECKING:
+    from saddlepath.frontend.result import Result
+
+_SPECIAL = {letter: "\\" + letter for letter in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
+    "ς": r"$\varsigma$", "ϱ": r"$\varrho$", "ϑ": r"$\vartheta$", "ϕ": r"$\phi$", "ϵ": r"$\epsilon$",
+}  # fmt: skip
+_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+def _letter(letter: str) -> str:
+    words = unicodedata.name(letter, "").split()
+    if letter in _SPECIAL or letter in _LOOKALIKES:
+        return _SPECIAL.get(letter) or _LOOKALIKES[letter]
+    if "Α" <= letter <= "ω" and len(words) == 4:
+        command = words[3].lower().replace("lamda", "lambda")
+        return rf"$\{command.title() if words[1] == 'CAPITAL' else command}$"
+    return letter if letter.isprintable() else " "
+
+
+def escaped(text: object) -> str:
+    """Text that LaTeX prints as it stands."""
+    return "".join(map(_letter, str(text))).replace("--", "-{}-")
+
+
+def _numbers(values: Any, digits: int) -> list[str]:
+    """A column with one number of decimals, so that the points line up and the largest shows `digits` digits."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    power = math.floor(math.log10(largest)) if largest > 1e-300 else 0
+    scale = 0 if -4 < power < 9 else power
+    decimals = max(digits - 1 - power + scale, 0)
+
+    def shown(value: float) -> str:
+        if not math.isfinite(value):
+            return "" if math.isnan(value) else r"$\infty$" if value > 0 else r"$-\infty$"
+        times_ten = rf" \times 10^{{{scale}}}" if scale else ""
+        return f"${round(value / 10.0**scale, decimals) + 0.0:.{decimals}f}{times_ten}$"
+
+    return [shown(value) for value in values]
+
+
+def result_table(result: Result, path: FilePath | None, times: Any, names: Any, digits: int) -> str:
+    if not isinstance(digits, int) or not 1 <= digits <= 17:
+        raise ModelError(f"digits must be a whole number from 1 to 17; it is {digits!r}.")
+    specification = solved_of(result).instance.specification
+    points = round_times(result, 12) if times is None else solved_of(result).reading.times(times)
+    table = table_at(result, points)
+    known = [name for name in table.columns if name != "t" or specification.calendar is None]
+    chosen = known if names is None else specification.labels(names)
+    for name in set(chosen) - set(table.columns):
+        raise unknown_name("column", name, known)
+    if specification.kind == "static":
+        header = ["", "value"]
+        rows = [[escaped(name), *_numbers(table[name], digits)] for name in chosen]
+    else:
+        calendar = specification.calendar
+        header = ["date" if calendar else "$t$", *map(escaped, chosen)]
+        labels = [calendar.label(time) if calendar else f"${time:.8g}$".replace("inf", r"\infty") for time in points]
+        rows = [list(row) for row in zip(labels, *(_numbers(table[name], digits) for name in chosen), strict=True)]
+    head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    text = "\n".join([*lines, r"\end{tabular}", ""])
+    if path is not None:
+        with replacing(path) as file:
+            file.write(text.encode())
+    return text

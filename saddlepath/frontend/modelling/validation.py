@@ -1,0 +1,184 @@
+"""Finds faults in a model before anything is solved, and says how to mend them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
+from saddlepath.backends.problem.equations import Constraint
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, symbols_in, walk
+from saddlepath.frontend.modelling.specification import Specification
+
+_INSTANT = ("control", "algebraic")
+_DECISIONS = ("state", "variable", *_INSTANT)
+
+
+def check_symbols(specification: Specification, expression: Expression, place: str) -> None:
+    """That all its symbols belong to this model, and that initial, final and integral are used soundly."""
+    kinds: dict[str, str] = {name: entry.symbol.kind for name, entry in specification.declarations.items()}
+    kinds |= dict.fromkeys(specification.parameters, "parameter") | dict.fromkeys(specification.series, "series")
+    for symbol in symbols_in([expression]):
+        if symbol.owner != specification.time.owner or (
+            symbol.kind != "time" and kinds.get(symbol.name) != symbol.kind
+        ):
+            raise ModelError(
+                f"{symbol.name!r} in {place} belongs to another model. Declare it in {specification.name!r} and use "
+                "that symbol; after making the model anew, run the declarations again."
+            )
+        if symbol.kind == "time" and specification.kind == "static":
+            raise ModelError(f"Time appears in {place}, but the model is static. Give it a horizon= or periods=.")
+    for node in walk([expression]):
+        if node.operation in MARKS:
+            if specification.kind == "static":
+                raise ModelError(f"`{node}` in {place} needs time. Give the model a horizon= or periods=.")
+            if node.operation != "integral":
+                check_no_control(node.operands[0], f"`{node}`")
+            elif any(inner.operation in MARKS for inner in walk(node.operands)):
+                raise ModelError(
+                    f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one."
+                )
+
+
+def check_relation(relation: object) -> None:
+    if isinstance(relation, Expression) and relation.operation in COMPARISONS[:-1]:
+        if not any(side.operation in COMPARISONS for side in relation.operands):
+            return
+    elif isinstance(relation, bool | np.bool_):
+        raise ModelError(
+            f"This constraint holds no symbol, so Python has already worked it out to {relation}. Write it in the "
+            "symbols that m.state, m.control and m.variable return; a Python name may have been reused for a number."
+        )
+    raise ModelError(
+        f"A constraint is one comparison of symbols by <=, >= or ==, and `{relation}` is not. "
+        "Give each comparison its own m.constrain."
+    )
+
+
+def check_no_relation(expression: Expression, place: str) -> None:
+    """A comparison of decisions where a quantity belongs would count as 0 or 1, which is hardly ever meant."""
+    if expression.operation in COMPARISONS and any(symbol.kind in _DECISIONS for symbol in symbols_in([expression])):
+        raise ModelError(
+            f"`{expression}` is a comparison, and {place} needs a quantity. A condition goes into m.constrain; "
+            "for an indicator write where(condition, 1, 0)."
+        )
+
+
+def check_no_control(expression: Expression, place: str) -> None:
+    for symbol in symbols_in([expression], stop=("integral",)):
+        if symbol.kind in _INSTANT:
+            raise ModelError(
+                f"The {symbol.kind} {symbol.name!r} appears in {place}, where only states have a value. Move that "
+                "term to the running payoff, or make it a state whose rate of change is the control."
+            )
+
+
+def check_path(expression: Expression, place: str) -> None:
+    """That an expression which is evaluated along the way does not look at the ends."""
+    for node in walk([expression]):
+        if node.operation in MARKS:
+            raise ModelError(
+                f"`{node}` is one number for the whole plan, and cannot stand in {place}, which is evaluated at each "
+                f"time. Declare v = m.variable(…), add m.constrain(v == {node}) and use v; in a payoff, use terminal=."
+            )
+
+
+def check_kinds(expression: Expression, kinds: tuple[str, ...], place: str) -> None:
+    check_path(expression, place)
+    for symbol in symbols_in([expression]):
+        if symbol.kind not in kinds:
+            raise ModelError(
+                f"{place[0].upper()}{place[1:]} cannot depend on the {symbol.kind} {symbol.name!r}. "
+                "Write it in numbers and parameters."
+            )
+
+
+def check_complete(specification: Specification) -> None:
+    name = specification.name
+    if specification.objective is None:
+        raise ModelError(f"The model {name!r} has no objective. Call m.maximize(…) or m.minimize(…).")
+    if not specification.declarations:
+        raise ModelError(f"The model {name!r} has nothing to choose. Declare a state, a control or a variable.")
+    for state in specification.names("state"):
+        if state not in specification.dynamics:
+            raise ModelError(f"The state {state!r} has no dynamics. Call m.dynamics({state}, …).")
+    equalities = [relation for relation in specification.constraints.values() if relation.operation == "equal"]
+    fixed = {symbol.name for symbol in symbols_in(equalities)}
+    for algebraic in specification.names("algebraic"):
+        if algebraic not in fixed:
+            raise ModelError(f"No equation fixes the algebraic variable {algebraic!r}. Add m.constrain(… == …).")
+
+
+def _check_declared(limits: Limits, rows: Sequence[Constraint], values: Array, times: Array | None = None) -> None:
+    """That the bounds and end values from the declarations, `values[time, row of limits]`, are numbers in order.
+
+    Named constraints that contradict them make the model infeasible, and are left to the solve.
+    """
+    declared = [k for k, row in enumerate(limits.rows) if rows[row].variable is not None]
+
+    def said(k: int, point: int) -> str:
+        return f"{rows[limits.rows[k]].name!r} is {values[point, k]:g}"
+
+    def when(point: int) -> str:
+        return "" if times is None else f" at t = {times[point]:g}"
+
+    sharing = defaultdict(list)
+    for k in declared:
+        sharing[limits.variables[k]].append(k)
+        for point in np.flatnonzero(~np.isfinite(values[:, k]))[:1]:
+            raise ModelError(f"{said(k, point)}{when(point)}, and must be a finite number. Check its formula.")
+    for low, high in (pair for group in sharing.values() for pair in permutations(group, 2)):
+        if (limits.slopes[low] < 0 or limits.equalities[low]) and (limits.slopes[high] > 0 or limits.equalities[high]):
+            for point in np.flatnonzero(values[:, low] > values[:, high])[:1]:
+                row = rows[limits.rows[low]]
+                reason = " A quantity under a log, root or fractional power cannot be negative."
+                raise ModelError(
+                    f"The bounds on {row.variable!r} cross{when(point)}: {said(low, point)} and {said(high, point)}."
+                    f"{reason * row.name.endswith('.domain')} Change one of them."
+                )
+
+
+def check_numbers(problem: Problem) -> None:
+    """That bounds do not cross, and that given end values respect the constraints on states."""
+    equations, nx = problem.equations, problem.equations.nx
+    end = problem.horizon if not problem.infinite else problem.start + 100
+    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    at_ends, on_paths = end_limits(equations), path_limits(equations)
+    _check_declared(at_ends, equations.boundary_rows, at_ends.values(problem.end_data(end)))
+    lower, upper = (side[0] for side in at_ends.box(problem.end_data(end)))
+
+    last = end - (1 if equations.discrete else 1e-9 * (end - problem.start))
+    times = np.linspace(problem.start, last, 1 if problem.free else 101)
+    times = problem.start + np.round(times - problem.start) if equations.discrete else times
+    # A bound such as 1/t may be infinite at the very start.
+    values = on_paths.values(times, problem.data(times))
+    values[0] = np.where(np.isinf(values[0]) & (not equations.discrete), np.nan_to_num(values[0]), values[0])
+    _check_declared(on_paths, equations.path_rows, values, times)
+
+    given = np.where(lower == upper, lower, np.nan)[:-1].reshape(2, nx)
+    ends = [("initial", problem.start, given[0])]
+    ends += [] if problem.free or problem.infinite else [("final", end, given[1])]
+    for label, time, states in ends:
+        data = problem.end_data(end)[:, (label == "final") * equations.d.numel() :][:, : equations.d.numel()]
+        rows = equations.at_points(np.array([time]), states[None], np.zeros((1, equations.nu)), data)[2][0]
+        size = np.where(equations.path_uses[:, :nx], abs(states), 0).max(axis=1, initial=0)
+        known = equations.pure_state & ~np.isnan(size)
+        broken = known & (np.where(equations.path_equalities, abs(rows), rows) > 1e-9 * size)
+        for row in np.flatnonzero(broken)[:1]:
+            state = ", ".join(f"{names[k]} = {states[k]:g}" for k in np.flatnonzero(equations.path_uses[row, :nx]))
+            name = equations.path_rows[row].name
+            if equations.path_rows[row].domain and name.endswith(".domain"):
+                raise ModelError(
+                    f"The {label} value {state} is negative, but stands under a log, root or fractional power, "
+                    "which is then not a number (NaN). Change the value or the formula."
+                )
+            raise ModelError(
+                f"The {label} value {state} lies outside its bounds: it violates {name!r} "
+                f"by {abs(rows[row]):g}. Change the value or the bound."
+            )

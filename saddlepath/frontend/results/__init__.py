@@ -1,0 +1,1 @@
+"""A solution in the user's names, signs and units, and its tables."""

@@ -1,0 +1,130 @@
+"""Reads a solution in the user's names, signs and units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from saddlepath.backends.errors import ModelError
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.mesh import subdivide
+from saddlepath.backends.problem.solution import Point, Solution, split
+from saddlepath.backends.strategies.horizons.limit import continued
+from saddlepath.frontend.data.dates import as_times, moment
+from saddlepath.frontend.modelling.data_coverage import known_data
+from saddlepath.frontend.modelling.instance import Instance
+
+_FRAME_ROWS = 200
+
+
+def shadow_price_label(state: str) -> str:
+    return f"shadow_price({state})"
+
+
+def _path_names(instance: Instance) -> list[str]:
+    return [*instance.specification.names("state", "control", "algebraic"), *instance.lowered.paths]
+
+
+def named_paths(instance: Instance, times: Array, point: Point, data: Array) -> dict[str, Array]:
+    """States, controls, given paths, definitions and shadow prices."""
+    lowered, states = instance.lowered, instance.specification.names("state")
+    derived = lowered.path_values(times, point.x, point.u, data)[0]
+    values = np.hstack([point.x[:, : len(states)], point.u, derived]).T
+    prices = lowered.equations.sense * point.costate.T + 0.0
+    return dict(zip(_path_names(instance), values, strict=True)) | {
+        shadow_price_label(name): prices[k] for k, name in enumerate(states)
+    }
+
+
+@dataclass(eq=False)
+class Reading:
+    instance: Instance
+    solution: Solution
+    simulated: bool = False
+
+    def times(self, given: Any) -> Array:
+        """The user's times or dates as a flat array, checked against the horizon."""
+        problem, horizon = self.instance.problem, self.solution.horizon
+        calendar = self.instance.specification.calendar
+        times = as_times(given, calendar)
+        if problem.equations.static:
+            return np.full(len(times), problem.start)
+        # A free horizon is known only as well as it was computed.
+        slack = (1e-6 if problem.free else 1e-12) * (self.solution.end - problem.start)
+        outside = ~((times >= problem.start - slack) & (times <= horizon + slack))
+        if outside.any():
+            time, start, end = (moment(t, calendar) for t in (times[outside][0], problem.start, horizon))
+            raise ModelError(f"t = {time} lies outside the plan, from {start} to {end}.")
+        if (
+            problem.equations.discrete
+            and (broken := np.isfinite(times) & ((times - problem.start).round(9) % 1 != 0)).any()
+        ):
+            time = moment(times[broken][0], calendar)
+            raise ModelError(f"The model is in discrete time, and t = {time} is not one of its periods.")
+        return np.clip(times, problem.start, horizon)
+
+    def columns(self, times: Array) -> Array:
+        """The solution's columns (x, u, λ, μ), with controls that interpolation took past a bound put back."""
+        problem = self.instance.problem
+        equations = problem.equations
+        if self.simulated and self.solution.tail is None and (times > self.solution.end - equations.discrete).any():
+            raise ModelError(f"The policy was followed only to t = {self.solution.end - equations.discrete:g}.")
+        if problem.infinite and self.solution.horizon == np.inf and len(times):
+            self.solution = continued(problem, self.solution, float(times.max()))
+        values = self.solution(times)
+        point = split(equations, values)
+        lower, upper = path_limits(equations).box(times, self._data(times))
+        if not self.simulated:
+            point.u[:] = np.fmin(np.fmax(point.u, lower[:, equations.nx :]), upper[:, equations.nx :]) + 0 * point.u
+        if equations.discrete:
+            last = times == self.solution.horizon
+            point.u[last] = np.nan
+            point.multiplier[np.ix_(last, ~equations.pure_state)] = np.nan
+        return values
+
+    def _data(self, times: Array) -> Array:
+        problem = self.instance.problem
+        if problem.equations.discrete:
+            return known_data(self.instance.specification, times, problem.data(times))
+        paths = self.solution.paths
+        interval = paths.interval(times)
+        middles = (paths.breaks[interval] + paths.breaks[interval + 1]) / 2
+        return problem.data(np.where(times > self.solution.end, times, middles))
+
+    @cached_property
+    def totals(self) -> dict[str, float]:
+        """Constant decisions, definitions that are one number, and parameters."""
+        problem, lowered = self.instance.problem, self.instance.lowered
+        end = min(self.solution.horizon, self.solution.end)
+        first, last = split(problem.equations, self.solution(np.array([problem.start, end]))).x
+        defined = lowered.total_values(np.array([end]), first[None], last[None], problem.end_data(end))[0][0]
+        states = problem.equations.states
+        chosen = {state.name: float(first[k]) for k, state in enumerate(states) if state.kind == "variable"}
+        return chosen | dict(zip(lowered.totals, defined.tolist(), strict=True))
+
+    @cached_property
+    def path_names(self) -> list[str]:
+        return _path_names(self.instance)
+
+    def paths(self, times: Array) -> dict[str, Array]:
+        point = split(self.instance.lowered.equations, self.columns(times))
+        paths = named_paths(self.instance, times, point, self._data(times))
+        return {name: paths[name] for name in self.path_names} if self.simulated else paths
+
+    def grid(self) -> Array:
+        """Times that show every path well. Where a path may jump there is also the last instant before."""
+        problem, solution = self.instance.problem, self.solution
+        breaks = solution.paths.breaks
+        if problem.equations.discrete:
+            return breaks[:-1]
+        parts = np.ceil(np.diff(breaks) / ((breaks[-1] - breaks[0]) / _FRAME_ROWS or 1) - 1e-9).clip(1)
+        if len(breaks) < _FRAME_ROWS / 4:
+            parts = parts.clip(4)
+        jumps = np.array([*(arc.start for arc in solution.arcs[1:]), *(jump.time for jump in solution.jumps)])
+        jumps = np.concatenate([jumps, problem.breaks(problem.start, solution.end)])
+        jumps = jumps[(jumps > breaks[0]) & (jumps < breaks[-1])]
+        return np.unique(np.concatenate([subdivide(breaks, parts), jumps, np.nextafter(jumps, -np.inf)]))

@@ -1,0 +1,1 @@
+"""Steps from one model to a simpler one, each with its inverse for the result."""

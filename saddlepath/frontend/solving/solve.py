@@ -1,0 +1,38 @@
+"""Takes a model through the chain of rewrites to the backends, and its answer back through their inverses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.strategies.loop import solve_problem
+from saddlepath.frontend.modelling.data_coverage import within_data
+from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.results.plan import Plan, Solved
+from saddlepath.frontend.solving.request import hints_from
+from saddlepath.frontend.solving.rewrites.kinks import without_kinks
+from saddlepath.frontend.solving.rewrites.step import Rewrite
+
+REWRITES: tuple[Rewrite, ...] = (without_kinks,)
+"""In the order in which they are applied."""
+
+
+def solve(
+    instance: Instance,
+    settings: Settings,
+    guess: Plan | Mapping[Any, Any] | None,
+    rewrites: Sequence[Rewrite] = REWRITES,
+) -> Solved:
+    if not rewrites:
+        answer = solve_problem(instance.problem, settings, hints_from(instance, guess))
+        return Solved(instance, settings, within_data(instance, answer))
+    step, later = rewrites[0](instance, settings), rewrites[1:]
+    if step is None:
+        return solve(instance, settings, guess, later)
+    simpler = solve(step.simpler, settings, guess, later)
+    if (solved := step.invert(simpler)) is not None:
+        return solved
+    plain = solve(instance, settings, guess, later)
+    gave_up = plain.answer.status in ("limit", "failed") and simpler.answer.status == "inaccurate"
+    return simpler if gave_up else plain

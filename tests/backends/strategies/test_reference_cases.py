@@ -1,0 +1,53 @@
+"""A plain solve() against the answers that the maximum principle gives, and against published values."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from cases import CASES, PUBLISHED
+from pytest import approx
+
+ANSWERS = json.loads((Path(__file__).parents[2] / "answers.json").read_text())
+STEADY = {"capital": 0, "equity": 0, "investment": "I", "dividend": "D"}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_case_is_right_with_no_guess_and_no_option(name):
+    model, answer = CASES[name](), ANSWERS[name]
+    result = model.solve()
+    state = result.frame.columns[0]
+    assert result.status == "optimal"
+    assert result.objective == approx(answer["objective"], rel=1e-7)
+    assert result.switching_times == approx(answer.get("switching_times", []), abs=1e-5)
+    assert result.horizon == approx(answer.get("horizon", result.horizon), abs=1e-5)
+    for key, expected in answer.items():
+        if at := re.fullmatch(r"(\w+)\((\d+)\)", key):
+            path, time = at[1], int(at[2])
+            found = result.shadow_price(state, time) if path == "shadow_price" else result.value(path, time)
+            assert found == approx(expected, rel=1e-6), key
+        elif key.startswith("steady_"):
+            path = STEADY[key.removeprefix("steady_")] or state
+            assert result.value(path, 300) == approx(expected, rel=1e-6), key
+            assert model.steady_state()[path] == approx(expected, rel=1e-9), key
+    assert result.verify().ok
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_published_objective_is_reached(name):
+    build, objective, uncertainty = PUBLISHED[name]
+    result = build().solve()
+    assert result.objective == approx(objective, abs=uncertainty)
+    assert result.verify().ok
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+def test_the_error_estimate_is_honest(tol):
+    result = CASES["ramsey"]().solve(tol=tol)
+    frame = result.frame
+    assert result.accuracy <= tol
+    assert (frame["c"] - frame["k"] / 4).abs().max() <= tol * frame["c"].max()
+
+
+def test_a_tolerance_below_rounding_is_not_claimed():
+    assert CASES["hmms"]().solve(tol=1e-18, check=False).status == "inaccurate"
