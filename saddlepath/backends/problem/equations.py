@@ -34,6 +34,7 @@ RATE, START, ANCHOR, FIRST_PARAMETER = range(4)
 class Variable:
     name: str
     kind: Literal["state", "variable", "integral", "control", "algebraic"]
+    integer: bool = False
 
 
 @dataclass(frozen=True)

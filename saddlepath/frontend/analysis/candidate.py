@@ -27,7 +27,7 @@ from saddlepath.frontend.analysis.fitting import (
     settling,
     tail_through,
 )
-from saddlepath.frontend.modelling.expression import keyed_by_name
+from saddlepath.frontend.modelling.expression import is_function, keyed_by_name
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import Solved
 from saddlepath.frontend.results.verification import verify
@@ -46,7 +46,7 @@ def _vectorized(instance: Instance, name: str, given: Any) -> Columns:
     one_by_one = as_path(instance, name, given)
 
     def path(times: Array) -> Array:
-        if callable(given):
+        if is_function(given):
             try:
                 values = np.asarray(given(times), float)
             except (TypeError, ValueError, IndexError, KeyError):

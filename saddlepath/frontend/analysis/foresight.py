@@ -98,7 +98,7 @@ def agrees_until(result: Result, others: Sequence[Result], tol: float) -> float:
     for plan in plans:
         _check_solved(plan)
     names, discrete = (
-        solved_of(result).instance.specification.names("state", "control", "variable"),
+        solved_of(result).instance.specification.as_stated.names("state", "control", "variable"),
         problem.equations.discrete,
     )
     start, end = max(solved_of(plan).instance.problem.start for plan in plans), min(plan.horizon for plan in plans)

@@ -100,7 +100,7 @@ class Replanning:
             parts.append(plan.at(times).assign(**{"plan number": k}))
         table, specification = pd.concat(parts), solved_of(self.plans[0]).instance.specification
         if specification.kind == "discrete" and math.isfinite(self.horizon):
-            table.loc[table.index[-1], specification.names("control", "algebraic")] = np.nan
+            table.loc[table.index[-1], specification.shown("control", "algebraic")] = np.nan
         return table
 
     def plot(self, names: Any = None, path: FilePath | None = None) -> Figure:

@@ -15,6 +15,7 @@ from saddlepath.backends.strategies.neighbours import neighbours, same_arcs
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import amended, solved_of
+from saddlepath.frontend.results.reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +59,10 @@ class Sensitivity:
             sum(n.weight * (n.solution.horizon - base.horizon) for n in around) if base.horizon < math.inf else 0.0
         )
         regular = all(same_arcs(base, n.solution) for n in around)
+        shown = {arc.start for arc in Reading(solved_of(result).instance, base).arcs}
         self.switching_times = np.array([
             sum(n.weight * (n.solution.arcs[k].start - base.arcs[k].start) for n in around) if regular else math.nan
-            for k in range(1, len(base.arcs))
+            for k in range(1, len(base.arcs)) if base.arcs[k].start in shown
         ])  # fmt: skip
         if len(around) > 2 or not regular:
             side = "above" if around[1].shift > 0 else "below"

@@ -108,7 +108,7 @@ def _families(names: list[str]) -> dict[str, list[str]]:
 
 def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
     specification, reading = solved_of(result).instance.specification, solved_of(result).reading
-    states, controls = specification.names("state"), specification.names("control", "algebraic")
+    states, controls = specification.shown("state"), specification.shown("control", "algebraic")
     prices = {shadow_price_label(name): name for name in states if not reading.simulated}
     for name in set(chosen or ()) - {*reading.path_names, *prices}:
         raise unknown_name("path", name, [*reading.path_names, *prices])

@@ -4,26 +4,37 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
+
+import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.modelling.assumptions import Assumption, failures
 from saddlepath.frontend.modelling.calculus import as_function
-from saddlepath.frontend.modelling.expression import Expression, Operand, Symbol, SymbolKind, as_expression
+from saddlepath.frontend.modelling.expression import (
+    Expression,
+    Operand,
+    Symbol,
+    SymbolKind,
+    apply,
+    as_expression,
+    is_function,
+    is_zero,
+    symbols_in,
+)
 from saddlepath.frontend.modelling.givens import Givens, is_number
 from saddlepath.frontend.modelling.lowering import varies
-from saddlepath.frontend.modelling.specification import Declaration, Objective
+from saddlepath.frontend.modelling.payoffs import sorted_payoffs
+from saddlepath.frontend.modelling.specification import OWN_ROWS, Declaration, Objective
 from saddlepath.frontend.modelling.validation import (
     check_kinds,
     check_no_control,
     check_no_relation,
     check_path,
     check_relation,
+    check_whole,
 )
-
-_OWN_ROWS = ("lower", "upper", "initial", "final", "domain")
 
 
 class Declarations(Givens):
@@ -35,15 +46,30 @@ class Declarations(Givens):
         lower: Operand | None = None,
         upper: Operand | None = None,
         guess: Any = None,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> Symbol:
-        """A stock that moves by its `dynamics`. An end that is left out is free."""
-        return self._declare("state", name, guess, lower=lower, upper=upper, initial=initial, final=final)
+        """A stock that moves by its `dynamics`. An end that is left out is free.
+
+        In discrete time it may be `integer`, or `binary`: 0 or 1.
+        """
+        return self._declare(
+            "state", name, guess, integer, binary, lower=lower, upper=upper, initial=initial, final=final
+        )
 
     def control(
-        self, name: str, lower: Operand | None = None, upper: Operand | None = None, guess: Any = None
+        self,
+        name: str,
+        lower: Operand | None = None,
+        upper: Operand | None = None,
+        guess: Any = None,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> Symbol:
-        """A decision at each time."""
-        return self._declare("control", name, guess, lower=lower, upper=upper)
+        """A decision at each time. It may be `integer`, or `binary`: 0 or 1."""
+        return self._declare("control", name, guess, integer, binary, lower=lower, upper=upper)
 
     def curve(self, name: str, *ends: Operand | None, **others: Any) -> tuple[Symbol, Symbol]:
         """For the calculus of variations: a state x, declared as by `state`, and its slope, the control named x'."""
@@ -61,10 +87,17 @@ class Declarations(Givens):
         return self._declare("algebraic", name, guess, lower=lower, upper=upper)
 
     def variable(
-        self, name: str, lower: Operand | None = None, upper: Operand | None = None, guess: Any = None
+        self,
+        name: str,
+        lower: Operand | None = None,
+        upper: Operand | None = None,
+        guess: Any = None,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> Symbol:
-        """A decision that is constant in time."""
-        return self._declare("variable", name, guess, lower=lower, upper=upper)
+        """A decision that is constant in time. It may be `integer`, or `binary`: 0 or 1."""
+        return self._declare("variable", name, guess, integer, binary, lower=lower, upper=upper)
 
     def define(self, name: str, expression: Operand) -> Expression:
         """Names a derived quantity, which results then report."""
@@ -147,7 +180,7 @@ class Declarations(Givens):
             names = (f"{relation} ({count})" if count > 1 else str(relation) for count in itertools.count(1))
             name = next(candidate for candidate in names if candidate not in taken)
         owner, _, part = str(name).rpartition(".")
-        if name in taken or (part in _OWN_ROWS and (owner in self._specification.declarations or owner == "horizon")):
+        if name in taken or (part in OWN_ROWS and (owner in self._specification.declarations or owner == "horizon")):
             raise ModelError(f"The constraint name {name!r} is already taken. Choose another.")
         self._add("constraints", str(name), relation)
         return name
@@ -155,7 +188,10 @@ class Declarations(Givens):
     def maximize(
         self, running: Operand = 0, terminal: Operand = 0, discount: Operand = 0, discount_factor: Operand | None = None
     ) -> None:
-        """max ∫ e^(−r(t−t₀)) running dt + e^(−r(T−t₀)) terminal; in discrete time the factor is (1+r)^−(t−t₀)."""
+        """max ∫ e^(−r(t−t₀)) running dt + e^(−r(T−t₀)) terminal; in discrete time the factor is (1+r)^−(t−t₀).
+
+        Terms of `running` that are written in `final`, `initial` or `integral` count once, as `terminal` does.
+        """
         self._aim("maximize", running, terminal, discount, discount_factor)
 
     def minimize(
@@ -178,15 +214,19 @@ class Declarations(Givens):
         )
         check_no_relation(running, "the objective")
         check_no_relation(terminal, "the terminal payoff")
+        running, terminal = sorted_payoffs(running, terminal, discounted=not is_number(rate, 0))
         check_path(running, "the running payoff")
         check_no_control(terminal, "the terminal payoff")
         if kind == "static":
-            running, terminal = as_expression(0), running if _is_zero(terminal) else running + terminal
+            running, terminal = as_expression(0), running if is_zero(terminal) else running + terminal
         self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate")))
 
-    def _declare(self, kind: SymbolKind, name: str, guess: Any, **given: Any) -> Symbol:
+    def _declare(
+        self, kind: SymbolKind, name: str, guess: Any, integer: bool = False, binary: bool = False, **given: Any
+    ) -> Symbol:
         symbol = self._symbol(kind, name)
-        parts = {}
+        check_whole(self._specification, symbol, integer, binary)
+        parts: dict[str, Any] = {}
         for part, value in given.items():
             if value is None or is_number(value, {"lower": -math.inf, "upper": math.inf}.get(part, math.nan)):
                 continue
@@ -197,16 +237,19 @@ class Declarations(Givens):
                 check_no_control(parts[part], place)
             else:
                 check_path(parts[part], place)
-        lower, upper = given["lower"], given["upper"]
-        if isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real) and upper < lower:
+        relations = _within_zero_and_one(symbol, parts) if binary else []
+        lower, upper = parts.get("lower", symbol), parts.get("upper", symbol)
+        if lower.operation == upper.operation == "number" and upper.value < lower.value:
             raise ModelError(
                 f"The bounds on {name!r} cross: the lower is {lower} and the upper {upper}. Swap or change them."
             )
         if guess is not None:
             place = f"the guess for {name!r}"
-            parts["guess"] = self._expression(self._in_time(guess, place) if callable(guess) else guess, place)
+            parts["guess"] = self._expression(self._in_time(guess, place) if is_function(guess) else guess, place)
             check_kinds(parts["guess"], ("parameter", "time", "series"), place)
-        self._add("declarations", name, Declaration(symbol, **parts))
+        self._add("declarations", name, Declaration(symbol, integer=bool(integer or binary), **parts))
+        for relation in relations:
+            self.constrain(relation)
         return symbol
 
     def _in_time(self, function: Callable[..., Any], place: str) -> Any:
@@ -216,5 +259,17 @@ class Declarations(Givens):
             raise ModelError(f"In {place}: {error} Or pass the function to solve(guess={{name: function}}).") from None
 
 
-def _is_zero(expression: Expression) -> bool:
-    return expression.operation == "number" and expression.value == 0
+def _within_zero_and_one(symbol: Symbol, bounds: dict[str, Expression]) -> list[Expression]:
+    """Narrows the bounds of a binary. One that holds decisions would gain a kink, and is returned as a constraint."""
+    relations = []
+    for side, edge, tighter in (("lower", 0, "maximum"), ("upper", 1, "minimum")):
+        given, bounds[side] = bounds.get(side), as_expression(edge)
+        if given is None:
+            continue
+        if given.operation == "number":
+            bounds[side] = as_expression(getattr(np, tighter)(given.value, edge))
+        elif all(part.kind in ("parameter", "time", "series") for part in symbols_in([given])):
+            bounds[side] = apply(tighter, given, edge)
+        else:
+            relations.append(symbol >= given if side == "lower" else symbol <= given)
+    return relations

@@ -10,6 +10,7 @@ from typing import Any, Literal, NoReturn, TypeAlias, TypeVar
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.modelling import slips
 from saddlepath.frontend.modelling.printing import as_text
 
 Value = TypeVar("Value")
@@ -61,7 +62,7 @@ def _operator(name: str, reflected: bool = False) -> Callable[[Expression, Any],
 class Expression:
     """A formula in a model's symbols. Arithmetic, comparisons and NumPy's functions build larger ones."""
 
-    __slots__ = ("operands", "operation", "value")
+    __slots__ = ("_indexing", "operands", "operation", "value")
 
     def __new__(cls, *arguments: Any, **named: Any) -> Any:
         return super().__new__(_Formula if cls is Expression else cls)
@@ -121,6 +122,18 @@ class Expression:
 
     __int__ = __floor__ = __ceil__ = __trunc__ = __complex__ = __float__
 
+    def __call__(self, *arguments: Any, **named: Any) -> NoReturn:
+        raise slips.timed(self, (*arguments, *named.values()), "()")
+
+    def __getitem__(self, key: Any) -> NoReturn:
+        raise slips.timed(self, (key,), "[]")
+
+    __iter__ = None
+
+    def __index__(self) -> NoReturn:
+        self._indexing = slips.instruction()
+        raise slips.as_index(self)
+
     def __round__(self, digits: int | None = None) -> NoReturn:
         raise ModelError(f"`{self}` is a symbol, and cannot be rounded. Round the values of the result.")
 
@@ -152,6 +165,9 @@ class Expression:
         # NumPy applies exp, log and the like to an array of objects by calling their methods.
         if name in UNARY:
             return lambda: apply(name, self)
+        # An array that is indexed by a symbol swallows the error of __index__, and next tries it as an array.
+        if name == "__array_struct__" and getattr(self, "_indexing", None) == slips.instruction():
+            raise slips.as_index(self)
         raise AttributeError(f"An expression has no attribute {name!r}.")
 
     def __repr__(self) -> str:
@@ -213,6 +229,15 @@ def name_of(key: Any) -> Any:
 def keyed_by_name(given: Any) -> dict[Any, Any]:
     """A mapping whose keys are names or symbols, with names alone."""
     return {name_of(key): value for key, value in given.items()}
+
+
+def is_function(value: object) -> bool:
+    """A Python function or the like. An expression can be called only to be told what to write."""
+    return callable(value) and not isinstance(value, Expression)
+
+
+def is_zero(expression: Expression) -> bool:
+    return expression.operation == "number" and expression.value == 0
 
 
 def _is_operand(value: object) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,32 @@ from saddlepath.frontend.modelling.expression import COMPARISONS, Expression, Op
 exp, log, sqrt = np.exp, np.log, np.sqrt
 sin, cos, tan, arctan = np.sin, np.cos, np.tan, np.arctan
 sinh, cosh, tanh = np.sinh, np.cosh, np.tanh
-maximum, minimum, floor = np.maximum, np.minimum, np.floor
-inf, pi = np.inf, np.pi
+floor, inf, pi = np.floor, np.inf, np.pi
+
+
+class _Extreme:
+    """The largest or smallest of any number of arguments, or of one list. In all else it is NumPy's function."""
+
+    def __init__(self, pairwise: np.ufunc) -> None:
+        self.pairwise = pairwise
+
+    def __call__(self, *values: Any, **options: Any) -> Any:
+        if len(values) == 1 and isinstance(values[0], Iterable):
+            values = tuple(values[0])
+        elif len(values) == 1:
+            raise ModelError(
+                f"{self.pairwise.__name__} takes two or more values. For the extreme of a path over time, "
+                "declare v = m.variable(…) and bound the path by v with m.constrain."
+            )
+        if not values:
+            raise ModelError(f"{self.pairwise.__name__} takes two or more values, and got none.")
+        return reduce(partial(self.pairwise, **options), values)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "pairwise"), name)
+
+
+maximum, minimum = _Extreme(np.maximum), _Extreme(np.minimum)
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -134,7 +134,8 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
             totals[name] = translator.ends(definition)
 
     def variables(*kinds: str) -> list[Variable]:
-        return [Variable(name, kind) for kind in kinds for name in specification.names(kind)]  # type: ignore[arg-type]
+        entries = (specification.declarations[name] for name in specification.names(*kinds))
+        return [Variable(e.symbol.name, e.symbol.kind, e.integer) for e in entries]  # type: ignore[arg-type]
 
     equations = Equations(
         discrete=discrete,

@@ -13,7 +13,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
 from saddlepath.backends.problem.equations import Constraint
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, symbols_in, walk
+from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, Symbol, symbols_in, walk
 from saddlepath.frontend.modelling.specification import Specification
 
 _INSTANT = ("control", "algebraic")
@@ -44,6 +44,17 @@ def check_symbols(specification: Specification, expression: Expression, place: s
                 raise ModelError(
                     f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one."
                 )
+
+
+def check_whole(specification: Specification, symbol: Symbol, integer: object, binary: object) -> None:
+    for word, flag in (("integer", integer), ("binary", binary)):
+        if not isinstance(flag, bool | np.bool_):
+            raise ModelError(f"{word}= for {symbol.name!r} takes True or False, and got `{flag}`.")
+        if flag and symbol.kind == "state" and specification.kind == "continuous":
+            raise ModelError(
+                f"The state {symbol.name!r} moves continuously, so it cannot be {word}. Make its control {word}, "
+                "or use discrete time: Model(name, periods=…)."
+            )
 
 
 def check_relation(relation: object) -> None:

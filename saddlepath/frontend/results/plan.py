@@ -138,12 +138,12 @@ class Plan:
                 tuple(equations.path_rows[row].name for row in arc.active),
                 tuple(equations.controls[control].name for control in arc.singular),
             )
-            for arc in self._solved.answer.solution.arcs
+            for arc in self._solved.reading.arcs
         ]
 
     @property
     def switching_times(self) -> list[float]:
-        return [arc.start for arc in self._solved.answer.solution.arcs[1:]]
+        return [arc.start for arc in self._solved.reading.arcs[1:]]
 
     @property
     def switching_dates(self) -> list[pd.Timestamp]:
@@ -172,7 +172,7 @@ class Plan:
     def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
         """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
         check_optimized(self, "shadow prices")
-        name, states = name_of(state), self._solved.instance.specification.names("state")
+        name, states = name_of(state), self._solved.instance.specification.shown("state")
         if name not in states:
             raise unknown_name("state", name, states)
         times = self._times(name, t)
@@ -197,7 +197,8 @@ class Plan:
                 if not row.equality:
                     multipliers = np.maximum(multipliers, 0)
                 return _shaped(-equations.sense * row.sign * multipliers + 0.0, t)
-        raise unknown_name("constraint", name, [row.name for row in (*equations.path_rows, *equations.boundary_rows)])
+        rows, hides = (*equations.path_rows, *equations.boundary_rows), self._solved.instance.specification.hides
+        raise unknown_name("constraint", name, [row.name for row in rows if not hides(row.name)])
 
     def _times(self, name: str, t: Any) -> Array:
         if t is None:

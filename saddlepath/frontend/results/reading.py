@@ -12,7 +12,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.mesh import subdivide
-from saddlepath.backends.problem.solution import Point, Solution, split
+from saddlepath.backends.problem.solution import Arc, Point, Solution, split
 from saddlepath.backends.strategies.horizons.limit import continued
 from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.modelling.data_coverage import known_data
@@ -30,14 +30,13 @@ def _path_names(instance: Instance) -> list[str]:
 
 
 def named_paths(instance: Instance, times: Array, point: Point, data: Array) -> dict[str, Array]:
-    """States, controls, given paths, definitions and shadow prices."""
-    lowered, states = instance.lowered, instance.specification.names("state")
+    """States, controls, given paths, definitions and shadow prices, without the hidden ones."""
+    lowered, states, hides = instance.lowered, instance.specification.names("state"), instance.specification.hides
     derived = lowered.path_values(times, point.x, point.u, data)[0]
     values = np.hstack([point.x[:, : len(states)], point.u, derived]).T
     prices = lowered.equations.sense * point.costate.T + 0.0
-    return dict(zip(_path_names(instance), values, strict=True)) | {
-        shadow_price_label(name): prices[k] for k, name in enumerate(states)
-    }
+    paths = {name: path for name, path in zip(_path_names(instance), values, strict=True) if not hides(name)}
+    return paths | {shadow_price_label(name): prices[k] for k, name in enumerate(states) if not hides(name)}
 
 
 @dataclass(eq=False)
@@ -104,11 +103,26 @@ class Reading:
         defined = lowered.total_values(np.array([end]), first[None], last[None], problem.end_data(end))[0][0]
         states = problem.equations.states
         chosen = {state.name: float(first[k]) for k, state in enumerate(states) if state.kind == "variable"}
-        return chosen | dict(zip(lowered.totals, defined.tolist(), strict=True))
+        totals = chosen | dict(zip(lowered.totals, defined.tolist(), strict=True))
+        return {name: value for name, value in totals.items() if not self.instance.specification.hides(name)}
 
     @cached_property
     def path_names(self) -> list[str]:
-        return _path_names(self.instance)
+        return [name for name in _path_names(self.instance) if not self.instance.specification.hides(name)]
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        """The solution's arcs without hidden rows and controls; neighbours that differed only in those are one."""
+        equations, hides = self.instance.lowered.equations, self.instance.specification.hides
+        if not self.instance.specification.hidden:
+            return list(self.solution.arcs)
+        arcs: list[Arc] = []
+        for arc in self.solution.arcs:
+            active = tuple(row for row in arc.active if not hides(equations.path_rows[row].name))
+            singular = tuple(control for control in arc.singular if not hides(equations.controls[control].name))
+            same = bool(arcs) and (arcs[-1].active, arcs[-1].singular) == (active, singular)
+            arcs.append(Arc(arcs.pop().start if same else arc.start, arc.end, active, singular))
+        return arcs
 
     def paths(self, times: Array) -> dict[str, Array]:
         point = split(self.instance.lowered.equations, self.columns(times))

@@ -113,7 +113,8 @@ def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hi
         if guess.method != SIMULATION and all(getattr(earlier, part) == getattr(equations, part) for part in parts):
             solution = solved_of(guess).answer.solution
         else:
-            shared = set(declared) & set(solved_of(guess).instance.specification.declarations)
+            theirs = solved_of(guess).instance.specification
+            shared = [name for name in declared if name in theirs.declarations and not theirs.hides(name)]
             paths |= {name: partial(_held, guess, name) for name in shared}
     elif isinstance(guess, Mapping):
         for key, value in guess.items():
@@ -127,7 +128,7 @@ def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hi
                     raise ModelError(f"The guess for the horizon must be a time after the start; it is {value!r}.")
                 horizon = float(value)
             else:
-                raise unknown_name("state, control or variable", name, declared)
+                raise unknown_name("state, control or variable", name, instance.specification.as_stated.declarations)
     elif guess is not None:
         raise ModelError("guess takes an earlier result, or a mapping of names to numbers or functions of time.")
     return Hints({names.index(name): path for name, path in paths.items()}, horizon, solution, prices)

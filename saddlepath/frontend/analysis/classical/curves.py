@@ -17,7 +17,7 @@ from saddlepath.frontend.analysis.candidate import solution_of
 from saddlepath.frontend.analysis.fitting import Columns, accumulated, fit, nodes_of
 from saddlepath.frontend.modelling.calculus import derivative
 from saddlepath.frontend.modelling.declarations import Declarations
-from saddlepath.frontend.modelling.expression import keyed_by_name
+from saddlepath.frontend.modelling.expression import is_function, keyed_by_name
 from saddlepath.frontend.modelling.givens import expression_in, instance_of, specification_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.validation import check_kinds
@@ -34,7 +34,7 @@ def _with_curves(model: Declarations, curves: Mapping[Any, Any]) -> tuple[Declar
     paths = []
     for name in names:
         place = f"the curve {name!r}"
-        paths.append(expression_in(model, given[name](model.t) if callable(given[name]) else given[name], place))
+        paths.append(expression_in(model, given[name](model.t) if is_function(given[name]) else given[name], place))
         check_kinds(paths[-1], ("parameter", "time"), place)
     labels = [f"\0{k}" for k in range(2 * len(names))]
     for label, path in zip(labels, [*paths, *(derivative(path, model.t) for path in paths)], strict=True):

@@ -21,7 +21,14 @@ from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.frontend.modelling.declarations import Declarations
-from saddlepath.frontend.modelling.expression import COMPARISONS, Expression, keyed_by_name, symbols_in, walk
+from saddlepath.frontend.modelling.expression import (
+    COMPARISONS,
+    Expression,
+    is_function,
+    keyed_by_name,
+    symbols_in,
+    walk,
+)
 from saddlepath.frontend.modelling.givens import instance_of, specification_of
 from saddlepath.frontend.modelling.instance import parameter_value
 from saddlepath.frontend.modelling.specification import Free
@@ -77,7 +84,7 @@ class _Plan:
             raise ModelError(
                 f"Give {name!r} a number, a list of stage values, or an expression in time and the states."
             )
-        law = law(model.t) if callable(law) else law
+        law = law(model.t) if is_function(law) else law
         if not isinstance(law, Expression):
             values = [law] if isinstance(law, numbers.Real) else np.ravel(law).tolist()
             labels = [name] if isinstance(law, numbers.Real) else [f"{name}[{k}]" for k in range(len(values))]

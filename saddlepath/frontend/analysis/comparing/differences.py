@@ -33,6 +33,7 @@ class Difference(NamedTuple):
 
 def check_comparable(first: Specification, second: Specification) -> None:
     def outline(specification: Specification) -> tuple[str, list[str], list[str]]:
+        specification = specification.as_stated
         decisions = specification.names("control", "algebraic", "variable")
         return specification.kind, sorted(specification.names("state")), sorted(decisions)
 
@@ -104,20 +105,36 @@ class Yardstick:
             blurred |= _near(times, nodes[first], nodes[last])
         return blurred & (times > problem.start) if blurred.all() else blurred
 
+    @cached_property
+    def _compared(self) -> tuple[list[int], list[int], list[int]]:
+        """The reference's places of the states, controls and shadow prices that the user declared."""
+        equations, declared = (
+            self.problem.equations,
+            solved_of(self.reference).instance.specification.as_stated.declarations,
+        )
+        xs, us = (
+            [k for k, one in enumerate(part) if one.name in declared] for part in (equations.states, equations.controls)
+        )
+        return xs, us, [k for k in xs if equations.states[k].kind == "state"]
+
     def _columns(self, result: Result, times: Array) -> tuple[Array, Array, Array]:
         """States, controls and shadow prices, in the order of the reference."""
         equations, own = self.problem.equations, solved_of(result).instance.problem.equations
+        xs, us, priced = self._compared
         point = split(own, solved_of(result).reading.columns(times))
         states, controls = ({entry.name: k for k, entry in enumerate(part)} for part in (own.states, own.controls))
         return (
-            point.x[:, [states[state.name] for state in equations.states if state.kind != "integral"]],
-            point.u[:, [controls[control.name] for control in equations.controls]],
-            own.sense * point.costate[:, [states[state.name] for state in equations.states if state.kind == "state"]],
+            point.x[:, [states[equations.states[k].name] for k in xs]],
+            point.u[:, [controls[equations.controls[k].name] for k in us]],
+            own.sense * point.costate[:, [states[equations.states[k].name] for k in priced]],
         )
 
     def _multipliers(self, result: Result) -> float:
         """A static problem's shadow prices are the multipliers of its constraints."""
-        names = {row.name for row in solved_of(result).instance.problem.equations.boundary_rows}
+        instance = solved_of(result).instance
+        names = {
+            row.name for row in instance.problem.equations.boundary_rows if not instance.specification.hides(row.name)
+        }
         rows = {k: row.name for k, row in enumerate(self.problem.equations.boundary_rows) if row.name in names}
         found, expected = (np.array([r.multiplier(name) for name in rows.values()]) for r in (result, self.reference))
         sizes = boundary_sizes(self.problem, self.solution, self.sizes)[2][list(rows)]
@@ -132,7 +149,7 @@ class Yardstick:
             times = self._times(solution)
             size, clear = split(equations, self.sizes(times).z), ~self._blurred(result, times)
             found, expected = self._columns(result, times), self._columns(self.reference, times)
-            sizes = size.x[:, : found[0].shape[1]], size.u, size.costate[:, : found[2].shape[1]]
+            sizes = [part[:, places] for part, places in zip(size[:3], self._compared, strict=True)]
             states, controls, prices = (
                 _largest(ours[rows], theirs[rows], np.fmax(scale, abs(theirs))[rows])
                 for ours, theirs, scale, rows in zip(

@@ -20,7 +20,7 @@ from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.guess import Hints, first_guess
 from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.declarations import Declarations
-from saddlepath.frontend.modelling.expression import Expression, keyed_by_name
+from saddlepath.frontend.modelling.expression import Expression, is_function, keyed_by_name
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.specification import Free
@@ -47,7 +47,12 @@ def _from_result(instance: Instance, result: Plan) -> dict[str, Any]:
     specification, theirs = instance.specification, solved_of(result).instance.specification
     given: dict[str, Any] = {"horizon": result.horizon} if instance.problem.free else {}
     for name, entry in specification.declarations.items():
-        if name in theirs.declarations and entry.symbol.kind != "algebraic" and entry.initial is None:
+        if (
+            name in theirs.declarations
+            and not theirs.hides(name)
+            and entry.symbol.kind != "algebraic"
+            and entry.initial is None
+        ):
             timed = entry.symbol.kind == "control"
             given[name] = result if timed else result.value(name, solved_of(result).instance.problem.start)
     return given
@@ -112,7 +117,7 @@ class Policy:
     def _rule(self, name: str, given: Any) -> Rule:
         if isinstance(given, Plan):
             return self._replay(name, given)
-        if callable(given):
+        if is_function(given):
             self.opaque = True
             return self._function(name, given)
         if np.ndim(given) == 0:
