@@ -136,3 +136,53 @@ def read_scenarios(
                 table.numbers(k, decimal) if names or table.is_numeric(k) else list(map(str, table.cells(k)))
             )
     return pd.DataFrame(columns)
+
+
+def read_panel(path: FilePath, labels: tuple[tuple[Any, ...], ...], **options: Any) -> pd.DataFrame:
+    """A column for each label, or for each combination of labels, indexed by time as in `read_series`.
+
+    The file has a column or a row for each label, or columns of labels beside a column of times and one of values.
+    """
+    import itertools
+
+    import pandas as pd
+
+    from saddlepath.frontend.data.clock import joined, read_times, time_columns
+    from saddlepath.frontend.data.layout import Table, key
+
+    decimal, time, column = options.get("decimal"), options.get("time"), options.get("column")
+    table = _table(path, [], decimal, **{name: options.get(name) for name in ("sheet", "delimiter", "encoding")})
+    wanted = list(itertools.product(*labels))
+    names = [", ".join(map(str, label)) for label in wanted]
+    places = {key(heading): k for k, heading in enumerate(table.header)}
+    if not any(key(name) in places for name in names):
+        width = range(len(table.header))
+        keys = [max(width, key=lambda k: len({*map(key, axis)} & {*map(key, table.cells(k))})) for axis in labels]
+        times = time_columns(table, None) if time is None else [table.find(time)]
+        value = table.find(column) if column else max(k for k in width if k not in keys + times)
+        groups: dict[str, list[int]] = {}
+        for row in table.rows:
+            groups.setdefault(key(", ".join(str(table.cell(row, k)) for k in keys)), []).append(row)
+        parts = {name: (Table(table.sheet, table.header, rows), value) for name, rows in groups.items()}
+    else:
+        times = time_columns(table, None) if time is None else [table.find(time)] if time else []
+        parts = {name: (table, k) for name, k in places.items() if k not in times and table.is_numeric(k)}
+    for name in (name for name in names if key(name) not in parts):
+        raise ModelError(f"{table.sheet.source} has no data for {name!r}.")
+    for name in parts.keys() - set(map(key, names)):
+        raise ModelError(f"{table.sheet.source} has data for {name!r}, which is none of the labels.")
+    columns, indexes = [], {}
+    for part, value in (parts[key(name)] for name in names):
+        cells = tuple(joined(part, times)) if times else ()
+        if cells not in indexes:
+            settled = decimal, options.get("dayfirst"), options.get("date_format")
+            indexes[cells] = (
+                read_times(cells, part.header[times[0]], part.place(times[0]), *settled)
+                if times
+                else (pd.RangeIndex(len(part.rows)), True)
+            )
+        columns.append(pd.Series(part.numbers(value, decimal), indexes[cells][0]))
+    frame = pd.concat(columns, axis=1).sort_index()
+    frame.columns = pd.Index(labels[0]) if len(labels) == 1 else pd.MultiIndex.from_tuples(wanted)
+    frame.attrs = {"uneven": bool(options.get("uneven")), "from_start": indexes[cells][1]}
+    return frame
