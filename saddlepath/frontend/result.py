@@ -13,7 +13,7 @@ from saddlepath.frontend.files import latex_table as latex
 from saddlepath.frontend.files import spreadsheets as export
 from saddlepath.frontend.results.iterates import shooting_columns
 from saddlepath.frontend.results.plan import Plan, check_optimized
-from saddlepath.frontend.results.tables import arc_lines, period_table, table_at
+from saddlepath.frontend.results.tables import arc_lines, attempt_table, period_table, table_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,6 +89,11 @@ class Result(Plan):
             labels = [f"{label} (variable)" if label in names else label for label in labels]
             table = table.join(pd.DataFrame(points, columns=labels))
         return table.rename_axis("iteration")
+
+    @property
+    def attempts(self) -> pd.DataFrame:
+        """A row for each thing that the solve tried: its `strategy`, `outcome`, `objective` and `seconds`."""
+        return attempt_table(self)
 
     def plot(
         self,

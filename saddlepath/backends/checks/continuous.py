@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from saddlepath.backends.checks import infinity, legendre
@@ -18,8 +20,8 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.form import is_smooth
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import Solution, split
 
 
@@ -89,7 +91,7 @@ def _is_convex_at_ends(ends: Ends) -> bool:
     return bool(np.linalg.eigvalsh(np.nan_to_num(hessian)).min(initial=0) > -FLAT)
 
 
-def verify(problem: Problem, solution: Solution, tol: float) -> Report:
+def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = ()) -> Report:
     equations = problem.equations
     if not (solution.end >= problem.start and np.isfinite(solution.paths.coefficients).all()):
         return conclude(problem, [Check("dynamics", np.inf, tol, "the paths are not finite")], False, [])
@@ -132,4 +134,4 @@ def verify(problem: Problem, solution: Solution, tol: float) -> Report:
             f"A derivative is infinite at an end. Within {SLIVER:.1%} of the horizon from there, the conditions on "
             "shadow prices and controls were left out."
         )
-    return conclude(problem, checks, convex, notes)
+    return conclude(problem, [*checks, *others], convex, notes)

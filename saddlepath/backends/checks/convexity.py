@@ -10,11 +10,13 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.domain import into_domain
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.form import poles
-from saddlepath.backends.problem.guess import Guess, inner_box
+from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution
 
 _SAMPLES = 48
@@ -34,8 +36,9 @@ def _curvatures(equations: Equations) -> Pointwise:
 class Scatter:
     """Points (x, u) spread over the bounds, or over a few times the size that the solution has."""
 
-    def __init__(self, problem: Problem, solution: Solution, natural: Array) -> None:
-        self.problem, self.solution, self.width = problem, solution, len(natural)
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        natural = natural_sizes(problem)
+        self.problem, self.solution, self.width = problem, solution, len(problem.equations.decisions)
         breaks = solution.paths.breaks
         self.times = np.quantile(breaks[:-1], np.linspace(0, 0.9, _SAMPLES), method="lower")
         self.sizes = np.maximum(abs(solution(breaks[:-1])[:, : self.width]).max(axis=0), natural)
@@ -81,6 +84,6 @@ class Scatter:
         return replace(guess, paths=paths)
 
 
-def looks_convex(problem: Problem, solution: Solution, natural: Array) -> bool:
+def looks_convex(problem: Problem, solution: Solution) -> bool:
     """Whether H and the end terms are convex at every point tried, so that no other optimum is to be expected."""
-    return len(natural) <= MOST_VARIABLES and Scatter(problem, solution, natural).is_convex()
+    return len(problem.equations.decisions) <= MOST_VARIABLES and Scatter(problem, solution).is_convex()

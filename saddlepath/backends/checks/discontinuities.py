@@ -5,11 +5,11 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution
 
 
@@ -21,7 +21,7 @@ def _functions(equations: Equations) -> tuple[Pointwise, Pointwise, Pointwise]:
     return switches, Pointwise(inputs, [along]), Pointwise(inputs, [column([equations.terminal, equations.boundary])])
 
 
-def jump_met(problem: Problem, solution: Solution, natural: Array) -> tuple[float | None, bool]:
+def jump_met(problem: Problem, solution: Solution) -> tuple[float | None, bool]:
     """The first time at which the solution meets a jump, if any, and whether the model has one within reach."""
     equations = problem.equations
     if not equations.switches.numel():
@@ -29,10 +29,10 @@ def jump_met(problem: Problem, solution: Solution, natural: Array) -> tuple[floa
     switches, along, at_end = equations.cached("switches", lambda: _functions(equations))
     breaks = solution.paths.breaks
     times = breaks[:-1] if equations.discrete else subdivide(breaks, np.full(len(breaks) - 1, 8))
-    z = solution.paths(times)[:, : len(natural)]
+    z = solution.paths(times)[:, : len(problem.equations.decisions)]
     if equations.discrete and len(times) > 1:
         z[-1, equations.nx :] = z[-2, equations.nx :]
-    sizes = np.maximum(abs(z).max(axis=0), 1e-3 * natural)
+    sizes = np.maximum(abs(z).max(axis=0), 1e-3 * natural_sizes(problem))
     fixed = z[:1, : equations.nx], problem.end_data(float(times[-1]))
     data = problem.data(times)
     values, slopes = switches(times, z, data, *fixed)

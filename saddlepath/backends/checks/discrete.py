@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,14 +72,14 @@ def _second_order(program: Program, tol: float, unique: bool) -> tuple[Check, bo
         search = curvature_below(program.hessian, *cone, level)
         return Check("second order", 0.0, level), search.direction is None and search.exhaustive
     equations, moves = program.problem.equations, program.by_period(abs(step))
-    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    names = [variable.name for variable in equations.decisions]
     errors = moves / moves.max() * -(step @ (program.hessian @ step))
     check = worst("second order", level, Errors(errors, names, None if equations.static else program.times))
     # With dependent nonlinear constraints, other multipliers may give positive curvature.
     return replace(check, required=unique), False
 
 
-def verify(problem: Problem, solution: Solution, tol: float) -> Report:
+def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = ()) -> Report:
     equations, nx = problem.equations, problem.equations.nx
     extended = replace(solution, paths=infinity.with_tail(problem, solution))
     if not np.isfinite(extended.paths.coefficients).all():
@@ -117,4 +118,4 @@ def verify(problem: Problem, solution: Solution, tol: float) -> Report:
     if not independence.passed:
         notes.append("The active constraints are linearly dependent, so the multipliers need not be unique.")
     convex = is_positive(program.hessian + FLAT * sparse.identity(program.size))
-    return conclude(problem, checks, convex, notes, strict)
+    return conclude(problem, [*checks, *others], convex, notes, strict)

@@ -12,7 +12,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.equations import ANCHOR, Equations
-from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import split
 
 

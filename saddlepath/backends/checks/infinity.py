@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, natural_sizes, ratio, reach
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, ratio, reach
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution, Tail, by_period, split
 
 _LANES = 32

@@ -19,9 +19,11 @@ from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution, split
 
 _LARGEST_EXPONENT = 700.0
+_ROUNDING = 1e-14
 
 
 class _Piece:
@@ -105,6 +107,8 @@ class Program:
         for piece, inputs, weight, log, places, rows in blocks:
             multipliers = _grown(self.multipliers[rows], self.row_logs[rows] - log[:, None])
             cost, self.values[rows], slopes, first, second = piece.evaluate(*inputs, weight, multipliers)
+            if (snapped := self._at_zero(inputs[-1], places)) is not None:
+                second = piece.evaluate(*inputs[:-1], snapped, weight, multipliers)[-1]
             self.costs.append(np.where(weight > 0, _grown(cost[:, 0], log), 0.0))
             if piece is period:
                 self._first_slopes = slopes[:1, :nx].ravel()
@@ -118,6 +122,13 @@ class Program:
         self._jacobian = [np.concatenate(part) for part in zip(*jacobian, strict=True)]
         self._jacobian[2][~self.imposed[self._jacobian[0]]] = 0.0
         self._hessian = [np.concatenate(part) for part in zip(*hessian, strict=True)]
+
+    def _at_zero(self, values: Array, places: Array) -> Array | None:
+        """With rounding errors around zero removed, if there are any: the curvature of √x means nothing there."""
+        natural = natural_sizes(self.problem)
+        tiny = (values != 0) & (abs(values) < _ROUNDING * natural[places % len(natural)])
+        tiny &= ~self.problem.equations.positive[places % len(natural)]
+        return np.where(tiny, 0.0, values) if tiny.any() else None
 
     def by_period(self, values: Array) -> Array:
         """A row (x, u) for each period, from one value for each variable."""

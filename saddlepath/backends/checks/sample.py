@@ -14,9 +14,9 @@ from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.bounds import path_limits
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import Solution, split
 
 SLIVER = 1e-3

@@ -1,23 +1,20 @@
-"""The sizes against which errors are judged. They change with the units as the solution does."""
+"""The sizes against which `verify` judges errors. They are its own, so that it shares no blind spot with the solve."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import finite_size
-from saddlepath.backends.problem.guess import Hints, first_guess
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 
 NEGLIGIBLE = 1e-3
 """A quantity below this share of its peers is judged against that share, not against itself."""
 
 _WINDOWS = 24
-_natural: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 
 
 def ratio(errors: Array, sizes: Array) -> Array:
@@ -31,13 +28,6 @@ def reach(rows: Callable[[Array], Array], points: Array, sizes: Array) -> Array:
     """How much each row changes, to first order, when the variables move by their sizes; a row a point."""
     here, steps = rows(points), 1e-6 * np.eye(points.shape[1])
     return finite_size(sum(finite_size(rows(points + step * sizes) - here) for step in steps) / 1e-6 + 0 * here)
-
-
-def natural_sizes(problem: Problem) -> Array:
-    """The sizes of (x, u) that the equations suggest."""
-    if problem not in _natural:
-        _natural[problem] = first_guess(problem, Hints()).natural
-    return _natural[problem]
 
 
 def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) -> Array:
@@ -68,7 +58,7 @@ def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
     equations, natural = problem.equations, natural_sizes(problem)
     # Under a log or a root, small values matter as much as large ones.
     edged = {row.variable for row in (*equations.path_rows, *equations.boundary_rows) if row.domain}
-    positive = np.array([variable.name in edged for variable in (*equations.states, *equations.controls)], bool)
+    positive = np.array([variable.name in edged for variable in equations.decisions], bool)
     sizes = local_sizes(times, points, np.where(positive, 1e-100, NEGLIGIBLE))
     sizes = np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
     # A start of 1e-16 makes a state's natural size tiny too, though the controls can move it by far more.

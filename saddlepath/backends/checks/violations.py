@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, natural_sizes, reach
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, reach
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution
 
 _TOLERANCE = 1e-6

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Status: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed", "feasible"]
+StopReason: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed"]
+"""A solver's word on its own program, which says nothing yet about the model."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Iteration:
 class Outcome:
     """Where a solver stopped, and why."""
 
-    status: Status
+    status: StopReason
     message: str
     point: Array
     objective: float

@@ -25,10 +25,10 @@ from saddlepath.backends.principle.conditions import (
 )
 from saddlepath.backends.principle.degeneracy import with_right_signs
 from saddlepath.backends.principle.reduction import Law
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Structure
 from saddlepath.backends.principle.unknowns import System
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Jump, Solution, split
 
 DEGREE = 8

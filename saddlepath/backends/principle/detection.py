@@ -10,10 +10,10 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import law_at
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Phase, Structure
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Arc, Solution, split
 
 _SHORT = 3

@@ -9,9 +9,9 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.principle.canonical import canonical
-from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import Solution, split
 
 _CELLS = 120

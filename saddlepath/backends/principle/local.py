@@ -9,8 +9,8 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import RANK, independent_rows
-from saddlepath.backends.principle.sizes import Size
 from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.scales.sizes import Size
 
 
 def _reach(gradient: Array, dynamics: Array, nx: int) -> tuple[int, Array]:

@@ -19,10 +19,10 @@ from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import in_current_value, transversality
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import objective_of
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.unknowns import System
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Arc, Solution, by_period, split
 

@@ -15,8 +15,8 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column, pick
 from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.guess import inner_box
 from saddlepath.backends.problem.problem import Problem
 
 _STEPS = 80

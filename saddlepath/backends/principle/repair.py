@@ -15,9 +15,9 @@ from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import runs
 from saddlepath.backends.principle.inspection import Inspection
 from saddlepath.backends.principle.local import Local
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
 from saddlepath.backends.principle.structure import Phase, Structure
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Solution, split
 
 

@@ -16,13 +16,14 @@ from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import Law, law_at
 from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
-from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.structure import Structure
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Arc, Solution, split
+from saddlepath.backends.problem.status import Status
 
 _REFINEMENTS = 14
 _NARROWEST = 1e-9
@@ -47,7 +48,7 @@ class Sharp:
             else f"tol = {tol:g} is out of reach; this has {error}."
         )
         return replace(
-            answer, solution=self.solution, status="optimal" if met else "inaccurate",
+            answer, solution=self.solution, status=Status.CONVERGED if met else Status.INACCURATE,
             message=" ".join([message, *self.remarks]), accuracy=self.accuracy,
         )  # fmt: skip
 
@@ -56,8 +57,6 @@ class Sharp:
 class Sharpener:
     problem: Problem
     settings: Settings
-    natural: Array
-    floor: float
 
     def sharpen(self, structure: Structure, rough: Solution, sizes: Sizes, nodes: Array, attempts: int) -> Sharp | None:
         """Tries `structure` and repairs of it, depth first, on meshes that start from `nodes`."""
@@ -132,7 +131,7 @@ class Sharpener:
                 shortest = 1e-8 * span if collapsed else 0.05 * np.diff(structure.times).min()
                 return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
             if history or not _alike(guess, shot.solution):
-                sizes = Sizes.of(problem, shot.solution, self.natural, self.floor)
+                sizes = Sizes.of(problem, shot.solution)
             structure, guess = shot.structure, shot.solution
             inspection = inspect(problem, guess, sizes)
             errors = self._errors(structure, laws, guess, sizes, inspection)

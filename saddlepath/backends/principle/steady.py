@@ -16,12 +16,12 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import law_at
-from saddlepath.backends.principle.sizes import term_sizes
+from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.domain import into_domain
 from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.guess import inner_box
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
+from saddlepath.backends.problem.scales.sizes import term_sizes
 from saddlepath.backends.problem.solution import split
 
 _STEPS = 50
@@ -49,7 +49,7 @@ class Steady:
     decay: float
 
 
-def settling_time(problem: Problem, natural: Array) -> float | None:
+def settling_time(problem: Problem) -> float | None:
     """The time after which the equations no longer change, or None if they always do."""
     equations = problem.equations
     everything = column([equations.dynamics, equations.running, equations.path])
@@ -58,7 +58,7 @@ def settling_time(problem: Problem, natural: Array) -> float | None:
     if depends(everything, equations.t).any() or (equations.discrete and problem.series):
         steps = np.arange(min(np.ceil(reach), _PROBES)) if equations.discrete else np.linspace(0, reach, _PROBES)
         times = problem.start + steps
-        probe = natural[None] * (0.6 + 0.3 * np.sin(1 + np.arange(len(natural))))
+        probe = natural_sizes(problem)[None] * (0.6 + 0.3 * np.sin(1 + np.arange(len(problem.equations.decisions))))
         values = np.hstack(equations.at_points(times, *np.hsplit(probe, [equations.nx]), problem.data(times)))
         changes = np.append(changes, times[1:][(values[1:] != values[:-1]).any(axis=1)])
     last = float(changes.max(initial=problem.start))
@@ -72,15 +72,15 @@ def _conditions(equations: Equations) -> Pointwise:
 
 
 class _Search:
-    def __init__(self, problem: Problem, time: float, natural: Array) -> None:
-        self.problem, self.natural = problem, natural
+    def __init__(self, problem: Problem, time: float) -> None:
+        self.problem, self.natural = problem, natural_sizes(problem)
         self.equations = equations = problem.equations
         self.time = np.array([time + 1.0])
         self.data = problem.data(self.time)
         self.span = np.array([1.0 if equations.discrete else time_scale(problem)])
         self.conditions = equations.cached("steady conditions", lambda: _conditions(equations))
         self.width = equations.nx + equations.nu
-        self.lower, self.upper = inner_box(problem, self.time, natural, 0.0)
+        self.lower, self.upper = inner_box(problem, self.time, self.natural, 0.0)
 
     def starts(self, count: int) -> Array:
         """States spread over four orders of magnitude, or evenly between their bounds."""
@@ -250,11 +250,9 @@ def _damped_steps(slopes: Array, residuals: Array) -> Array:
     return steps[:, :, 0]
 
 
-def steady_states(
-    problem: Problem, time: float, natural: Array, starts: int, seeds: Array | None = None
-) -> list[Steady]:
+def steady_states(problem: Problem, time: float, starts: int, seeds: Array | None = None) -> list[Steady]:
     """The distinct steady states of the equations as they stand after `time`, in the order of their states."""
-    search, nx = _Search(problem, time, natural), problem.equations.nx
+    search, nx = _Search(problem, time), problem.equations.nx
     size = 2 * nx + problem.equations.nu + problem.equations.ng
     starts = min(starts, max(int(2e7 / size**3), 2))
     found = [search.run(search.starts(starts), 1e-2)] if starts else []

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from saddlepath.backends.principle.canonical import canonical
-from saddlepath.backends.principle.sizes import Sizes, term_sizes
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, term_sizes
 from saddlepath.backends.problem.solution import Solution, Tail
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
 from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.problem import Problem
 
 
 class Limits:
@@ -66,3 +67,29 @@ def end_limits(equations: Equations) -> Limits:
         return Limits(equations.boundary, variables, [equations.end_data], eligible, equations.boundary_equalities)
 
     return equations.cached("end limits", build)
+
+
+def end_box(problem: Problem, horizon: float) -> tuple[Array, Array]:
+    """Lower and upper bounds on the states, as rows for the start and the end."""
+    lower, upper = end_limits(problem.equations).box(problem.end_data(horizon))
+    return lower[0, :-1].reshape(2, -1), upper[0, :-1].reshape(2, -1)
+
+
+def inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
+    """The bounds on (x, u), drawn in by a share of each variable's size or range."""
+    equations = problem.equations
+    lower, upper = path_limits(equations).box(times, problem.data(times))
+    constant = np.flatnonzero([state.kind == "variable" for state in equations.states])
+    if len(constant):
+        end_lower, end_upper = end_box(problem, float(times.max()))
+        lower[:, constant] = np.maximum(lower[:, constant], end_lower.max(axis=0)[constant])
+        upper[:, constant] = np.minimum(upper[:, constant], end_upper.min(axis=0)[constant])
+    inset = margin * np.minimum(magnitudes, np.maximum(upper - lower, 0))
+    return lower + inset, upper - inset
+
+
+def given_ends(problem: Problem, horizon: float) -> Array:
+    """The states at the start and at the end, as two rows. One that is not given takes the other's value, or NaN."""
+    lower, upper = end_box(problem, horizon)
+    ends = np.where(lower == upper, lower, np.nan)
+    return np.where(np.isnan(ends), ends[::-1], ends)

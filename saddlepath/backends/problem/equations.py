@@ -16,7 +16,8 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from itertools import accumulate, pairwise
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -50,6 +51,17 @@ class Constraint:
     sign: int = 1
     variable: str | None = None
     domain: bool = False
+
+
+class Layout(NamedTuple):
+    """Where each role stands among the columns z = (x, u, λ, μ) of a solution. `primal` is (x, u)."""
+
+    x: slice
+    u: slice
+    costate: slice
+    multiplier: slice
+    primal: slice
+    width: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +118,17 @@ class Equations:
     @property
     def ng(self) -> int:
         return len(self.path_rows)
+
+    @cached_property
+    def layout(self) -> Layout:
+        edges = list(accumulate([0, self.nx, self.nu, self.nx, self.ng]))
+        x, u, costate, multiplier = (slice(*ends) for ends in pairwise(edges))
+        return Layout(x, u, costate, multiplier, slice(0, u.stop), multiplier.stop)
+
+    @property
+    def decisions(self) -> tuple[Variable, ...]:
+        """The variables of (x, u), in their order."""
+        return (*self.states, *self.controls)
 
     @cached_property
     def discount(self) -> SX:

@@ -13,6 +13,8 @@ from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, RATE, START, Equations
 
 _BREAK_SAMPLES = 4096
+SHALLOW = 1e-2
+"""The usual `depth`: what has fallen below this share of its peak no longer weighs in the objective."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,8 @@ class Problem:
     `horizon` is the final time: a guess where it is `free`, and possibly infinite. `series` are the
     given paths as SciPy PPolys. Two fields serve the pieces into which long horizons are cut:
     `salvage` = (c, s) adds c + sᵀx(T) to φ, and `restart` is the initial state of restarted equations.
-    `fading` is a rate of discount that is written into L itself.
+    `fading` is a rate of discount that is written into L itself. That, `natural` and `depth` are the
+    problem's account of its scales, which its pieces inherit; see `scales`.
     """
 
     name: str
@@ -36,6 +39,8 @@ class Problem:
     salvage: Array | None = None
     restart: Array | None = None
     fading: float = 0.0
+    natural: Array | None = None
+    depth: float = SHALLOW
 
     @property
     def infinite(self) -> bool:

@@ -37,6 +37,7 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     max_iterations: int | None = None
     max_intervals: int = 20_000
+    gap: float | None = None
     deadline: float = math.inf
     verbose: bool = False
     shooter: Any = None
@@ -48,6 +49,11 @@ class Settings:
         # unless the mesh is so fine that rounding stops them.
         share = 1e-5 if 0 < (self.intervals or 0) <= 5000 and self.solver == "auto" and not self.options else 1e-3
         return min(max(self.tol * share, 1e-11), 1e-6)
+
+    @property
+    def check_tolerance(self) -> float:
+        """For the optimality conditions. They involve derivatives of the paths, whose errors exceed the paths' own."""
+        return min(max(10 * self.tol, 1e-7), 0.1)
 
     @property
     def is_default_route(self) -> bool:

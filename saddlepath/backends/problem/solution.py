@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import Array, Iteration, Status
+from saddlepath.backends.numerics.nlp import Array, Iteration
 from saddlepath.backends.numerics.piecewise import Piecewise, Side
 from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.status import Status
 
 
 class Point(NamedTuple):
@@ -24,9 +25,7 @@ class Point(NamedTuple):
 
 def split(equations: Equations, values: Array) -> Point:
     """Views of the last axis of `values`."""
-    nx, nu = equations.nx, equations.nu
-    return Point(values[..., :nx], values[..., nx : nx + nu], values[..., nx + nu : 2 * nx + nu],
-                 values[..., 2 * nx + nu :])  # fmt: skip
+    return Point(*(values[..., columns] for columns in equations.layout[:4]))
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ class Answer:
 
     `accuracy` is the estimated relative error, NaN where none was estimated. `direct` is what the
     transcription computed itself, where `solution` was sharpened beyond that. `convex` notes that
-    the problem has been seen to be convex far around it.
+    the problem has been seen to be convex far around it. `bound` is a proved lower bound on the minimum.
     """
 
     solution: Solution
@@ -146,6 +145,12 @@ class Answer:
     direct: Solution | None = None
     convex: bool = False
     attempts: tuple[Attempt, ...] = ()
+    optimum: Literal["global", "searched", "local"] = "local"
+    bound: float = math.nan
+
+    def __post_init__(self) -> None:
+        # A saved file holds the status as text.
+        object.__setattr__(self, "status", Status(self.status))
 
 
 def by_period(start: float, values: Array) -> Piecewise:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Outcome, Pattern, Request, Status
+from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Outcome, Pattern, Request, StopReason
 from saddlepath.backends.solvers import optimality
 
-_ENDINGS: list[tuple[int, str, Status, str]] = [
+_ENDINGS: list[tuple[int, str, StopReason, str]] = [
     (0, "Solve_Succeeded", "optimal", optimality.OPTIMAL),
     (1, "Solved_To_Acceptable_Level", "inaccurate", "IPOPT came close to an optimum but did not reach the tolerance."),
     (2, "Infeasible_Problem_Detected", "infeasible", optimality.INFEASIBLE),
@@ -31,7 +31,7 @@ _ENDINGS: list[tuple[int, str, Status, str]] = [
 ]
 
 
-def ending(code: int | str) -> tuple[Status, str]:
+def ending(code: int | str) -> tuple[StopReason, str]:
     """The status and message for IPOPT's return code, given by number or by name."""
     for number, name, status, message in _ENDINGS:
         if code in (number, name):

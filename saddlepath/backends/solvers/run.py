@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Iteration, Outcome, Request, Status
+from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Iteration, Outcome, Request, StopReason
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.reductions import FreeVariables, without_settled_rows
@@ -23,7 +23,7 @@ _SLACK = 100
 class Stop(Exception):
     """Ends a run from any depth, at the last point recorded."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: StopReason, message: str) -> None:
         self.status, self.message = status, message
 
 

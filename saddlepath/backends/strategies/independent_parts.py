@@ -12,16 +12,27 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.guess import Hints
+from saddlepath.backends.problem.guess import Hints, first_guess, with_scales
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer, Arc, Solution, Tail
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.run import Strategy, Task
 
-_WORST_FIRST = ("infeasible", "unbounded", "failed", "limit", "inaccurate", "optimal")
+_WORST_FIRST = (
+    Status.INFEASIBLE,
+    Status.UNBOUNDED,
+    Status.FAILED,
+    Status.LIMIT,
+    Status.INACCURATE,
+    Status.OPTIMAL,
+    Status.CONVERGED,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +132,7 @@ def _parts(equations: Equations) -> list[Part]:
     return parts
 
 
-def parts_of(problem: Problem) -> list[Part]:
+def _parts_of(problem: Problem) -> list[Part]:
     """At least two parts, or none. A free horizon is shared, and in discrete time arcs cost nothing."""
     equations = problem.equations
     if problem.free or equations.discrete or equations.switches.numel() or min(equations.nx, equations.nu) < 2:
@@ -165,7 +176,7 @@ def _joined(problem: Problem, parts: list[Part], solutions: list[Solution]) -> S
     )
 
 
-def joined(problem: Problem, parts: list[Part], answers: list[Answer]) -> Answer | None:
+def _whole(problem: Problem, parts: list[Part], answers: list[Answer]) -> Answer | None:
     """The answer to the whole, which stands as its worst part does. None for endless parts that do not come to rest."""
     worst = min(answers, key=lambda answer: (_WORST_FIRST.index(answer.status), -np.nan_to_num(answer.accuracy)))
     solutions = [answer.solution for answer in answers]
@@ -174,3 +185,20 @@ def joined(problem: Problem, parts: list[Part], answers: list[Answer]) -> Answer
     direct = _joined(problem, parts, [answer.direct or answer.solution for answer in answers])
     iterations = sum((answer.iterations for answer in answers), ())
     return replace(worst, solution=_joined(problem, parts, solutions), direct=direct, iterations=iterations)
+
+
+def _attempt(task: Task) -> Answer | None:
+    """Each part is solved, judged and diagnosed as a model of its own."""
+    parts, answers = _parts_of(task.problem), []
+    for part in parts:
+        own, hints = replace(task.problem, equations=part.equations, natural=None, fading=0.0), part.hints(task.hints)
+        scaled, judge = with_scales(own, hints), task.judge and Judge(own, task.settings)
+        answers.append(task.run.loop(Task(scaled, first_guess(scaled, hints), task.run, hints, judge)))
+    whole = _whole(task.problem, parts, answers)
+    task.closed = whole is not None
+    return whole
+
+
+INDEPENDENT_PARTS = Strategy(
+    "independent parts", lambda task: not task.settings.intervals and bool(_parts_of(task.problem)), _attempt
+)

@@ -1,98 +1,133 @@
-"""Solves a problem from start to finish, and decides what may be claimed for the answer."""
+"""The one loop: tries the strategies in order, has each candidate judged, and records it."""
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from saddlepath.backends.checks.discontinuities import jump_met
+from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.problem.guess import Guess, Hints, first_guess, guess_from
-from saddlepath.backends.problem.magnitudes import with_fading
+from saddlepath.backends.problem.guess import Hints, first_guess, with_scales
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import INDIRECT, Settings
-from saddlepath.backends.problem.solution import Answer, Solution
-from saddlepath.backends.strategies.diagnosis.explanation import explain, undefined_at_start
-from saddlepath.backends.strategies.direct import Run
-from saddlepath.backends.strategies.finishing.windows import WINDOW
-from saddlepath.backends.strategies.finite import on_fixed_mesh, resume, solve_finite
-from saddlepath.backends.strategies.horizons.infinite import solve_infinite
-from saddlepath.backends.strategies.independent_parts import joined, parts_of
-from saddlepath.backends.strategies.indirect_shooting import solve_indirect
-from saddlepath.backends.strategies.other_starts import with_restarts
-from saddlepath.backends.strategies.unstable import by_lengthening, simulated_start
+from saddlepath.backends.problem.solution import Answer, Attempt
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.diagnosis.explanation import FEASIBLE_START, explain, undefined_at_start
+from saddlepath.backends.strategies.horizons.free import FIXED_HORIZONS
+from saddlepath.backends.strategies.horizons.longer import LONGER_HORIZONS
+from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
+from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
+from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
+from saddlepath.backends.strategies.run import Run, Strategy, Task
+from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
+from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
+from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
+from saddlepath.backends.strategies.starts.saddle import LEAVE_SADDLE
+from saddlepath.backends.strategies.starts.scattered import SCATTERED_STARTS
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
 
+STRATEGIES: list[Strategy] = [
+    INDEPENDENT_PARTS,
+    SHOOTING_FROM_GUESS,
+    SHOOTING_FROM_DIRECT,
+    # Infinite horizons
+    STEADY_STATE,
+    LONGER_HORIZONS,
+    # Finite horizons
+    NEWTON_FROM_EARLIER,
+    FROM_EARLIER,
+    DATA_STEPS,
+    DOUBLING_HORIZON,
+    SIMULATED_START,
+    DWINDLING,
+    PLAIN,
+    # Second looks
+    FIXED_HORIZONS,
+    FEASIBLE_START,
+    LEAVE_SADDLE,
+    SCATTERED_STARTS,
+]
 
-def _solve(problem: Problem, guess: Guess, earlier: Solution | None, run: Run) -> Answer:
-    settings = run.settings
-    if problem.infinite:
-        return solve_infinite(problem, guess, earlier, run)
-    if earlier is not None:
-        answer = resume(problem, earlier, guess.natural, run, 1e-2) if settings.may_resume else None
-        if answer is not None:
-            return answer
-        warm = _solve(problem, guess_from(problem, earlier, guess.natural), None, run)
-        if warm.status in ("optimal", "limit"):
-            return warm
-    solve = on_fixed_mesh if settings.intervals else solve_finite
-    if (simulated := simulated_start(problem, guess)) is not None:
-        answer = by_lengthening(problem, guess, run) or solve(problem, simulated, run, 0.0)
-        if answer.status == "optimal":
-            return answer
-    # Under heavy discounting, what has dwindled matters as much at its own time as what was large at the start.
-    if problem.equations.positive.any() and problem.rate * (guess.horizon - problem.start) > WINDOW:
-        answer = solve(problem, guess, run, 0.0)
-        if answer.status in ("optimal", "infeasible", "limit"):
-            return answer
-    return solve(problem, guess, run)
-
-
-def _with_jumps_judged(problem: Problem, answer: Answer, guess: Guess) -> Answer:
-    time, exists = jump_met(problem, answer.solution, guess.natural)
-    if time is not None:
-        place = "" if problem.equations.static else f" at t = {time:.6g}"
-        message = (
-            f"A `where` or a comparison on a decision makes the model jump, and the solution meets that jump{place}. "
-            "Derivatives do not see what crossing it costs, so this need not be optimal. Smooth the jump, for "
-            "instance with tanh, or solve each case on its own and compare."
-        )
-        return replace(answer, status="inaccurate", message=message, accuracy=np.nan)
-    remark = " The model jumps at a threshold that this solution does not reach; a better one may lie beyond it."
-    return replace(answer, message=answer.message + remark * exists)
+_TELLING = {
+    Status.OPTIMAL: 0, Status.CONVERGED: 0, Status.UNBOUNDED: 1, Status.STATIONARY: 1, Status.INACCURATE: 1,
+    Status.INFEASIBLE: 2, Status.LIMIT: 3, Status.FAILED: 3,
+}  # fmt: skip
+"""Of two answers, the one with the lower rank tells the user more."""
 
 
-def _solve_whole(problem: Problem, hints: Hints, run: Run) -> Answer:
-    settings, guess = run.settings, first_guess(problem, hints)
-    problem = with_fading(problem, guess.paths(np.array([problem.start]))[0])
-    if hints.solution is None and (fault := undefined_at_start(problem, guess)):
-        raise ModelError(fault)
-
-    def attempt(hints: Hints, start: Guess) -> Answer:
-        route = partial(_solve, problem, start, hints.solution)
-        return solve_indirect(problem, start, hints, run, route) if settings.method == INDIRECT else route(run)
-
-    answer, retry = attempt(hints, guess), partial(attempt, Hints())
-    if answer.status == "optimal" and settings.intervals is None:
-        # A user who gives a start or names a solver has chosen which optimum to look for.
-        chosen = hints.paths or hints.solution or settings.solver != "auto" or settings.method == INDIRECT
-        answer = with_restarts(problem, answer, guess, run, None if chosen else retry)
-    if answer.status == "optimal" and not np.isfinite(answer.solution.objective):
-        answer = replace(answer, status="failed", message="The objective is not a finite number along the plan found.")
-    answer = explain(problem, answer, guess, run, retry)
-    return _with_jumps_judged(problem, answer, guess) if answer.status == "optimal" else answer
+def _is_tried(strategy: Strategy, task: Task) -> bool:
+    method = task.settings.method
+    serves = strategy.method == method if strategy.method else strategy.reviews or method != INDIRECT
+    return serves and (strategy.reviews or not task.is_solved) and strategy.applies(task)
 
 
-def solve_problem(problem: Problem, settings: Settings, hints: Hints) -> Answer:
+def _better(earlier: Answer | None, later: Answer) -> Answer:
+    if earlier is None:
+        return later
+    if earlier.status is later.status is Status.INACCURATE:
+        return earlier if earlier.accuracy < later.accuracy else later
+    return min(later, earlier, key=lambda answer: _TELLING[answer.status])
+
+
+def _recorded(run: Run, name: str, attempt: Callable[[], Answer | None]) -> Answer | None:
+    """What the attempt solves on its way is listed before it, under its name, and is not counted in its time."""
+    began, first = time.perf_counter(), len(run.attempts)
+    answer = attempt()
+    inner = run.attempts[first:]
+    seconds = time.perf_counter() - began - sum(step.seconds for step in inner)
+    run.attempts[first:] = [replace(step, strategy=f"{name}: {step.strategy}") for step in inner]
+    outcome, objective = (answer.status.value, answer.solution.objective) if answer else ("no candidate", math.nan)
+    run.attempts.append(Attempt(name, outcome, float(objective), seconds))
+    return answer
+
+
+def _judged(strategy: Strategy, task: Task) -> Answer | None:
+    candidate = strategy.attempt(task)
+    if candidate is None or task.judge is None:
+        return candidate
+    with task.run.timed("checks"):
+        return task.judge(candidate)
+
+
+def search(task: Task) -> Answer:
+    """The most telling answer that the strategies find within the limits."""
+    settings = task.settings
+    for strategy in STRATEGIES:
+        used_up = settings.out_of_time() or (task.status is Status.LIMIT and settings.max_iterations is not None)
+        if task.closed or (task.best is not None and used_up):
+            break
+        if _is_tried(strategy, task) and (
+            answer := _recorded(task.run, strategy.name, partial(_judged, strategy, task))
+        ):
+            task.best = answer if strategy.reviews else _better(task.best, answer)
+    assert task.best is not None, "the last strategy for each kind of problem always answers"
+    if task.judge is None or task.closed:
+        return task.best
+    if settings.out_of_time() and not task.best.status.has_plan:
+        return replace(task.best, status=Status.LIMIT, message="The time limit was reached.")
+    explained = explain(task.problem, task.best, task.guess, task.run)
+    if explained.status is not task.status:
+        task.run.attempts.append(Attempt("diagnosis", explained.status.value, math.nan, 0.0))
+    return replace(explained, status=Status.FAILED) if explained.status is Status.STATIONARY else explained
+
+
+def solve_problem(problem: Problem, settings: Settings, hints: Hints, judge: Judge | None) -> Answer:
+    """Without a `judge` the answer is at best `CONVERGED`, which will do for a step in some larger computation."""
     check_route(settings.backend, settings.method)
     check_tuning(problem.equations, settings)
-    run, answer = Run(settings), None
+    if problem.infinite and not problem.equations.terminal.is_zero():
+        raise ModelError("An infinite horizon has no end at which a terminal payoff could be paid. Leave it out.")
+    run = Run(settings, search)
     with np.errstate(all="ignore"):
-        if parts := parts_of(problem) if settings.intervals is None and settings.method != INDIRECT else []:
-            answers = [_solve_whole(replace(problem, equations=p.equations), p.hints(hints), run) for p in parts]
-            answer = joined(problem, parts, answers)
-        answer = answer or _solve_whole(problem, hints, run)
-    return replace(answer, timings=dict(run.timings))
+        problem = with_scales(problem, hints)
+        guess = first_guess(problem, hints)
+        if hints.solution is None and (fault := undefined_at_start(problem, guess)):
+            raise ModelError(fault)
+        answer = search(Task(problem, guess, run, hints, judge))
+    return replace(answer, timings=dict(run.timings), attempts=tuple(run.attempts))

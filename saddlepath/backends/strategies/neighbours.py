@@ -37,10 +37,10 @@ class Neighbour:
 
 def _solved(family: Callable[[float], Problem], shift: float, near: Solution) -> Solution | None:
     try:
-        answer = solve_problem(family(shift), _SETTINGS, Hints(solution=near))
+        answer = solve_problem(family(shift), _SETTINGS, Hints(solution=near), None)
     except ModelError:
         return None
-    return answer.solution if answer.status == "optimal" or answer.accuracy < 1e-6 else None
+    return answer.solution if answer.status.converged or answer.accuracy < 1e-6 else None
 
 
 def same_arcs(first: Solution, second: Solution) -> bool:

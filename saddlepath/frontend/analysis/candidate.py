@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Arc, Jump, Solution, by_period, split
+from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.analysis import implied_multipliers as implied
 from saddlepath.frontend.analysis.fitting import (
     Columns,
@@ -30,11 +31,8 @@ from saddlepath.frontend.analysis.fitting import (
 from saddlepath.frontend.modelling.expression import is_function, keyed_by_name
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import Solved
-from saddlepath.frontend.results.verification import verify
+from saddlepath.frontend.results.verification import judge_of
 from saddlepath.frontend.solving.request import as_path
-
-if TYPE_CHECKING:
-    pass
 
 _SCAN = 1500
 _FORGOTTEN = 45.0
@@ -253,9 +251,10 @@ def candidate(
         raise ModelError(f"The switching times must lie between the start, {problem.start:g}, and a later horizon.")
     solution = solution_of(problem, columns, switches[np.isfinite(switches)], horizon, settings.tol)
     timings = {"total": time.perf_counter() - began}
-    answer = Answer(solution, "optimal", "The given paths pass the optimality checks.", "none", timings=timings)
-    solved = Solved(instance, settings, answer)
-    if verify(solved, None).ok:
-        return solved
-    message = "The given paths fail the optimality checks. `verify()` shows which, and where."
-    return replace(solved, answer=replace(answer, status="failed", message=message))
+    given = Answer(solution, Status.CONVERGED, "The given paths pass the optimality checks.", "none", timings=timings)
+    with np.errstate(all="ignore"):
+        answer = judge_of(instance, settings)(given)
+    if answer.status is not Status.OPTIMAL:
+        message = "The given paths fail the optimality checks. `verify()` shows which, and where."
+        answer = replace(given, status=Status.FAILED, message=message)
+    return Solved(instance, settings, answer)

@@ -34,7 +34,7 @@ class Horizons(NamedTuple):
 def _check_solved(result: Result) -> None:
     if solved_of(result).instance.specification.kind == "static":
         raise ModelError("A static model has no horizon.")
-    if result.status not in ("optimal", "inaccurate"):
+    if not solved_of(result).answer.status.has_plan:
         raise ModelError(f"This result is {result.status}, so it is no plan. {result.message}")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saddlepath.backends.problem.bounds import path_limits
-from saddlepath.backends.problem.guess import Hints, first_guess
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import split
 from saddlepath.frontend.modelling.calculus import as_function
 from saddlepath.frontend.modelling.expression import (
@@ -134,7 +134,7 @@ class Restart:
         states = np.clip(split(equations, solved_of(plan).reading.columns(times)).x[0], lower, upper)
         # A state that is zero or at a bound up to rounding is there exactly.
         visited = abs(split(equations, solved_of(plan).reading.columns(solved_of(plan).reading.grid())).x).max(axis=0)
-        noise = 1e-12 * np.maximum(visited, first_guess(problem, Hints()).natural[: equations.nx])
+        noise = 1e-12 * np.maximum(visited, natural_sizes(problem)[: equations.nx])
         for exact in (0, lower, upper):
             states = np.where(abs(states - exact) <= noise, exact, states)
         found = {state.name: float(value) for state, value in zip(equations.states, states, strict=True)}

@@ -34,7 +34,7 @@ class Sensitivity:
         name, values = name_of(parameter), result.parameters
         if name not in values:
             raise unknown_name("parameter", name, values)
-        if result.status not in ("optimal", "inaccurate"):
+        if not solved_of(result).answer.status.has_plan:
             raise ModelError(f"Only an optimum has sensitivities, and this result is {result.status}.")
 
         def instance(shift: float) -> Instance:

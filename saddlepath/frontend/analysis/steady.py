@@ -12,7 +12,7 @@ import pandas as pd
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.steady import Steady, settling_time, steady_states
-from saddlepath.backends.problem.guess import first_guess
+from saddlepath.backends.problem.guess import with_scales
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import split
 from saddlepath.backends.strategies.loop import solve_problem
@@ -58,9 +58,9 @@ def _named(instance: Instance, steady: Steady, time: float) -> SteadyState:
 
 def _late_point(instance: Instance) -> Array | None:
     """(x, u, λ, μ) where the optimal plan has had the most time to settle."""
-    answer = solve_problem(instance.problem, Settings(), hints_from(instance, None))
+    answer = solve_problem(instance.problem, Settings(), hints_from(instance, None), None)
     solution = answer.solution
-    if answer.status not in ("optimal", "inaccurate"):
+    if not answer.status.has_plan:
         return None
     share = 1.0 if instance.problem.infinite else 0.5
     return solution(np.array([instance.problem.start + share * (solution.end - instance.problem.start)]))
@@ -73,13 +73,13 @@ def all_steady_states(instance: Instance) -> list[SteadyState]:
     if any(state.kind != "state" for state in problem.equations.states):
         raise ModelError("With a constant decision or an integral, a steady state depends on the whole plan. Solve it.")
     with np.errstate(all="ignore"):
-        guess = first_guess(problem, hints_from(instance, None))
-        time = settling_time(replace(problem, horizon=math.inf), guess.natural)
+        problem = with_scales(problem, hints_from(instance, None))
+        time = settling_time(replace(problem, horizon=math.inf))
         if time is None:
             raise ModelError("The model's equations keep changing with time, so it has no steady state.")
-        found = steady_states(problem, time, guess.natural, _STARTS)
+        found = steady_states(problem, time, _STARTS)
         if not any(steady.saddle for steady in found) and (seed := _late_point(instance)) is not None:
-            found = steady_states(problem, time, guess.natural, _STARTS, seed)
+            found = steady_states(problem, time, _STARTS, seed)
     named = [_named(instance, steady, time) for steady in found if steady.isolated]
     if found and not named:
         raise ModelError("The steady states form a continuum: where the model comes to rest depends on its start.")

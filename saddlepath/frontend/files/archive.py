@@ -11,11 +11,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import Status
 from saddlepath.frontend.data.disk import FileError, FilePath, read_bytes, replacing
 from saddlepath.frontend.files.records import Reader, Writer
 from saddlepath.frontend.modelling.instance import Instance
@@ -122,7 +121,7 @@ def _check_version(document: dict[str, Any], path: FilePath) -> None:
 def _check_fit(result: Result, layout: dict[str, list[str]]) -> None:
     """That the parts belong together, so that a faulty file fails now and not at some later use."""
     equations = solved_of(result).instance.problem.equations
-    if layout != _layout(solved_of(result).instance) or result.status not in get_args(Status):
+    if layout != _layout(solved_of(result).instance):
         raise ValueError("its solution does not belong to its model")
     for part in (result, result.direct):
         solution = solved_of(part).answer.solution

@@ -14,6 +14,7 @@ from saddlepath.backends.numerics.pointwise import column, depends
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer
+from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.data.dates import moment
 from saddlepath.frontend.data.given_path import GivenPath
 from saddlepath.frontend.modelling.specification import Free, Specification
@@ -90,9 +91,9 @@ def within_data(instance: Instance, answer: Answer) -> Answer:
         "Add later data, give hold=True to keep its last value, or make the limit part of the model with "
         f"Free(…, upper={end:g})."
     )
-    if answer.status == "infeasible":
+    if answer.status is Status.INFEASIBLE:
         return replace(answer, message=f"{answer.message} {note}")
     stopped = end - answer.solution.horizon < 1e-5 * (end - instance.problem.start)
-    if stopped and answer.status in ("optimal", "inaccurate"):
-        return replace(answer, status="limit", message=f"The horizon runs into the end of the data. {note}")
+    if stopped and answer.status.has_plan:
+        return replace(answer, status=Status.LIMIT, message=f"The horizon runs into the end of the data. {note}")
     return answer

@@ -159,7 +159,7 @@ def check_numbers(problem: Problem) -> None:
     """That bounds do not cross, and that given end values respect the constraints on states."""
     equations, nx = problem.equations, problem.equations.nx
     end = problem.horizon if not problem.infinite else problem.start + 100
-    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    names = [variable.name for variable in equations.decisions]
     at_ends, on_paths = end_limits(equations), path_limits(equations)
     _check_declared(at_ends, equations.boundary_rows, at_ends.values(problem.end_data(end)))
     lower, upper = (side[0] for side in at_ends.box(problem.end_data(end)))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.backends.numerics.nlp import Array, Status
+from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, split
+from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.instance import Instance
@@ -71,13 +72,13 @@ class Plan:
         return self._solved.instance.specification.name
 
     @property
-    def status(self) -> Status:
+    def status(self) -> str:
         """optimal, inaccurate, infeasible, unbounded, limit or failed; a simulated policy is feasible or infeasible."""
-        return self._solved.answer.status
+        return self._solved.answer.status.value
 
     @property
     def success(self) -> bool:
-        return self.status in ("optimal", "feasible")
+        return self._solved.answer.status in (Status.OPTIMAL, Status.FEASIBLE)
 
     @property
     def message(self) -> str:
@@ -87,6 +88,12 @@ class Plan:
     def accuracy(self) -> float:
         """The estimated relative error of paths and shadow prices; NaN on a mesh that the user fixed."""
         return self._solved.answer.accuracy
+
+    @property
+    def optimum(self) -> str:
+        """What is known of it: "global" if proved, "searched" if no state leads to a better one, else "local"."""
+        answer = self._solved.answer
+        return answer.optimum if answer.status is Status.OPTIMAL else "local"
 
     @property
     def backend(self) -> str:

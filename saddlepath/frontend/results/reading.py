@@ -13,7 +13,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.solution import Arc, Point, Solution, split
-from saddlepath.backends.strategies.horizons.limit import continued
+from saddlepath.backends.strategies.continuation import continued
 from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.modelling.data_coverage import known_data
 from saddlepath.frontend.modelling.instance import Instance

@@ -86,3 +86,12 @@ def summary(result: Result) -> list[tuple[str, Any]]:
         lines.append(("accuracy", float(f"{result.accuracy:.2g}")))
     lines += [("route", f"{result.backend}, {result.method}, {result.solver}"), ("message", result.message)]
     return [*lines, *solved_of(result).reading.totals.items()]
+
+
+def attempt_table(result: Result) -> pd.DataFrame:
+    import pandas as pd
+
+    solved = solved_of(result)
+    sense = solved.instance.lowered.equations.sense
+    rows = [(row.strategy, row.outcome, sense * row.objective, row.seconds) for row in solved.answer.attempts]
+    return pd.DataFrame(rows, columns=["strategy", "outcome", "objective", "seconds"])

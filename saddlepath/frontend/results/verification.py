@@ -1,17 +1,17 @@
-"""`Result.verify`."""
+"""The judge of a model's answers, whose checks are those of `Result.verify`."""
 
 from __future__ import annotations
 
 import numbers
-from typing import TYPE_CHECKING
+from functools import partial
 
-from saddlepath.backends import checks
+from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.checks.report import Report
 from saddlepath.backends.errors import ModelError
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.results.audit import as_written
 from saddlepath.frontend.results.plan import Solved
-
-if TYPE_CHECKING:
-    pass
 
 
 def check_tolerance(tol: object) -> None:
@@ -19,8 +19,11 @@ def check_tolerance(tol: object) -> None:
         raise ModelError(f"tol is a relative error, and must be a positive number below 1; it is {tol!r}.")
 
 
+def judge_of(instance: Instance, settings: Settings) -> Judge:
+    return Judge(instance.problem, settings, partial(as_written, instance))
+
+
 def verify(solved: Solved, tol: float | None) -> Report:
-    # The conditions involve derivatives of the paths, whose errors are larger than the paths' own.
-    tol = min(max(10 * solved.settings.tol, 1e-7), 0.1) if tol is None else tol
-    check_tolerance(tol)
-    return checks.verify(solved.instance.problem, solved.answer.solution, tol)
+    if tol is not None:
+        check_tolerance(tol)
+    return judge_of(solved.instance, solved.settings).report(solved.answer.solution, tol)

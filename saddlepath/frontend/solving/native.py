@@ -13,10 +13,10 @@ import numpy as np
 from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
 from saddlepath.backends.numerics.pointwise import depends
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
-from saddlepath.backends.problem.guess import first_guess, guess_from
-from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.guess import first_guess, guess_from, with_scales
 from saddlepath.backends.problem.mesh import uniform_mesh
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.transcriptions import Export, export
 from saddlepath.backends.transcriptions.tuning import TUNING, check_tuning
 from saddlepath.frontend.modelling.expression import as_expression, symbols_in
@@ -73,9 +73,10 @@ def native(
     check_tuning(instance.problem.equations, settings)
     problem, hints = _finite(instance.problem, horizon), hints_from(instance, guess)
     with np.errstate(all="ignore"):
+        problem = with_scales(problem, hints)
         start = first_guess(problem, hints)
         if hints.solution is not None:
-            start = guess_from(problem, hints.solution, start.natural)
+            start = guess_from(problem, hints.solution)
         mesh = uniform_mesh(problem, intervals or _INTERVALS, start.horizon)
         wanted = Export(_changeable(instance), instance.lowered.paths, instance.lowered.totals)
         return export(problem, mesh, start, settings, wanted)

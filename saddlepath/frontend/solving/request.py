@@ -14,7 +14,8 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.problem.guess import Hints, Paths
+from saddlepath.backends.problem.guess import Hints
+from saddlepath.backends.problem.scales.envelope import Paths
 from saddlepath.backends.problem.settings import MAX_INTERVALS, Settings
 from saddlepath.backends.solvers import solver_named
 from saddlepath.backends.transcriptions import check_route
@@ -101,7 +102,7 @@ def _held(result: Plan, name: str, times: Array) -> Array:
 
 def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hints:
     equations = instance.problem.equations
-    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    names = [variable.name for variable in equations.decisions]
     declared = instance.specification.declarations
     paths = {name: as_path(instance, name, entry.guess) for name, entry in declared.items() if entry.guess is not None}
     horizon = solution = None

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.loop import solve_problem
 from saddlepath.frontend.modelling.data_coverage import within_data
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import Plan, Solved
+from saddlepath.frontend.results.verification import judge_of
 from saddlepath.frontend.solving.request import hints_from
 from saddlepath.frontend.solving.rewrites.kinks import without_kinks
 from saddlepath.frontend.solving.rewrites.step import Rewrite
@@ -25,7 +27,7 @@ def solve(
     rewrites: Sequence[Rewrite] = REWRITES,
 ) -> Solved:
     if not rewrites:
-        answer = solve_problem(instance.problem, settings, hints_from(instance, guess))
+        answer = solve_problem(instance.problem, settings, hints_from(instance, guess), judge_of(instance, settings))
         return Solved(instance, settings, within_data(instance, answer))
     step, later = rewrites[0](instance, settings), rewrites[1:]
     if step is None:
@@ -34,5 +36,5 @@ def solve(
     if (solved := step.invert(simpler)) is not None:
         return solved
     plain = solve(instance, settings, guess, later)
-    gave_up = plain.answer.status in ("limit", "failed") and simpler.answer.status == "inaccurate"
+    gave_up = plain.answer.status in (Status.LIMIT, Status.FAILED) and simpler.answer.status is Status.INACCURATE
     return simpler if gave_up else plain

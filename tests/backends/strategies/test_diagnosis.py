@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from saddlepath import Free, Model, SolveError, exp, final, inf, integral, log, where
-from saddlepath.backends.strategies import loop as driver
 from saddlepath.backends.strategies.diagnosis import explanation as diagnosis
+from saddlepath.backends.strategies.starts import plain
 
 
 def failure(m, status, **settings):
@@ -144,8 +144,8 @@ def test_a_mesh_that_is_too_coarse_is_not_blamed_on_the_model():
 
 
 def test_a_false_verdict_of_infeasibility_is_retried(monkeypatch):
-    solve, verdicts = driver._solve, iter([{"status": "infeasible"}, {}])
-    monkeypatch.setattr(driver, "_solve", lambda *given, **named: replace(solve(*given, **named), **next(verdicts)))
+    solve, verdicts = plain.solve_route, iter([{"status": "infeasible"}, {}])
+    monkeypatch.setattr(plain, "solve_route", lambda *given: replace(solve(*given), **next(verdicts)))
     assert plane(lambda x, y: (x - 2) ** 2 + y).solve().value("x") == approx(2)
 
 

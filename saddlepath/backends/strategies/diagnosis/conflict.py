@@ -20,9 +20,10 @@ from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
 from saddlepath.backends.problem.form import has_linear_rows
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Solution, split
 from saddlepath.backends.strategies.diagnosis.trials import solve_trial, trial_program
-from saddlepath.backends.strategies.direct import Run
+from saddlepath.backends.strategies.run import Run
 
 _INTERVALS = 120
 _MISSED = 1e-6
@@ -82,7 +83,7 @@ def crossed_bounds(problem: Problem, times: Array, horizon: float) -> list[str]:
     return parts + [repr(equations.boundary_rows[row].name) for row in at_ends]
 
 
-def _parts(problem: Problem, closest: Solution, natural: Array) -> list[str]:
+def _parts(problem: Problem, closest: Solution) -> list[str]:
     equations, nx, horizon = problem.equations, problem.equations.nx, closest.horizon
     fractions, weights = (np.zeros(1), np.ones(1)) if equations.discrete else radau(3)
     times, values = closest.paths.grid(fractions)
@@ -92,10 +93,14 @@ def _parts(problem: Problem, closest: Solution, natural: Array) -> list[str]:
     for jump in closest.jumps:
         masses[abs(times - jump.time).argmin(), jump.row] += abs(jump.size)
     masses *= reach(
-        lambda z: equations.at_points(times, z[:, :nx], z[:, nx:], data)[2], np.hstack([point.x, point.u]), natural
+        lambda z: equations.at_points(times, z[:, :nx], z[:, nx:], data)[2],
+        np.hstack([point.x, point.u]),
+        natural_sizes(problem),
     )
     ends = np.r_[horizon, point.x[0], point.x[-1]][None]
-    end_sizes = np.r_[problem.free * (horizon - problem.start), natural[:nx], natural[:nx]]
+    end_sizes = np.r_[
+        problem.free * (horizon - problem.start), natural_sizes(problem)[:nx], natural_sizes(problem)[:nx]
+    ]
     forces = abs(closest.boundary_multipliers) * reach(
         lambda z: equations.at_ends(*np.hsplit(z, [1, 1 + nx]), problem.end_data(horizon))[1][0], ends, end_sizes
     )
@@ -147,5 +152,5 @@ def find_conflict(problem: Problem, guess: Guess, run: Run) -> Conflict | None:
     closest = program.read(scaling.invert(own))
     if outcome.point[size:].max(initial=0) < _MISSED:
         return Conflict([], closest)
-    parts = _parts(problem, closest, guess.natural)
+    parts = _parts(problem, closest)
     return Conflict(parts, closest) if parts else None

@@ -17,13 +17,13 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import Scaling
 from saddlepath.backends.problem.bounds import end_limits, path_limits
 from saddlepath.backends.problem.guess import Guess, guess_from
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.strategies.diagnosis.conflict import stretches
 from saddlepath.backends.strategies.diagnosis.trials import ITERATIONS, solve_trial, trial_program
-from saddlepath.backends.strategies.direct import Run
-from saddlepath.backends.strategies.finite import solve_finite
+from saddlepath.backends.strategies.finishing.route import solve_route
+from saddlepath.backends.strategies.run import Run
 
 Rung = tuple[float, Solution]
 """The length of the leash, and the best solution on it."""
@@ -34,12 +34,12 @@ _VISIBLE = 4.0
 """Growth after so many time scales is left out: discounting hides what it costs, and it may well be optimal."""
 
 
-def _ratios(problem: Problem, solution: Solution, natural: Array) -> tuple[Array, Array]:
+def _ratios(problem: Problem, solution: Solution) -> tuple[Array, Array]:
     """Times, and (x, u) at those times over their natural sizes; zero where a bound lies in that direction."""
     breaks = solution.paths.breaks
     middles = (breaks[:-1] + breaks[1:]) / 2
     times = breaks[:-1] if problem.equations.discrete else np.r_[breaks[0], middles, breaks[-1]]
-    ratios = np.nan_to_num(solution.paths(times)[:, : len(natural)] / natural)
+    ratios = np.nan_to_num(solution.paths(times)[:, : len(problem.equations.decisions)] / natural_sizes(problem))
     lower, upper = path_limits(problem.equations).box(times, problem.data(times))
     below, above = (
         side[0, : problem.equations.nx] for side in end_limits(problem.equations).box(problem.end_data(times[-1]))
@@ -51,16 +51,16 @@ def _ratios(problem: Problem, solution: Solution, natural: Array) -> tuple[Array
     return times, np.where(np.isinf(np.where(ratios > 0, upper, lower)), ratios, 0.0)
 
 
-def distance(problem: Problem, solution: Solution, natural: Array) -> float:
+def distance(problem: Problem, solution: Solution) -> float:
     """The largest multiple of its natural size that a decision reaches. States only follow, once they have begun."""
-    times, ratios = _ratios(problem, solution, natural)
+    times, ratios = _ratios(problem, solution)
     ratios[1:, : problem.equations.nx] = 0
     return float(abs(ratios[times <= problem.start + _VISIBLE * time_scale(problem)]).max(initial=0))
 
 
-def grows_steadily(problem: Problem, solution: Solution, natural: Array) -> bool:
+def grows_steadily(problem: Problem, solution: Solution) -> bool:
     """Whether it takes its time to get far out, as compound growth does. What runs away can do so at once."""
-    ratios = _ratios(problem, solution, natural)[1]
+    ratios = _ratios(problem, solution)[1]
     logs = np.log(np.maximum.accumulate(abs(ratios).max(axis=1).clip(1)))
     return bool(logs[-1] > np.log(1e3) and np.diff(logs, prepend=0).max() < 0.3 * logs[-1])
 
@@ -77,7 +77,7 @@ def _leashed(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[
     """None stands for a rung without a solution."""
     program = trial_program(problem, guess, _INTERVALS, run)
     nlp, visible = program.nlp, problem.start + _VISIBLE * time_scale(problem)
-    masked = replace(guess, magnitudes=lambda t: np.where((t <= visible)[:, None], guess.natural, np.inf))
+    masked = replace(guess, magnitudes=lambda t: np.where((t <= visible)[:, None], natural_sizes(problem), np.inf))
     natural, sizes = nlp.magnitude, trial_program(problem, masked, _INTERVALS, run).nlp.magnitude
     assert natural is not None and sizes is not None
     point, reached, leader, strongest = nlp.start, 0.0, None, 0.0
@@ -111,15 +111,15 @@ def _leashed(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[
 
 def _prolonged(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[Rung | None]:
     """The same for a free horizon, which is held at ever later times."""
-    unit, run = time_scale(problem), Run(replace(run.settings.as_default_route(), max_iterations=ITERATIONS))
+    unit, run = time_scale(problem), run.using(replace(run.settings.as_default_route(), max_iterations=ITERATIONS))
     start = guess
     for length in _lengths(last):
         if (problem.rate + problem.fading) * length * unit > 50:
             return
         held = replace(problem, free=False, horizon=problem.start + length * unit)
-        answer = solve_finite(held, replace(start, horizon=held.horizon), run)
-        solved = answer.status in ("optimal", "inaccurate")
-        start = guess_from(held, answer.solution, guess.natural) if solved else guess
+        answer = solve_route(held, replace(start, horizon=held.horizon), run)
+        solved = answer.status.has_plan
+        start = guess_from(held, answer.solution) if solved else guess
         yield (length, answer.solution) if solved else None
 
 
@@ -151,14 +151,14 @@ def has_open_horizon(problem: Problem) -> bool:
     )
 
 
-def waiting_costs(problem: Problem, solution: Solution, natural: Array, run: Run) -> bool:
+def waiting_costs(problem: Problem, solution: Solution, run: Run) -> bool:
     """Whether the plan is clearly worse over twice its horizon, which settles most cases at little cost."""
     span, costs = solution.horizon - problem.start, []
     if not span > 0 or (problem.rate + problem.fading) * span > _VISIBLE:
         return False
     for length in (1.1 * span, 2.2 * span):
         held = replace(problem, free=False, horizon=problem.start + length)
-        start = guess_from(held, solution.stretched(held.horizon), natural)
+        start = guess_from(held, solution.stretched(held.horizon))
         nlp = trial_program(held, start, 2 * _INTERVALS, run).nlp
         outcome = solve_trial(nlp, Scaling.of(nlp), run)
         costs.append(outcome.objective if outcome.status == "optimal" else np.nan)
@@ -173,10 +173,10 @@ def horizon_runs_away(problem: Problem, guess: Guess, last: float, run: Run) -> 
 def variables_run_away(problem: Problem, guess: Guess, last: float, run: Run) -> Solution | None:
     """A solution on its way out, if the objective keeps improving up to `last` times the natural sizes."""
     rung = _never_worse(_leashed(problem, guess, last, run), run)
-    if rung is None or grows_steadily(problem, rung[1], guess.natural):
+    if rung is None or grows_steadily(problem, rung[1]):
         return None
     # States that grow under bounded decisions only look as if they had no limit.
-    return rung[1] if distance(problem, rung[1], guess.natural) > 2 else None
+    return rung[1] if distance(problem, rung[1]) > 2 else None
 
 
 ENDLESS = (
@@ -185,12 +185,12 @@ ENDLESS = (
 )
 
 
-def impulse(problem: Problem, solution: Solution, natural: Array) -> str:
+def impulse(problem: Problem, solution: Solution) -> str:
     """A remark on a control that does much of its work in an instant, or nothing."""
     nx, breaks = problem.equations.nx, solution.paths.breaks
-    means, widths = abs(solution.paths.coefficients[:, 0, nx : len(natural)]), np.diff(breaks)
+    means, widths = abs(solution.paths.coefficients[:, 0, nx : len(problem.equations.decisions)]), np.diff(breaks)
     doses = means * widths[:, None]
-    spiking = means > 100 * np.maximum(doses.sum(axis=0) / widths.sum(), natural[nx:])
+    spiking = means > 100 * np.maximum(doses.sum(axis=0) / widths.sum(), natural_sizes(problem)[nx:])
     for k in np.flatnonzero((doses * spiking).sum(axis=0) > 0.05 * doses.sum(axis=0))[:1]:
         name, peak = problem.equations.controls[k].name, means[:, k].argmax()
         return (
@@ -200,13 +200,13 @@ def impulse(problem: Problem, solution: Solution, natural: Array) -> str:
     return ""
 
 
-def describe(problem: Problem, solution: Solution, natural: Array) -> str:
+def describe(problem: Problem, solution: Solution) -> str:
     """What runs away in this solution, and what would stop it."""
     equations, nx = problem.equations, problem.equations.nx
-    times, ratios = _ratios(problem, solution, natural)
-    peaks = ratios[abs(ratios).argmax(axis=0), np.arange(len(natural))]
+    times, ratios = _ratios(problem, solution)
+    peaks = ratios[abs(ratios).argmax(axis=0), np.arange(len(problem.equations.decisions))]
     gone = abs(peaks) >= np.sqrt(abs(peaks).max().clip(1))
-    variables = (*equations.states, *equations.controls)
+    variables = equations.decisions
     parts: list[str] = []
     remedies: list[str] = []
     for k in sorted(np.flatnonzero(gone).tolist(), key=lambda k: k < nx)[:6]:

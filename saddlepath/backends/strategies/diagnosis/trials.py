@@ -9,7 +9,8 @@ from saddlepath.backends.numerics.scaling import Scaling
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import uniform_mesh
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.strategies.direct import Run, run_solvers
+from saddlepath.backends.strategies.finishing.direct import run_solvers
+from saddlepath.backends.strategies.run import Run
 from saddlepath.backends.transcriptions import Transcription, transcribe
 
 ITERATIONS = 150

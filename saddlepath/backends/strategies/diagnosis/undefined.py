@@ -54,7 +54,7 @@ def path_fault(problem: Problem, time: float, point: Array, index: int) -> str:
     """In words, that entry `index` of (f, L, g) is undefined at this point."""
     equations, times = problem.equations, np.array([time])
     z, expression = column([equations.x, equations.u]), column([equations.dynamics, equations.running, equations.path])
-    names = [variable.name for variable in (*equations.states, *equations.controls)]
+    names = [variable.name for variable in equations.decisions]
     value, used = path_values(problem, times, point[None])[0, index], depends(expression[index], z)[0]
     cause = _cause(expression[index], [equations.t, z, equations.d], [times, point[None], problem.data(times)])
     return _said(_labels(equations)[index], value, f" at t = {time:.6g}", names, point, used) + cause + "."

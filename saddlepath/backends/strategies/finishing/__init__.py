@@ -1,1 +1,1 @@
-"""From a direct solution to one that meets the tolerance, or to an honest word on why it does not."""
+"""From one start to a candidate: a direct solution, brought to the tolerance or marked as falling short."""

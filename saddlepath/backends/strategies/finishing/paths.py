@@ -7,23 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.checks.scrutiny import is_no_worse
-from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss, radau
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
 from saddlepath.backends.principle.inspection import inspect
 from saddlepath.backends.principle.sharpening import Sharp, Sharpener
-from saddlepath.backends.principle.sizes import Sizes
-from saddlepath.backends.problem.guess import Guess, guess_from
-from saddlepath.backends.problem.mesh import mesh_through, subdivide
+from saddlepath.backends.problem.guess import guess_from
+from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes, is_no_worse
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Solution
-from saddlepath.backends.strategies.direct import Run, solve_direct
-from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes, with_atoms
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.free_horizon import has_collapsed, is_held
+from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes
 from saddlepath.backends.strategies.finishing.windows import draft
-from saddlepath.backends.strategies.horizons.free import has_collapsed, is_held
+from saddlepath.backends.strategies.run import Run
 
 _ATTEMPTS = (8, 6, 5, 4, 3, 2, 2)
 """How many sequences of arcs are tried on each successive mesh."""
@@ -40,38 +39,38 @@ def with_rough_arcs(problem: Problem, solution: Solution, sizes: Sizes, settings
     return replace(solution, arcs=rough_arcs(activity, tidy=len(activity.stretches()) < 50))
 
 
-def sharpened(problem: Problem, answer: Answer, natural: Array, run: Run, floor: float) -> Answer | None:
+def sharpened(problem: Problem, answer: Answer, run: Run) -> Answer | None:
     """One try at the maximum principle from a draft by the settings of `run`."""
     solution, settings = answer.solution, run.settings
     with run.timed("maximum principle"):
-        sizes = Sizes.of(problem, solution, natural, floor)
+        sizes = Sizes.of(problem, solution)
         structure = detect(
             _activity(problem, solution, sizes, settings), problem.free and not is_held(problem, solution)
         )
         nodes = solution.paths.breaks[:: 6 if settings.degree == 1 else 1]
-        sharp = Sharpener(problem, settings, natural, floor).sharpen(structure, solution, sizes, nodes, 4)
+        sharp = Sharpener(problem, settings).sharpen(structure, solution, sizes, nodes, 4)
     better = sharp is not None and is_no_worse(problem, sharp.solution, solution, sizes, 0.02)
     return sharp.answering(answer, settings.tol) if sharp is not None and better else None
 
 
-def _from_euler(problem: Problem, rough: Solution, natural: Array, run: Run, floor: float) -> Answer | None:
+def _from_euler(problem: Problem, rough: Solution, run: Run) -> Answer | None:
     """Sharpens a draft by the implicit Euler method, whose controls can neither ring nor hide between its points."""
     nodes = subdivide(rough.paths.breaks, np.full(len(rough.paths.breaks) - 1, 3))
     plain = replace(run.settings.as_default_route(), degree=1, tol=run.settings.tol, shooter=run.settings.shooter)
-    answer = draft(problem, nodes, guess_from(problem, rough, natural, floor), Run(plain, run.timings), floor)
-    if answer.status != "optimal" or has_collapsed(problem, answer.solution):
+    answer = draft(problem, nodes, guess_from(problem, rough), run.using(plain))
+    if not answer.status.converged or has_collapsed(problem, answer.solution):
         return None
-    return sharpened(problem, answer, natural, Run(plain, run.timings), floor)
+    return sharpened(problem, answer, run.using(plain))
 
 
-def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, floor: float) -> Answer:
-    settings, sharpener = run.settings, Sharpener(problem, run.settings, natural, floor)
+def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
+    settings, sharpener = run.settings, Sharpener(problem, run.settings)
     earlier, counts, tried = math.nan, [], []
     for stage, attempts in enumerate(_ATTEMPTS):
         rough, sharp = answer.solution, None
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
         with run.timed("maximum principle"):
-            sizes = Sizes.of(problem, rough, natural, floor)
+            sizes = Sizes.of(problem, rough)
             activity, seen = _activity(problem, rough, sizes, settings), inspect(problem, rough, sizes)
             defects = seen.by_interval(seen.defects[:, : problem.equations.nx])
             counts.append(len(activity.stretches()))
@@ -84,7 +83,7 @@ def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, flo
                 tried.append(structure.signature)
                 repeated = tried.count(structure.signature) > 2
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)
-        if sharp is None and manageable and stage == 1 and (other := _from_euler(problem, rough, natural, run, floor)):
+        if sharp is None and manageable and stage == 1 and (other := _from_euler(problem, rough, run)):
             sharp = Sharp(other.solution, other.accuracy)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 2e-3 + defects.max()):
             return sharp.answering(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), settings.tol)
@@ -95,10 +94,12 @@ def finish_paths(problem: Problem, answer: Answer, natural: Array, run: Run, flo
         error = max(error, min(float(change), 1.0))
         if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():
             break
-        refined = draft(problem, finer, guess_from(problem, rough, natural, floor), run, floor)
-        if refined.status in ("infeasible", "unbounded") or (refined.status == "limit" and settings.out_of_time()):
+        refined = draft(problem, finer, guess_from(problem, rough), run)
+        if refined.status in (Status.INFEASIBLE, Status.UNBOUNDED) or (
+            refined.status is Status.LIMIT and settings.out_of_time()
+        ):
             return refined
-        if refined.status not in ("optimal", "inaccurate"):
+        if not refined.status.has_plan:
             break
         earlier, answer = rough.objective, refined
     return _unsharpened(problem, answer, sizes, error, earlier, settings)
@@ -111,7 +112,9 @@ def _unsharpened(
     if error <= settings.tol:
         return Sharp(solution, max(error, 1e-15)).answering(answer, settings.tol)
     if settings.out_of_time():
-        return replace(answer, solution=solution, status="limit", message="The time limit was reached.", accuracy=error)
+        return replace(
+            answer, solution=solution, status=Status.LIMIT, message="The time limit was reached.", accuracy=error
+        )
     change = abs(solution.objective - earlier) / (abs(solution.objective) or 1)
     message = (
         "The sequence of arcs could not be settled: the control may chatter, or the problem may have no optimum or "
@@ -120,25 +123,4 @@ def _unsharpened(
     ) + (f"; the last refinement changed its objective by {change:.0e}." if math.isfinite(change) else ".")
     if len(problem.breaks(problem.start, solution.end)) > MOST_PHASES / 10:
         message += " If decisions are meant to change only when the data do, write the model with periods=."
-    return replace(answer, solution=solution, status="inaccurate", message=message, accuracy=error)
-
-
-def by_the_piece(problem: Problem, guess: Guess, run: Run, floor: float) -> Answer | None:
-    """With very many steps in the data, one constant control a step is often exact. The residuals tell."""
-    if problem.free or not problem.series or any(len(series.c) > 1 for series in problem.series):
-        return None
-    breaks = problem.breaks(problem.start, problem.horizon)
-    if len(breaks) < 20 or run.settings.method != "collocation" or run.settings.shooter:
-        return None
-    settings = replace(run.settings, degree=1, tol=0.01 * run.settings.tol)
-    nodes = np.r_[problem.start, breaks, problem.horizon]
-    answer = solve_direct(problem, mesh_through(problem, nodes), guess, Run(settings, run.timings), floor)
-    if answer.status != "optimal":
-        return None
-    sizes = Sizes.of(problem, answer.solution, guess.natural, floor)
-    solution = with_atoms(problem, answer.solution, sizes)
-    error = direct_error(problem, solution, sizes, inspect(problem, solution, sizes))
-    if error > run.settings.tol:
-        return None
-    arcs = rough_arcs(Activity.of(problem, answer.solution, sizes, gauss(1)[0]), tidy=False)
-    return Sharp(replace(solution, arcs=arcs), max(error, 1e-15)).answering(answer, run.settings.tol)
+    return replace(answer, solution=solution, status=Status.INACCURATE, message=message, accuracy=error)

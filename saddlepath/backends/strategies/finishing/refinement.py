@@ -11,11 +11,11 @@ from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import Activity
 from saddlepath.backends.principle.inspection import Inspection
-from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.problem.guess import Guess
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.mesh import mesh_through, subdivide, uniform_mesh
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Jump, Solution, split
 from saddlepath.backends.strategies.finishing.windows import WINDOW

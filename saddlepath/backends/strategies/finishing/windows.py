@@ -17,11 +17,14 @@ from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.lengthening import lengthened
 from saddlepath.backends.problem.equations import Constraint, Equations
 from saddlepath.backends.problem.guess import Guess, guess_from
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.mesh import mesh_through
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.envelope import NOISE
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Answer, Solution
-from saddlepath.backends.strategies.direct import Run, solve_direct
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.direct import solve_direct
+from saddlepath.backends.strategies.run import Run
 
 WINDOW = 10.0
 """A window's length in time scales: the discount factor falls to e^−10 in it."""
@@ -52,14 +55,14 @@ def restarted(problem: Problem, time: float, state: Array) -> Problem:
     return replace(problem, equations=shorter, start=time, restart=state)
 
 
-def draft(problem: Problem, nodes: Array, guess: Guess, run: Run, floor: float) -> Answer:
+def draft(problem: Problem, nodes: Array, guess: Guess, run: Run) -> Answer:
     """The route's solution on these nodes, in windows if the horizon needs them."""
     length = WINDOW * time_scale(problem)
     length = max(length, 4.0) if problem.equations.discrete else length
     if nodes[-1] - nodes[0] <= 1.2 * length or problem.free or not is_separable(problem.equations):
-        return solve_direct(problem, mesh_through(problem, nodes), guess, run, floor)
+        return solve_direct(problem, mesh_through(problem, nodes), guess, run)
 
-    first, window, start, natural = 0, problem, guess, guess.natural
+    first, window, start = 0, problem, guess
     kept: list[Answer] = []
     while True:
         last = min(max(int(np.searchsorted(nodes, nodes[first] + length)), first + 2), len(nodes) - 1)
@@ -72,21 +75,23 @@ def draft(problem: Problem, nodes: Array, guess: Guess, run: Run, floor: float) 
                     if part.horizon > earlier.horizon
                     else earlier
                 )
-                start = guess_from(part, longer, natural, floor=0.0)
-            answer = solve_direct(part, mesh_through(part, nodes[first : end + 1]), start, run, floor)
-            if answer.status != "infeasible":
+                start = guess_from(replace(part, depth=0.0), longer)
+            answer = solve_direct(part, mesh_through(part, nodes[first : end + 1]), start, run)
+            if answer.status is not Status.INFEASIBLE:
                 break
-        if answer.status != "optimal":
+        if not answer.status.converged:
             return answer if not kept else replace(answer, solution=_joined(problem, [*kept, answer]))
         kept.append(answer)
         if last == len(nodes) - 1:
             iterations = sum((part.iterations for part in kept), ())
             return replace(answer, solution=_joined(problem, kept), iterations=iterations)
         first = int(np.clip(np.searchsorted(nodes, nodes[first] + length / 2), first + 1, last - 1))
-        point = answer.solution(nodes[first : first + 1])[0, : len(natural)]
-        window = restarted(problem, float(nodes[first]), point[: problem.equations.nx])
+        point = answer.solution(nodes[first : first + 1])[0, : len(problem.equations.decisions)]
         # What dwindles from window to window must not come to be taken for zero.
-        natural = np.where(abs(point) > 1e-5 * natural, np.minimum(natural, abs(point)), natural)
+        natural = natural_sizes(window)
+        if not guess.informed:
+            natural = np.where(abs(point) > 10 * NOISE * natural, np.minimum(natural, abs(point)), natural)
+        window = replace(restarted(problem, float(nodes[first]), point[: problem.equations.nx]), natural=natural)
 
 
 def _joined(problem: Problem, windows: list[Answer]) -> Solution:

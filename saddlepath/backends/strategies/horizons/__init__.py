@@ -1,1 +1,1 @@
-"""Long and infinite horizons, on which the discount factor falls below any solver's tolerance."""
+"""Strategies for horizons that are free or infinite."""

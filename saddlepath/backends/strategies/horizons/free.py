@@ -1,85 +1,60 @@
-"""What a free horizon needs beyond its optimality condition: a fair start, and the corner of ending at once."""
+"""Where a free horizon collapses or finds no plan, fixed horizons show where its optimum lies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.guess import Guess, guess_from
-from saddlepath.backends.problem.mesh import uniform_mesh
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.solution import Answer, Solution
-from saddlepath.backends.strategies.direct import Run, solve_direct
+from saddlepath.backends.problem.settings import INDIRECT
+from saddlepath.backends.problem.solution import Answer
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.free_horizon import has_collapsed, held_at
+from saddlepath.backends.strategies.finishing.paths import sharpened
+from saddlepath.backends.strategies.finishing.route import finished, first_draft
+from saddlepath.backends.strategies.run import Run, Strategy, Task
 
-_FAR = 1e3
-_INSTANT = 1e-5
-"""A horizon shorter than this share of the guess is taken to have collapsed."""
-
-
-def _held(problem: Problem, guess: Guess, horizon: float, run: Run) -> Answer:
-    held = replace(problem, free=False, horizon=horizon)
-    quick = Run(run.settings.for_a_trial(), run.timings)
-    return solve_direct(held, uniform_mesh(held, 12, horizon), guess, quick)
-
-
-def with_policy_first(problem: Problem, guess: Guess, run: Run, floor: float) -> Guess:
-    """With a poor first policy, the quickest gain is to end at once. So that improves before the horizon moves."""
-    if not problem.free or guess.informed:
-        return guess
-    answer = _held(problem, guess, guess.horizon, run)
-    return guess_from(problem, answer.solution, guess.natural, floor) if answer.status == "optimal" else guess
+_MULTIPLES = np.array([0.03, 0.2, 0.5, 0.75, 1, 1.4, 2, 3, 5])
+"""Of the guessed horizon."""
+_AS_GOOD = 1e-4
+"""The relative error of a trial's objective."""
 
 
-def is_held(problem: Problem, solution: Solution) -> bool:
-    """Whether a free horizon has come to rest at a break, where its optimality condition is an inequality."""
-    span = solution.end - problem.start
-    return len(problem.breaks(solution.end - 1e-5 * span, solution.end + 1e-5 * span)) > 0
-
-
-def has_collapsed(problem: Problem, solution: Solution) -> bool:
-    return problem.free and solution.horizon - problem.start < _INSTANT * (problem.horizon - problem.start)
-
-
-def has_wandered_off(problem: Problem, solution: Solution) -> bool:
-    return problem.free and solution.horizon - problem.start > _FAR * (problem.horizon - problem.start)
-
-
-def best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
+def _best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
     """The best of the plans for fixed horizons around the guess."""
-    horizons = problem.start + (problem.horizon - problem.start) * np.array([0.03, 0.2, 0.5, 0.75, 1, 1.4, 2, 3, 5])
+    horizons = problem.start + (problem.horizon - problem.start) * _MULTIPLES
     lower, upper = (bound[0, -1] for bound in end_limits(problem.equations).box(problem.end_data(problem.horizon)))
-    trials = [_held(problem, guess, horizon, run) for horizon in np.unique(horizons.clip(lower, upper)).tolist()]
-    solved = [trial for trial in trials if trial.status == "optimal"]
+    trials = [held_at(problem, guess, horizon, run) for horizon in np.unique(horizons.clip(lower, upper)).tolist()]
+    solved = [trial for trial in trials if trial.status.converged]
     best = min((trial.solution.objective for trial in solved), default=0.0)
     # Late gains can be too small to see, and the shortest of the good plans shows its end most clearly.
-    return next((trial for trial in solved if trial.solution.objective <= best + 1e-4 * abs(best)), None)
+    return next((trial for trial in solved if trial.solution.objective <= best + _AS_GOOD * abs(best)), None)
 
 
-def ending_at_once(problem: Problem, answer: Answer, solve: Callable[[Problem], Answer]) -> Answer | None:
-    """The plan of no length, if waiting an instant would cost something. Its controls are those of that instant."""
-    equations, nx, start = problem.equations, problem.equations.nx, np.array([problem.start])
-    brief = solve(
-        replace(problem, free=False, horizon=problem.start + 1e-2 * _INSTANT * (problem.horizon - problem.start))
-    )
-    if brief.status != "optimal":
+def _applies(task: Task) -> bool:
+    settings, best = task.settings, task.best
+    if not task.problem.free or settings.intervals or settings.method == INDIRECT or best is None:
+        return False
+    return not best.status.has_plan or has_collapsed(task.problem, best.solution)
+
+
+def _attempt(task: Task) -> Answer | None:
+    problem, run, best = task.problem, task.run, task.best
+    assert best is not None
+    held = _best_held(problem, task.guess, run)
+    if held is None or (best.status.has_plan and held.solution.objective >= best.solution.objective):
         return None
-    solution, z = brief.solution, brief.solution(start)
-    later = solution.horizon
-    ends = [
-        equations.at_ends(t, z[:, :nx], z[:, :nx], problem.end_data(later))[0][0, 0] for t in (start, np.array([later]))
-    ]
-    rates, _, _, running = (out[0] for out in canonical(equations).residuals(start, z, problem.data(start)))
-    costate = z[0, nx + equations.nu : 2 * nx + equations.nu]
-    waiting = running[0] + costate @ rates[:nx] + (ends[1] - ends[0]) / (later - problem.start) - problem.rate * ends[0]
-    if not waiting >= 0:
-        return None
-    multipliers = solution.boundary_multipliers.copy()
-    multipliers[[row.name == "horizon.lower" for row in equations.boundary_rows]] = waiting
-    arcs = (replace(solution.arcs[0], end=problem.start),)
-    instant = Solution(Piecewise(np.repeat(start, 2), z[:, None]), multipliers, float(ends[0]), problem.start, (), arcs)
-    return replace(brief, solution=instant, message="It is best to end at once.", solver=answer.solver, direct=None)
+    start = guess_from(problem, held.solution)
+    rough = first_draft(problem, start, run)
+    if not rough.status.converged or has_collapsed(problem, rough.solution):
+        if (exact := sharpened(replace(problem, depth=0.0), held, run)) is not None:
+            return exact
+        if rough.status.has_plan and has_collapsed(problem, rough.solution):
+            return replace(held, status=Status.FAILED, message="A longer plan beats ending at once, but none was best.")
+    return finished(problem, rough, start, run)
+
+
+FIXED_HORIZONS = Strategy("fixed horizons", _applies, _attempt, reviews=True)

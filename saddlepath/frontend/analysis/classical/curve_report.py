@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.results.plan import Plan, solved_of
 from saddlepath.frontend.results.verification import check_tolerance
-
-if TYPE_CHECKING:
-    pass
 
 
 def _joined(name: str, *parts: Check) -> Check:

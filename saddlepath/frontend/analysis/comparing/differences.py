@@ -11,8 +11,7 @@ import numpy as np
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
-from saddlepath.backends.problem.guess import Hints, first_guess
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Solution, split
 from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import solved_of
@@ -67,7 +66,7 @@ class Yardstick:
         self.reference = reference
         self.problem, self.solution = solved_of(reference).instance.problem, solved_of(reference).answer.solution
         with np.errstate(all="ignore"):
-            self.sizes = Sizes.of(self.problem, self.solution, first_guess(self.problem, Hints()).natural, 1e-2)
+            self.sizes = Sizes.of(self.problem, self.solution)
 
     @cached_property
     def _worth(self) -> float:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import DOP853, LSODA, OdeSolution
 
-from saddlepath.backends.checks.sizes import natural_sizes
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import by_period
 from saddlepath.backends.strategies.diagnosis.undefined import path_fault, path_values
 from saddlepath.frontend.analysis.fitting import fit

@@ -7,17 +7,17 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.checks.sizes import natural_sizes
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column, depends, pick
 from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.guess import Hints, first_guess
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.expression import Expression, is_function, keyed_by_name
@@ -26,9 +26,6 @@ from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.specification import Free
 from saddlepath.frontend.modelling.validation import check_path, check_symbols
 from saddlepath.frontend.results.plan import Plan, solved_of
-
-if TYPE_CHECKING:
-    pass
 
 Rule = Callable[[Array, Array], Any]
 """From times and states, a row a point, to one control."""

@@ -7,17 +7,18 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from saddlepath.backends.checks.violations import violations
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.settings import MAX_INTERVALS, Settings
 from saddlepath.backends.problem.solution import Answer, Solution, Tail, by_period
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.diagnosis.undefined import end_fault, path_fault, path_values
 from saddlepath.frontend.analysis.fitting import nodes_of, tail_through
 from saddlepath.frontend.analysis.simulation.motion import Motion
@@ -25,9 +26,6 @@ from saddlepath.frontend.analysis.simulation.rules import Policy
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.results.plan import SIMULATION, Solved
-
-if TYPE_CHECKING:
-    pass
 
 _FEWEST, _MOST = 12, 200
 """Stretches of an infinite horizon that are followed, each as long as it takes the discount factor to fall to 1/e."""
@@ -132,6 +130,6 @@ def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float]
     else:
         message = "The policy meets all constraints. It was simulated, not optimized."
     feasible = not broken and not math.isnan(solution.objective)
-    answer = Answer(solution, "feasible" if feasible else "infeasible", message + remark, "none")
+    answer = Answer(solution, Status.FEASIBLE if feasible else Status.INFEASIBLE, message + remark, "none")
     settings = Settings(backend="none", method=SIMULATION, solver="none")
     return Solved(instance, settings, replace(answer, timings={"total": time.perf_counter() - began}))

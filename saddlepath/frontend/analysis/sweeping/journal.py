@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias
 
-from saddlepath.backends.numerics.nlp import Status
+from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.analysis.sweeping.columns import Row
 from saddlepath.frontend.analysis.sweeping.job import Job
 from saddlepath.frontend.data.disk import FileError, FilePath, check_writable, read_bytes, replacing
@@ -77,7 +77,7 @@ class Journal:
             try:
                 cells = next(csv.reader([line]), [])
                 whole = len(cells) == self._width and len(cells[-1]) == len(self._mark)
-                if not whole or cells[self._status] not in get_args(Status):
+                if not whole or cells[self._status] not in list(Status):
                     continue
                 point = tuple(map(float, cells[self._labels : self._status]))
                 numbers = tuple(float(cell or "nan") for cell in cells[self._status + 1 : -3])

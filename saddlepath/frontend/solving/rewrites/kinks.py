@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.principle.canonical import canonical
-from saddlepath.backends.principle.sizes import Sizes, boundary_sizes
-from saddlepath.backends.problem.guess import Hints, first_guess
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook
 from saddlepath.frontend.modelling.expression import MARKS, Expression, Symbol, apply, evaluate, fold, symbols_in, walk
 from saddlepath.frontend.modelling.instance import Instance
@@ -148,7 +148,7 @@ def _is_tight(solved: Solved, relaxed: Instance, original: Instance) -> bool:
     # Between its collocation points a direct solution says little about a kink.
     times = breaks[:-2] if equations.discrete else breaks[1:] - 1e-9 * np.diff(breaks)
     with np.errstate(all="ignore"):
-        sizes = Sizes.of(problem, solution, first_guess(problem, Hints()).natural, 1e-2)
+        sizes = Sizes.of(problem, solution)
         along = canonical(equations).residuals(times, solution(times), problem.data(times))[2] / sizes(times).slack
         values, size, _ = boundary_sizes(problem, solution, sizes)
     rows = (*equations.path_rows, *equations.boundary_rows)
@@ -168,7 +168,7 @@ def without_kinks(instance: Instance, settings: Settings) -> Step | None:
 
     def invert(solved: Solved) -> Solved | None:
         answer = solved.answer
-        exact = answer.status in ("optimal", "inaccurate") and _is_tight(solved, relaxed, instance)
-        return solved if exact or answer.status == "infeasible" or settings.out_of_time() else None
+        exact = answer.status.has_plan and _is_tight(solved, relaxed, instance)
+        return solved if exact or answer.status is Status.INFEASIBLE or settings.out_of_time() else None
 
     return Step(relaxed, invert)

@@ -11,10 +11,10 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
 from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.guess import Paths, envelope
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.solution import Solution
+from saddlepath.backends.problem.scales.envelope import NOISE, Paths, envelope
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
+from saddlepath.backends.problem.solution import Solution, split
 
 
 class Size(NamedTuple):
@@ -76,8 +76,8 @@ class Sizes:
     _terms: Paths
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution, natural: Array, floor: float) -> Sizes:
-        """`natural` sizes (x, u) that are zero throughout; `floor` is as in `envelope`."""
+    def of(cls, problem: Problem, solution: Solution) -> Sizes:
+        natural, depth = natural_sizes(problem), problem.depth
         equations, nx = problem.equations, problem.equations.nx
         breaks = solution.paths.breaks
         grid = np.interp(np.linspace(0.2, len(breaks) - 1.2, 192), np.arange(len(breaks)), breaks)
@@ -88,7 +88,7 @@ class Sizes:
         primal, costates = values[:, : len(natural)].copy(), values[:, len(natural) : len(natural) + nx]
         span = 1.0 if equations.discrete else min(time_scale(problem), breaks[-1] - breaks[0]) or 1.0
         terms = term_sizes(equations)
-        sizes = envelope(grid, primal, 1e-6 * natural, floor)(grid)
+        sizes = envelope(grid, primal, NOISE * natural, depth)(grid)
 
         # Under a log or root, curvature over a size far above the value itself would overstate what is at stake.
         steps = np.where(equations.positive & (primal > 0), np.minimum(sizes, 10 * primal), sizes)
@@ -103,15 +103,15 @@ class Sizes:
         final = terminal(np.array([end]), primal[-1:, :nx], problem.end_data(end), sizes[-1:, :nx])[0][0, 0]
         worth = np.where(worth > 0, worth, np.nan_to_num(final, posinf=0))
         typical = np.quantile(worth[:, None] / sizes[:, :nx], 0.25, axis=0)
-        smallest = np.concatenate([1e-6 * natural, 1e-6 * np.where(typical > 0, typical, 1 / natural[:nx])])
-        paths = envelope(grid, values[:, : len(smallest)], smallest, floor, prices=nx)
+        smallest = np.concatenate([NOISE * natural, NOISE * np.where(typical > 0, typical, 1 / natural[:nx])])
+        paths = envelope(grid, values[:, : len(smallest)], smallest, depth, prices=nx)
         found = terms(grid, primal, data, sizes, paths(grid)[:, len(natural) :], np.array([span]))[0]
         found = np.nan_to_num(found, posinf=0)
         # A marginal cost that explodes at a bound says nothing about the rest of the path.
         usual = np.quantile(found, 0.9, axis=0)
-        found = np.minimum(found, np.where((usual > 0) & (floor > 0), 100 * usual, np.inf))
+        found = np.minimum(found, np.where((usual > 0) & (depth > 0), 100 * usual, np.inf))
         found[:, ~found.any(axis=0)] = 1.0
-        return cls(equations, span, paths, envelope(grid, found, np.zeros(found.shape[1]), min(floor, 1e-6)))
+        return cls(equations, span, paths, envelope(grid, found, np.zeros(found.shape[1]), min(depth, NOISE)))
 
     def __call__(self, times: Array) -> Size:
         ng, terms = self.equations.ng, self._terms(times)
@@ -141,3 +141,14 @@ def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[
     slack = np.where(slack > 0, slack, 1.0)
     multipliers = equations.boundary_uses @ worth / slack
     return values, slack, np.where(multipliers > 0, multipliers, 1.0)
+
+
+def stock_worth(problem: Problem, sizes: Sizes) -> float:
+    """The value of the initial stocks, which sizes an objective that happens to be near zero."""
+    size = split(problem.equations, sizes(np.array([problem.start])).z)
+    return float((size.x * size.costate).sum())
+
+
+def is_no_worse(problem: Problem, sharp: Solution, rough: Solution, sizes: Sizes, margin: float) -> bool:
+    """Newton's method finds any stationary point. One that the direct solution beats is the wrong one."""
+    return bool(sharp.objective <= rough.objective + margin * (abs(rough.objective) + stock_worth(problem, sizes)))

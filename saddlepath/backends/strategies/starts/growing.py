@@ -14,23 +14,30 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.lengthening import lengthened
-from saddlepath.backends.problem.guess import Guess, envelope, inner_box
+from saddlepath.backends.problem.bounds import inner_box
+from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.envelope import NOISE, envelope
+from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.backends.problem.solution import Answer, Solution, split
-from saddlepath.backends.strategies.direct import Run
-from saddlepath.backends.strategies.finite import resume, solve_finite
+from saddlepath.backends.strategies.finishing.route import resume, solve_route
+from saddlepath.backends.strategies.run import Strategy, Task
 
 _AMPLIFICATION = 8.0
 """The logarithm of the growth of errors beyond which a start is simulated."""
 _STEPS = 200
 
 
-def _growth(problem: Problem, point: Array) -> float:
-    """The fastest rate at which errors grow at the start."""
-    equations, nx, time = problem.equations, problem.equations.nx, np.array([problem.start])
+def _amplification(task: Task) -> float:
+    """The logarithm of the growth of errors over the horizon, at their fastest rate at the start."""
+    problem, equations, nx = task.problem, task.problem.equations, task.problem.equations.nx
+    time = np.array([problem.start])
+    point = task.guess.paths(time)[0]
     z = np.pad(point, (0, nx + equations.ng))[None]
     roots = np.linalg.eigvals(np.nan_to_num(canonical(equations).slopes(time, z, problem.data(time))[1][0, :, :nx]))
-    return float((np.log(abs(roots)) if equations.discrete else roots.real).max())
+    return float((np.log(abs(roots)) if equations.discrete else roots.real).max()) * (
+        task.guess.horizon - problem.start
+    )
 
 
 def _states(problem: Problem, times: Array, points: Array) -> Array:
@@ -49,13 +56,18 @@ def _states(problem: Problem, times: Array, points: Array) -> Array:
     return states
 
 
-def simulated_start(problem: Problem, guess: Guess) -> Guess | None:
-    """None where the dynamics are tame, or where the guessed controls ruin the states."""
+def _is_unstable(task: Task) -> bool:
+    equations, nx = task.problem.equations, task.problem.equations.nx
+    if task.guess.informed or task.problem.infinite or equations.static or not nx:
+        return False
+    return bool(
+        equations.pinned[:nx].all() and not equations.pinned[nx:].any() and _amplification(task) > _AMPLIFICATION
+    )
+
+
+def _simulated(problem: Problem, guess: Guess) -> Guess | None:
+    """None where the guessed controls ruin the states."""
     equations, nx, span = problem.equations, problem.equations.nx, guess.horizon - problem.start
-    if guess.informed or equations.static or not nx or not equations.pinned[:nx].all() or equations.pinned[nx:].any():
-        return None
-    if not _growth(problem, guess.paths(np.array([problem.start]))[0]) * span > _AMPLIFICATION:
-        return None
     times = problem.start + (
         np.arange(min(span, 50 * _STEPS) + 1) if equations.discrete else np.linspace(0, span, _STEPS)
     )
@@ -64,12 +76,12 @@ def simulated_start(problem: Problem, guess: Guess) -> Guess | None:
     if not (np.isfinite(states).all() and (states * states[0] >= 0).all()):
         return None
     points[:, :nx] = states
-    points = np.clip(points, *inner_box(problem, times, guess.natural, 1e-3))
+    points = np.clip(points, *inner_box(problem, times, natural_sizes(problem), 1e-3))
 
     def paths(at: Array) -> Array:
         return np.column_stack([np.interp(at, times, column) for column in points.T])
 
-    return replace(guess, paths=paths, magnitudes=envelope(times, points, 1e-6 * guess.natural, 0.0))
+    return replace(guess, paths=paths, magnitudes=envelope(times, points, NOISE * natural_sizes(problem), 0.0))
 
 
 def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) -> Solution:
@@ -83,29 +95,35 @@ def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) 
     return replace(longer, paths=Piecewise(longer.paths.breaks, coefficients))
 
 
-def by_lengthening(problem: Problem, guess: Guess, run: Run) -> Answer | None:
-    """Where growth is explosive, solves a short horizon and follows that solution as the horizon doubles.
+def _from_simulation(task: Task) -> Answer | None:
+    start = _simulated(task.problem, task.guess)
+    return None if start is None else solve_route(replace(task.problem, depth=0.0), start, task.run)
 
-    For problems that have a `simulated_start`.
-    """
-    equations, span = problem.equations, problem.horizon - problem.start
-    if equations.discrete or problem.free or not run.settings.may_resume:
+
+def _may_double(task: Task) -> bool:
+    fixed = not (task.problem.equations.discrete or task.problem.free)
+    return fixed and task.settings.may_resume and _is_unstable(task) and _amplification(task) < np.inf
+
+
+def _by_doubling(task: Task) -> Answer | None:
+    """Solves a horizon too short for errors to grow, and follows that solution as the horizon doubles."""
+    problem, run, answer = replace(task.problem, depth=0.0), task.run, None
+    if _simulated(problem, task.guess) is None:
         return None
-    growth = _growth(problem, guess.paths(np.array([problem.start]))[0]) * span
-    if not _AMPLIFICATION < growth < np.inf:
-        return None
-    answer = None
-    for share in 0.5 ** np.arange(np.ceil(np.log2(growth / 4)), -1, -1):
-        part = replace(problem, horizon=problem.start + share * span)
+    for share in 0.5 ** np.arange(np.ceil(np.log2(2 * _amplification(task) / _AMPLIFICATION)), -1, -1):
+        part = replace(problem, horizon=problem.start + share * (problem.horizon - problem.start))
         if answer is None:
-            answer = solve_finite(part, replace(guess, horizon=part.horizon), run, 0.0)
+            answer = solve_route(part, replace(task.guess, horizon=part.horizon), run)
         else:
             longer = lengthened(problem, answer.solution, part.horizon - answer.solution.horizon)
-            resumed = resume(part, longer, guess.natural, run, 0.0)
-            resumed = resumed or resume(
-                part, _priced_from_the_end(part, longer, answer.solution), guess.natural, run, 0.0
+            resumed = resume(part, longer, run) or resume(
+                part, _priced_from_the_end(part, longer, answer.solution), run
             )
             answer = resumed and replace(resumed, solver=answer.solver, iterations=answer.iterations)
-        if answer is None or answer.status != "optimal":
+        if answer is None or not answer.status.converged:
             return None
     return answer
+
+
+DOUBLING_HORIZON = Strategy("doubling the horizon", _may_double, _by_doubling)
+SIMULATED_START = Strategy("simulated start", _is_unstable, _from_simulation)

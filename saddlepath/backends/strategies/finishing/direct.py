@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,28 +14,16 @@ from saddlepath.backends.problem.mesh import Mesh, mesh_through
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import MAX_VARIABLES, Settings
 from saddlepath.backends.problem.solution import Answer
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook, solver_named
 from saddlepath.backends.solvers.automatic import solve_automatically
+from saddlepath.backends.strategies.run import Run
 from saddlepath.backends.transcriptions import transcribe
 
 _RESCALINGS = 3
 _HORIZON_MOVES = 200
-
-
-@dataclass
-class Run:
-    """The settings of one call of `solve`, and the time that its stages have taken."""
-
-    settings: Settings
-    timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-
-    @contextmanager
-    def timed(self, stage: str) -> Iterator[None]:
-        began = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.timings[stage] += time.perf_counter() - began
+_MISJUDGED = 1e4
+"""A size that was off by this factor has cost the solver too many of its digits."""
 
 
 def _is_scaled(problem: Problem, settings: Settings) -> bool:
@@ -61,7 +45,7 @@ def run_solvers(nlp: NLP, settings: Settings, near: bool = False) -> tuple[Outco
         return solver_named(settings.solver)(nlp, request), settings.solver
 
 
-def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: float) -> Answer:
+def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answer:
     """Solves, and solves again from there where the solution shows that the scaling was far off."""
     settings, scaled = run.settings, _is_scaled(problem, run.settings)
     earlier: Answer | None = None
@@ -74,25 +58,31 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
             restart = None if problem.free else transcription.restart
             scaling: Scaling | None = Scaling.of(nlp)
             # A tiny objective, left as it is, would look stationary everywhere.
-            if scaling and not scaled and (settings.scale is False or scaling.objective > 1e-4):
+            if scaling and not scaled and (settings.scale is False or scaling.objective > 1 / _MISJUDGED):
                 scaling = None
         with run.timed("solver"):
             outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings, guess.informed)
         outcome = scaling.invert(outcome) if scaling else outcome
         solution = transcription.read(outcome)
         iterations = (earlier.iterations if earlier else ()) + outcome.iterations
-        answer = Answer(solution, outcome.status, outcome.message, solver, iterations)
-        solved = outcome.status in ("optimal", "inaccurate")
+        answer = Answer(
+            solution,
+            Status.CONVERGED if outcome.status == "optimal" else Status(outcome.status),
+            outcome.message,
+            solver,
+            iterations,
+        )
+        solved = answer.status.has_plan
         doubt = transcription.review(solution) if solved and transcription.review else None
         if doubt and doubt.message:
-            answer = replace(answer, status="inaccurate", message=doubt.message)
+            answer = replace(answer, status=Status.INACCURATE, message=doubt.message)
         if scaling is None or not solved or settings.out_of_time():
             break
-        better = guess_from(problem, solution, guess.natural, floor)
+        better = guess_from(problem, solution)
         moved = mesh.at(better.horizon)
         ratio = better.magnitudes(moved).max(axis=0) / guess.magnitudes(mesh.nodes).max(axis=0)
-        flatter = 0 < objective_size(nlp, outcome.point, scaling.variables) < 1e-4 * scaling.objective
-        again = flatter or ratio.max() > 1e4 or ratio.min() < 5e-4 or (doubt and doubt.retry)
+        flatter = 0 < objective_size(nlp, outcome.point, scaling.variables) < scaling.objective / _MISJUDGED
+        again = flatter or ratio.max() > _MISJUDGED or ratio.min() < 5 / _MISJUDGED or (doubt and doubt.retry)
         if not again or (problem.free and moved[-1] <= moved[0]):
             break
         earlier, guess = answer, better
@@ -100,7 +90,7 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: f
     return answer
 
 
-def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: float = 1e-2) -> Answer:
+def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answer:
     """Solves on one mesh. A free horizon that runs into a break moves on to the piece beyond it."""
     equations = problem.equations
     size = mesh.intervals * (1 if equations.discrete else run.settings.degree) * (equations.nx + equations.nu)
@@ -108,29 +98,29 @@ def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run, floor: fl
         raise ModelError(
             f"That mesh needs {size:,} variables, and the limit is {MAX_VARIABLES:,}. Use fewer intervals."
         )
-    answer = _solve_scaled(problem, mesh, guess, run, floor)
+    answer = _solve_scaled(problem, mesh, guess, run)
     heading = 0
     for _ in range(_HORIZON_MOVES if problem.free else 0):
         horizon, (earliest, latest) = answer.solution.horizon, mesh.reach
         close = 1e-6 * (mesh.nodes[-1] - problem.start)
         at_break = int(horizon > latest - close) - int(horizon < earliest + close and earliest > problem.start)
-        stuck = answer.status == "infeasible" and (earliest > problem.start or np.isfinite(latest))
+        stuck = answer.status is Status.INFEASIBLE and (earliest > problem.start or np.isfinite(latest))
         way = at_break or (stuck and (heading or (1 if np.isfinite(latest) else -1)))
-        if not way or way == -heading or (answer.status != "optimal" and not stuck) or run.settings.out_of_time():
+        if not way or way == -heading or (not answer.status.converged and not stuck) or run.settings.out_of_time():
             break
         heading, edge = way, latest if way > 0 else earliest
         if not problem.start < edge < np.inf:
             break
         beyond = problem.breaks(*sorted((edge, edge + way * 0.2 * (edge - problem.start))))
         target = (edge + (beyond[::way][0] if len(beyond) else edge + way * 0.2 * (edge - problem.start))) / 2
-        if answer.status == "optimal":
-            guess = guess_from(problem, answer.solution, guess.natural, floor)
+        if answer.status.converged:
+            guess = guess_from(problem, answer.solution)
         mesh = mesh_through(
             problem, np.linspace(problem.start, target, min(mesh.intervals, run.settings.intervals or 100) + 1)
         )
-        moved = _solve_scaled(problem, mesh, replace(guess, horizon=target), run, floor)
-        if answer.status == "optimal" and not (
-            moved.status == "optimal" and moved.solution.objective < answer.solution.objective
+        moved = _solve_scaled(problem, mesh, replace(guess, horizon=target), run)
+        if answer.status.converged and not (
+            moved.status.converged and moved.solution.objective < answer.solution.objective
         ):
             break
         answer = moved

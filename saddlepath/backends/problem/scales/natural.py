@@ -9,9 +9,10 @@ every statement alike, so the estimate changes with the units as the solution do
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
@@ -19,10 +20,12 @@ import numpy as np
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import depends, pick
+from saddlepath.backends.problem.bounds import given_ends
 from saddlepath.backends.problem.problem import Problem
 
 _BOUND = 0.4
 """The weight of a bound, which may lie far from where its variable goes."""
+_FITTED: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 _POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": np.divide, "neg": operator.neg,
@@ -106,7 +109,7 @@ def time_scale(problem: Problem) -> float:
     return float(min(span, patience))
 
 
-def with_fading(problem: Problem, point: Array) -> Problem:
+def with_fading(problem: Problem, point: Callable[[], Array]) -> Problem:
     """Notes the rate at which L, at a fixed (x, u), fades or grows exponentially: discounting written out by hand."""
     equations = problem.equations
     if equations.static or not depends(equations.running, equations.t).any():
@@ -115,15 +118,28 @@ def with_fading(problem: Problem, point: Array) -> Problem:
         0 if equations.discrete else 9
     )
     with np.errstate(all="ignore"):
-        running = equations.at_points(times, *np.hsplit(point[None], [equations.nx]), problem.data(times))[1][:, 0]
+        running = equations.at_points(times, *np.hsplit(point()[None], [equations.nx]), problem.data(times))[1][:, 0]
         rates = -np.diff(np.log(abs(running))) / np.diff(times)
         regular = np.ptp(rates) < 0.2 * abs(rates.mean())
     return replace(problem, fading=float(rates.mean())) if regular and problem.rate + rates.mean() > 0 else problem
 
 
-def natural_magnitudes(problem: Problem, known: Array) -> Array:
-    """A size for each of (x, u). `known` holds values that the user gave, and NaN or 0 elsewhere."""
+def natural_sizes(problem: Problem) -> Array:
+    """A size for each of (x, u): the one that a solve has settled on, or else the one that the equations suggest."""
+    if problem.natural is not None:
+        return problem.natural
+    if problem not in _FITTED:
+        _FITTED[problem] = fitted_sizes(problem, {})
+    return _FITTED[problem]
+
+
+def fitted_sizes(problem: Problem, guessed: Mapping[int, float]) -> Array:
+    """The fit to the equations, the given end values, and the sizes of the paths that the user has `guessed`."""
     equations, nx = problem.equations, problem.equations.nx
+    known = np.full(len(equations.decisions), np.nan)
+    end = problem.start + time_scale(problem) if problem.infinite else problem.horizon
+    known[:nx] = abs(given_ends(problem, end)).max(axis=0)
+    known[list(guessed)] = list(guessed.values())
     points = [equations.t, equations.x, equations.u, equations.d]
     ends = [equations.t, equations.x0, equations.x, equations.end_data]
 

@@ -9,31 +9,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from saddlepath.backends.errors import SolveError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.conditions import in_current_value
-from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.lengthening import lengthened, trend
 from saddlepath.backends.principle.sharpening import Sharp
-from saddlepath.backends.principle.sizes import Sizes
 from saddlepath.backends.principle.tails import fitted_tail
-from saddlepath.backends.problem.guess import Guess, Hints, first_guess, guess_from
-from saddlepath.backends.problem.magnitudes import time_scale
+from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.scales.sizes import Sizes, stock_worth
 from saddlepath.backends.problem.solution import Answer, Solution, split
-from saddlepath.backends.strategies.direct import Run
-from saddlepath.backends.strategies.finishing.refinement import first_nodes
-from saddlepath.backends.strategies.finishing.windows import draft, restarted
-from saddlepath.backends.strategies.finite import on_fixed_mesh, resume, solve_finite
+from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.route import first_draft, resume, solve_route
+from saddlepath.backends.strategies.run import Run, Strategy, Task
 
 _LONGEST = 300
 """The longest horizon tried, in time scales."""
-_CONTINUATIONS = 40
 
 
 def diverges(problem: Problem, direction: float) -> str:
@@ -67,12 +61,12 @@ def _first(problem: Problem, guess: Guess, run: Run) -> Answer:
         part = _finite(problem, length)
         start = replace(guess, horizon=part.horizon)
         if problem.equations.positive[: problem.equations.nx].any():
-            rough = draft(part, first_nodes(part, start, run.settings), start, run, 0.0)
-            if rough.status in ("optimal", "inaccurate"):
-                part, start = _priced(part, rough.solution), guess_from(part, rough.solution, guess.natural, 0.0)
-        answers.append(solve_finite(part, start, run, 0.0))
-        hopeless = answers[-1].status == "infeasible" and not in_current_value(problem.equations).any()
-        if answers[-1].status in ("optimal", "inaccurate"):
+            rough = first_draft(part, start, run)
+            if rough.status.has_plan:
+                part, start = _priced(part, rough.solution), guess_from(part, rough.solution)
+        answers.append(solve_route(part, start, run))
+        hopeless = answers[-1].status is Status.INFEASIBLE and not in_current_value(problem.equations).any()
+        if answers[-1].status.has_plan:
             return answers[-1]
         if hopeless or run.settings.out_of_time():
             break
@@ -115,46 +109,47 @@ def _is_divergent(lengths: list[float], objectives: list[float], scale: float, f
     return bool(steady or (growth.min() > 1 and (growth[-1] > 1e3 or lengths[-1] > 30 * scale)))
 
 
-def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
+def _attempt(task: Task) -> Answer:
+    problem, guess, run = replace(task.problem, depth=0.0), task.guess, task.run
     given, scale = run.settings, time_scale(problem)
     tol = given.tol
-    run = Run(replace(given, intervals=None, tol=max(0.1 * tol, 1e-11)), run.timings)
+    run = run.using(replace(given, intervals=None, tol=max(0.1 * tol, 1e-11)))
     first = answer = _first(problem, guess, run)
     lengths, objectives = [answer.solution.horizon - problem.start], [answer.solution.objective]
     best, error = None, math.inf
-    while answer.status in ("optimal", "inaccurate") and lengths[-1] < _LONGEST * scale and not given.out_of_time():
+    while answer.status.has_plan and lengths[-1] < _LONGEST * scale and not given.out_of_time():
         shorter = answer.solution
         part = _priced(_finite(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
         start = lengthened(problem, shorter, part.horizon - shorter.horizon)
-        resumed = resume(part, start, guess.natural, run, 0.0) if answer.status == "optimal" else None
-        unsettled = answer.status == "inaccurate"
-        answer = resumed or solve_finite(part, guess_from(part, start, guess.natural, 0.0), run, 0.0)
-        if answer.status not in ("optimal", "inaccurate"):
+        resumed = resume(part, start, run) if answer.status.converged else None
+        unsettled = answer.status is Status.INACCURATE
+        answer = resumed or solve_route(part, guess_from(part, start), run)
+        if not answer.status.has_plan:
             break
         longer = answer.solution
         lengths.append(part.horizon - problem.start)
         objectives.append(longer.objective)
-        sizes = Sizes.of(part, longer, guess.natural, 0.0)
+        sizes = Sizes.of(part, longer)
         times, differences = _agreement(problem, shorter, longer, sizes)
         # The stretch must reach past every switch that stays put as the horizon grows.
         lasting = [a.start for a in longer.arcs for b in shorter.arcs if abs(a.start - b.start) < 1e-3 * scale]
         wanted = max(problem.start + min(2 * scale, 0.3 * lengths[-2]), max(lasting, default=-math.inf) + 0.1 * scale)
         worth = abs(longer.objective) or 1.0
-        change = abs(objectives[-1] - objectives[-2]) / max(worth, 0.01 * _worth(problem, sizes))
+        change = abs(objectives[-1] - objectives[-2]) / max(worth, 0.01 * stock_worth(problem, sizes))
         # Where the gains shrink slowly, as under hyperbolic discounting, the last one understates those to come.
         if len(objectives) > 2 and abs(objectives[-1] - objectives[-2]) > 0.1 * abs(objectives[-2] - objectives[-3]):
             change *= 10
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
         end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
         best = replace(answer, solution=_up_to(problem, longer, end), accuracy=error, direct=None)
-        if error <= 0.5 * tol or (unsettled and answer.status == "inaccurate" and change < 1e-3):
+        if error <= 0.5 * tol or (unsettled and answer.status is Status.INACCURATE and change < 1e-3):
             break
         if _is_divergent(lengths, objectives, scale, final=False):
             break
     if error > tol and _is_divergent(lengths, objectives, scale, final=True):
         message = diverges(problem, objectives[-1] - objectives[-2])
-        return replace(best or first, status="unbounded", message=message, accuracy=math.nan)
-    if best is None or answer.status in ("infeasible", "limit"):
+        return replace(best or first, status=Status.UNBOUNDED, message=message, accuracy=math.nan)
+    if best is None or answer.status in (Status.INFEASIBLE, Status.LIMIT):
         return answer
     best = replace(best, solver=first.solver, iterations=first.iterations)
     if error > tol:
@@ -162,61 +157,26 @@ def solve_limit(problem: Problem, guess: Guess, run: Run) -> Answer:
             f"The plans for longer horizons, up to {problem.start + lengths[-1]:.6g}, agree only to {error:.0e}. "
             "The infinite horizon may have no optimum, or the discounting may be too weak to reach it."
         )
-        return replace(best, status="inaccurate", message=message)
+        return replace(best, status=Status.INACCURATE, message=message)
     solution = replace(best.solution, tail=fitted_tail(problem, best.solution, sizes, tol))
     listed = [f"The arcs are listed up to t = {solution.end:.6g}."] * (solution.tail is None and len(longer.arcs) > 1)
     best = Sharp(solution, error, tuple(listed)).answering(best, tol)
-    return _with_own_route(part, longer, best, guess.natural, Run(given, run.timings))
+    return _with_own_route(part, longer, best, run.using(given))
 
 
-def _worth(problem: Problem, sizes: Sizes) -> float:
-    """The value of the initial stocks, which sizes an objective that happens to be near zero."""
-    size = split(problem.equations, sizes(np.array([problem.start])).z)
-    return float((size.x * size.costate).sum())
-
-
-def _with_own_route(part: Problem, longest: Solution, answer: Answer, natural: Array, run: Run) -> Answer:
+def _with_own_route(part: Problem, longest: Solution, answer: Answer, run: Run) -> Answer:
     """Adds what a route that the user chose computes itself on the longest horizon."""
     settings = run.settings
     if settings.is_default_route and not settings.intervals:
         return answer
-    start = guess_from(part, longest, natural, 0.0)
-    own = (
-        on_fixed_mesh(part, start, run, 0.0)
-        if settings.intervals
-        else draft(part, first_nodes(part, start, settings), start, run, 0.0)
-    )
-    if own.status != "optimal":
+    start = guess_from(part, longest)
+    own = (solve_route if settings.intervals else first_draft)(part, start, run)
+    if not own.status.converged:
         return own if settings.intervals else answer
     direct = _up_to(part, own.solution, answer.solution.end - part.equations.discrete)
     return replace(own, solution=direct) if settings.intervals else replace(answer, direct=direct)
 
 
-def continued(problem: Problem, solution: Solution, time: float) -> Solution:
-    """An infinite-horizon solution that reaches `time`, by solving on from its end."""
-    equations = problem.equations
-    run = Run(Settings())
-    for _ in range(_CONTINUATIONS):
-        end = solution.end - equations.discrete
-        if solution.tail is not None or time < solution.end or time == end:
-            return solution
-        last = solution.paths(np.array([end]))[0]
-        rest = restarted(problem, end, last[: equations.nx])
-        hints = Hints(
-            {
-                k: partial(np.full_like, fill_value=value)
-                for k, value in enumerate(last[: equations.nx + equations.nu])
-                if value
-            }
-        )
-        with np.errstate(all="ignore"):
-            answer = solve_limit(rest, first_guess(rest, hints), run)
-        if answer.status != "optimal" or (math.isinf(time) and answer.solution.tail is None):
-            break
-        later = answer.solution
-        arcs = merged_arcs(equations, [*solution.arcs[:-1], replace(solution.arcs[-1], end=end), *later.arcs])
-        paths = solution.paths.between(problem.start, end).then(later.paths)
-        solution = replace(solution, paths=paths, jumps=solution.jumps + later.jumps, arcs=arcs, tail=later.tail)
-    raise SolveError(
-        f"The plan has no constant growth rates, and could be continued to t = {solution.end:.6g}, not to {time:g}."
-    )
+LONGER_HORIZONS = Strategy(
+    "ever longer horizons", lambda task: task.problem.infinite and task.status is not Status.UNBOUNDED, _attempt
+)

@@ -11,20 +11,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from saddlepath.backends.checks.convexity import looks_convex
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.principle.steady import Steady
+from saddlepath.backends.principle.conditions import in_current_value
+from saddlepath.backends.principle.steady import Steady, settling_time, steady_states
 from saddlepath.backends.problem.guess import Guess, guess_from
-from saddlepath.backends.problem.magnitudes import time_scale
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Answer, Solution, Tail, split
-from saddlepath.backends.strategies.direct import Run
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.refinement import first_nodes
+from saddlepath.backends.strategies.finishing.route import finished, resume, solve_route
 from saddlepath.backends.strategies.finishing.windows import draft
-from saddlepath.backends.strategies.finite import on_fixed_mesh, resume, solve_finite
+from saddlepath.backends.strategies.horizons.longer import diverges
+from saddlepath.backends.strategies.run import Run, Strategy, Task
 
-_FLOOR = 1e-2
+_STARTS = 16
 _LENGTHENINGS = 7
 
 
@@ -43,7 +47,7 @@ def _distances(problem: Problem, steady: Steady, solution: Solution) -> tuple[Ar
         else subdivide(solution.paths.breaks, np.full(len(solution.paths.breaks) - 1, 4))
     )
     values = solution.paths(times)
-    sizes = np.maximum(steady.sizes, _FLOOR * abs(values).max(axis=0))
+    sizes = np.maximum(steady.sizes, problem.depth * abs(values).max(axis=0))
     gaps = split(problem.equations, abs(values - steady.z) / sizes)
     return times, np.maximum.accumulate(gaps.x.max(axis=1)[::-1])[::-1]
 
@@ -80,11 +84,11 @@ def _for_ever(problem: Problem, steady: Steady, answer: Answer) -> Answer:
 
 def _heading_for(problem: Problem, steady: Steady, guess: Guess, rate: float) -> Guess:
     """The first guess, bent towards the steady state, so that each steady state attracts its own solution."""
-    target = steady.z[: len(guess.natural)]
+    target = steady.z[: len(problem.equations.decisions)]
     first = guess.paths(np.array([problem.start]))[0]
     first[problem.equations.nx :] = target[problem.equations.nx :]
     sizes = np.maximum(abs(target), abs(first))
-    sizes = np.where(sizes > 1e-3 * guess.natural, sizes, guess.natural)
+    sizes = np.where(sizes > 1e-3 * natural_sizes(problem), sizes, natural_sizes(problem))
 
     def paths(times: Array) -> Array:
         bent: Array = target + (first - target) * np.exp(-rate * (times[:, None] - problem.start))
@@ -104,14 +108,12 @@ def _needed(problem: Problem, steady: Steady, solution: Solution, settled: float
     return problem.start + 1.25 * arrival + math.log(50 / tol) / steady.decay + 3 * problem.equations.discrete
 
 
-def resume_turnpike(
-    problem: Problem, steady: Steady, earlier: Solution, settled: float, natural: Array, run: Run
-) -> Answer | None:
+def _resumed(problem: Problem, steady: Steady, earlier: Solution, settled: float, run: Run) -> Answer | None:
     """From the solution of a neighbouring problem, by Newton's method alone."""
     horizon = earlier.end
     for _ in range(2):
         part = truncated(problem, steady, horizon)
-        answer = resume(part, _held(problem, steady, earlier, part.horizon), natural, run, _FLOOR)
+        answer = resume(part, _held(problem, steady, earlier, part.horizon), run)
         needed = None if answer is None else _needed(problem, steady, answer.solution, settled, run.settings.tol)
         if answer is None or needed is None:
             return None
@@ -121,28 +123,28 @@ def resume_turnpike(
     return None
 
 
-def solve_turnpike(problem: Problem, steady: Steady, settled: float, guess: Guess, run: Run) -> Answer | None:
+def _path_into(problem: Problem, steady: Steady, settled: float, guess: Guess, run: Run) -> Answer | None:
     """The optimal path into this steady state, or None if none is found."""
     settings, scale = run.settings, time_scale(problem)
     approach = 1.5 * math.log(50 / settings.tol) / steady.decay
     horizon = settled + max(approach, scale * (1 if approach else 2), 12 * problem.equations.discrete)
-    start = _heading_for(problem, steady, guess, min(steady.decay, 5 / scale))
+    start = guess if guess.informed else _heading_for(problem, steady, guess, min(steady.decay, 5 / scale))
     gap = math.inf
     for _ in range(_LENGTHENINGS):
         part = truncated(problem, steady, horizon)
         nodes = first_nodes(part, start, settings, early=settled == problem.start)
-        rough = on_fixed_mesh(part, start, run) if settings.intervals else draft(part, nodes, start, run, _FLOOR)
-        if rough.status != "optimal":
+        rough = solve_route(part, start, run) if settings.intervals else draft(part, nodes, start, run)
+        if not rough.status.converged:
             return (
                 rough
-                if rough.status == "limit" and (settings.out_of_time() or settings.max_iterations is not None)
+                if rough.status is Status.LIMIT and (settings.out_of_time() or settings.max_iterations is not None)
                 else None
             )
         needed = _needed(problem, steady, rough.solution, settled, settings.tol)
         if needed is not None and needed <= part.horizon:
-            answer = rough if settings.intervals else solve_finite(part, start, run, _FLOOR, rough)
+            answer = rough if settings.intervals else finished(part, rough, start, run)
             left = float(_distances(problem, steady, answer.solution)[1][-1])
-            if answer.status != "optimal" or settings.intervals or left < settings.tol:
+            if not answer.status.converged or settings.intervals or left < settings.tol:
                 return _for_ever(problem, steady, replace(answer, accuracy=max(answer.accuracy, left)))
             needed = horizon + 0.5 * (horizon - problem.start)
         if needed is None:
@@ -152,5 +154,61 @@ def solve_turnpike(problem: Problem, steady: Steady, settled: float, guess: Gues
             needed, gap = horizon + (horizon - problem.start), left
         horizon = problem.start + 1.15 * (needed - problem.start)
         longer = truncated(problem, steady, horizon)
-        start = guess_from(longer, rough.solution, guess.natural)
+        start = guess_from(longer, rough.solution)
     return None
+
+
+def _meets_final_conditions(problem: Problem, steady: Steady) -> bool:
+    equations = problem.equations
+    state, size = steady.z[None, : equations.nx], steady.sizes[: equations.nx]
+    rows = [
+        equations.at_ends(np.array([problem.start]), state, x, problem.end_data(problem.start + 1))[1][0]
+        for x in (state, state + size)
+    ]
+    excess = np.where(equations.boundary_equalities, abs(rows[0]), rows[0])
+    return bool((excess <= 1e-9 * abs(rows[1] - rows[0]))[in_current_value(equations)].all())
+
+
+def _saddles(task: Task, settled: float, starts: int) -> list[Steady]:
+    problem, earlier = task.problem, task.hints.solution
+    seeds = None if earlier is None else earlier(np.array([earlier.end - problem.equations.discrete]))
+    with task.run.timed("steady state"):
+        found = steady_states(problem, settled, starts, seeds)
+    return [steady for steady in found if steady.saddle and _meets_final_conditions(problem, steady)]
+
+
+def _unless_divergent(problem: Problem, steady: Steady, answer: Answer) -> Answer:
+    """Without discounting, any payoff that is left in the steady state adds up for ever."""
+    point = split(problem.equations, steady.sizes)
+    if problem.rate > 0 or abs(steady.running) <= 1e-9 * (point.x @ point.costate) / time_scale(problem):
+        return answer
+    remedy = f"To rank paths all the same, subtract the steady payoff, {problem.equations.sense * steady.running:.12g}."
+    return replace(answer, status=Status.UNBOUNDED, message=f"{diverges(problem, steady.running)} {remedy}")
+
+
+def _attempt(task: Task) -> Answer | None:
+    """The best of the paths into each saddle point."""
+    problem, earlier, run = task.problem, task.hints.solution, task.run
+    if (settled := settling_time(problem)) is None:
+        return None
+    resumed = None
+    if earlier is not None and earlier.tail is not None and run.settings.may_resume:
+        for steady in _saddles(task, settled, 0):
+            resumed = _resumed(problem, steady, earlier, settled, run)
+    if resumed is not None and problem.rate > 0 and looks_convex(problem, resumed.solution):
+        return replace(resumed, convex=True)
+    answers, saddles = [], _saddles(task, settled, _STARTS)
+    for steady in saddles:
+        if answer := (resumed if len(saddles) == 1 else None) or _path_into(problem, steady, settled, task.guess, run):
+            answers.append(_unless_divergent(problem, steady, answer))
+    solved = [answer for answer in answers if answer.status.has_plan]
+    if not solved:
+        return next(iter(answers), None)
+    best = min(solved, key=lambda answer: answer.solution.objective)
+    remark = f" Of {len(saddles)} saddle points, this path leads to the best within reach."
+    return replace(best, message=best.message + remark * (len(saddles) > 1))
+
+
+STEADY_STATE = Strategy(
+    "into a steady state", lambda task: task.problem.infinite and task.problem.equations.nx > 0, _attempt
+)

@@ -1,0 +1,55 @@
+"""The size of a path over time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+
+Paths = Callable[[Array], Array]
+NOISE = 1e-6
+"""A path that stays below this share of its natural size is zero, up to a solver's tolerance."""
+_WINDOWS = 24
+_DROP, _TREND = 8.0, 0.02
+"""Changes of a logarithm from one window to the next: a drop to rounding noise, and the least that is a trend."""
+
+
+def envelope(times: Array, values: Array, smallest: Array, depth: float, prices: int = 0) -> Paths:
+    """Each column's size over time, following steady growth or decay down to `depth` times its largest value.
+
+    Only a column that keeps its sign and changes gradually is followed. One that is below
+    `smallest` throughout is taken to be zero, and gets a thousand times that as its size. The last
+    columns may be `prices`, which must be right early on however high they rise later.
+    """
+    size = np.nan_to_num(abs(values), posinf=0)
+    largest = size.max(axis=0)
+    overall = np.where(largest > smallest, largest, 1e3 * smallest)
+    one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
+    followed = one_sign & (largest > smallest)
+    for count in (min(_WINDOWS, len(times)), len(times)):
+        firsts = np.arange(count) * len(times) // count
+        peaks = np.maximum.reduceat(size, firsts)
+        so_far = np.maximum.accumulate(peaks)
+        hull = np.maximum(np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), 1e-300)
+        if count > _WINDOWS:
+            break
+        steps = abs(np.diff(np.log(hull), axis=0, append=np.log(hull[-1:])))
+        # Unlike a drop to rounding noise, a steep trend goes on.
+        followed &= (steps.max(axis=0) < _DROP) | (steps[1:-1] > _TREND).all(axis=0)
+        # Within a window a steep trend changes too much for its peak to stand for it.
+        if not (followed & ((steps > 1).mean(axis=0) > 0.5)).any():
+            break
+    centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
+    lowest = depth * np.where(np.arange(len(overall)) < len(overall) - prices, overall, so_far)
+    logs = np.log(np.where(followed, np.maximum(hull, lowest), overall))
+    places, slopes = np.arange(count), np.diff(logs, axis=0, append=logs[-1:])
+
+    def magnitudes(at: Array) -> Array:
+        place = np.interp(at, centres, places)
+        before = place.astype(int)
+        sizes: Array = np.exp(logs.take(before, axis=0) + (place - before)[:, None] * slopes.take(before, axis=0))
+        return sizes
+
+    return magnitudes

@@ -1,0 +1,48 @@
+"""Reads an infinite plan beyond its computed part, where it has no closed form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from saddlepath.backends.errors import SolveError
+from saddlepath.backends.principle.detection import merged_arcs
+from saddlepath.backends.problem.guess import Hints
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
+from saddlepath.backends.strategies.finishing.windows import restarted
+from saddlepath.backends.strategies.loop import solve_problem
+
+_CONTINUATIONS = 40
+
+
+def continued(problem: Problem, solution: Solution, time: float) -> Solution:
+    """An infinite-horizon solution that reaches `time`, by solving on from its end."""
+    equations = problem.equations
+    for _ in range(_CONTINUATIONS):
+        end = solution.end - equations.discrete
+        if solution.tail is not None or time < solution.end or time == end:
+            return solution
+        last = solution.paths(np.array([end]))[0]
+        rest = restarted(problem, end, last[: equations.nx])
+        hints = Hints(
+            {
+                k: partial(np.full_like, fill_value=value)
+                for k, value in enumerate(last[: equations.nx + equations.nu])
+                if value
+            }
+        )
+        answer = solve_problem(rest, Settings(), hints, None)
+        if not answer.status.converged or (math.isinf(time) and answer.solution.tail is None):
+            break
+        later = answer.solution
+        arcs = merged_arcs(equations, [*solution.arcs[:-1], replace(solution.arcs[-1], end=end), *later.arcs])
+        paths = solution.paths.between(problem.start, end).then(later.paths)
+        solution = replace(solution, paths=paths, jumps=solution.jumps + later.jumps, arcs=arcs, tail=later.tail)
+    raise SolveError(
+        f"The plan has no constant growth rates, and could be continued to t = {solution.end:.6g}, not to {time:g}."
+    )

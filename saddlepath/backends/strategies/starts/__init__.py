@@ -1,0 +1,1 @@
+"""Strategies that differ in where the user's route starts."""
