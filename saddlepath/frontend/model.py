@@ -51,18 +51,20 @@ class Model(Declarations):
         options: Mapping[str, Any] | None = None,
         time_limit: float | None = None,
         verbose: bool = False,
+        gap: float | None = None,
         **tuning: Any,
     ) -> Result:
         """Solves to the relative accuracy `tol`, or once on a uniform mesh of `intervals`.
 
         `options` go to the solver. `tuning` takes `degree`, `integrator`, `substeps`, `controls`,
         `continuous`, `relax`, `scale`, `max_iterations` and `max_intervals`. With `check`, a solve that
-        finds no optimum raises `SolveError`, and one that misses `tol` warns.
+        finds no optimum raises `SolveError`, and one that misses `tol` warns. With integer decisions the search
+        stops at the relative `gap`, which by default is `tol`.
         """
         began = time.perf_counter()
         settings = settings_from(
             backend=backend, method=method, solver=solver, tol=tol, intervals=intervals,
-            options=options, time_limit=time_limit, verbose=verbose, **tuning,
+            options=options, time_limit=time_limit, verbose=verbose, gap=gap, **tuning,
         )  # fmt: skip
         instance = self._instance(parameters)
         solved = solve(instance, settings, guess)

@@ -151,6 +151,10 @@ class Result(Plan):
 
     def __repr__(self) -> str:
         lines = [f"{self.name}: {self.status}", f"  objective  {self.objective:.10g}"]
+        if self.status == "optimal":
+            lines.append(f"  optimum    {self.optimum}")
+        if self.gap > 0:
+            lines.append(f"  bound      {self.bound:.10g} (gap {self.gap:.2g})")
         if self._solved.instance.problem.free:
             lines.append(f"  horizon    {self.horizon:.8g}")
         lines += [f"  {name:<10} {value:.8g}" for name, value in list(self._solved.reading.totals.items())[:20]]

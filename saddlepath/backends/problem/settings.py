@@ -11,8 +11,8 @@ from typing import Any
 MAX_INTERVALS = 1_000_000
 """The largest mesh or number of periods that a user may ask for."""
 
-INDIRECT = "indirect-shooting"
-"""The method that has no transcription."""
+INDIRECT, BELLMAN = "indirect-shooting", "dynamic-programming"
+"""The methods that have no transcription."""
 
 MAX_VARIABLES = 20_000_000
 """The largest program that is built."""

@@ -132,7 +132,8 @@ class Answer:
 
     `accuracy` is the estimated relative error, NaN where none was estimated. `direct` is what the
     transcription computed itself, where `solution` was sharpened beyond that. `convex` notes that
-    the problem has been seen to be convex far around it. `bound` is a proved lower bound on the minimum.
+    the problem has been seen to be convex far around it. `bound` is a proved lower bound on the minimum, and
+    `others` are the worse local optima that were found.
     """
 
     solution: Solution
@@ -147,6 +148,7 @@ class Answer:
     attempts: tuple[Attempt, ...] = ()
     optimum: Literal["global", "searched", "local"] = "local"
     bound: float = math.nan
+    others: tuple[Answer, ...] = ()
 
     def __post_init__(self) -> None:
         # A saved file holds the status as text.

@@ -14,7 +14,7 @@ from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.problem.guess import Hints, first_guess, with_scales
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.settings import INDIRECT, Settings
+from saddlepath.backends.problem.settings import BELLMAN, INDIRECT, Settings
 from saddlepath.backends.problem.solution import Answer, Attempt
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.diagnosis.explanation import FEASIBLE_START, explain, undefined_at_start
@@ -23,16 +23,18 @@ from saddlepath.backends.strategies.horizons.longer import LONGER_HORIZONS
 from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
 from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
 from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
+from saddlepath.backends.strategies.optima import SEARCHES
+from saddlepath.backends.strategies.programs import PROGRAMS
 from saddlepath.backends.strategies.run import Run, Strategy, Task
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
 from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
 from saddlepath.backends.strategies.starts.saddle import LEAVE_SADDLE
-from saddlepath.backends.strategies.starts.scattered import SCATTERED_STARTS
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
 
 STRATEGIES: list[Strategy] = [
+    *PROGRAMS,
     INDEPENDENT_PARTS,
     SHOOTING_FROM_GUESS,
     SHOOTING_FROM_DIRECT,
@@ -51,7 +53,7 @@ STRATEGIES: list[Strategy] = [
     FIXED_HORIZONS,
     FEASIBLE_START,
     LEAVE_SADDLE,
-    SCATTERED_STARTS,
+    *SEARCHES,
 ]
 
 _TELLING = {
@@ -63,7 +65,8 @@ _TELLING = {
 
 def _is_tried(strategy: Strategy, task: Task) -> bool:
     method = task.settings.method
-    serves = strategy.method == method if strategy.method else strategy.reviews or method != INDIRECT
+    transcribes = method not in (INDIRECT, BELLMAN)
+    serves = strategy.method == method if strategy.method else transcribes or (strategy.reviews and method == INDIRECT)
     return serves and (strategy.reviews or not task.is_solved) and strategy.applies(task)
 
 

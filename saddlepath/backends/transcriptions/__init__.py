@@ -13,7 +13,7 @@ from saddlepath.backends.numerics.pointwise import SX
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import Mesh
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.settings import INDIRECT, Settings
+from saddlepath.backends.problem.settings import BELLMAN, INDIRECT, Settings
 from saddlepath.backends.problem.solution import Solution
 
 
@@ -61,7 +61,7 @@ ROUTES = {
 
 
 def check_route(backend: str, method: str) -> None:
-    routes = [*ROUTES, ("casadi", INDIRECT)]
+    routes = [*ROUTES, ("casadi", INDIRECT), ("casadi", BELLMAN)]
     for position, (kind, name) in enumerate((("backend", backend), ("method", method))):
         known = dict.fromkeys(route[position] for route in routes)
         if name not in known:

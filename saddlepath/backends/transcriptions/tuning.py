@@ -7,7 +7,7 @@ import numbers
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.settings import INDIRECT, Settings
+from saddlepath.backends.problem.settings import BELLMAN, INDIRECT, Settings
 
 CONTROL_DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 INTEGRATORS = ("rk4", "cvodes", "idas")
@@ -28,7 +28,7 @@ def applicable(equations: Equations, method: str, integrator: str = "rk4") -> se
     if equations.discrete:
         return {"substeps"} if method == "multiple-shooting" and not equations.static else set()
     if method not in SHOOTING:
-        return set() if method == INDIRECT else {"degree"}
+        return set() if method in (INDIRECT, BELLMAN) else {"degree"}
     return {"integrator", "controls", "continuous", "relax"} | ({"substeps"} if integrator == "rk4" else set())
 
 

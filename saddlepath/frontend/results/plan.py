@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -94,6 +95,25 @@ class Plan:
         """What is known of it: "global" if proved, "searched" if no state leads to a better one, else "local"."""
         answer = self._solved.answer
         return answer.optimum if answer.status is Status.OPTIMAL else "local"
+
+    @property
+    def other_optima(self) -> list[Self]:
+        """The worse local optima that the solve came across, as results, the best first."""
+        return [amended(self, answer=other) for other in self._solved.answer.others]
+
+    @property
+    def bound(self) -> float:
+        """A value of the objective that no plan can beat, where one is proved, and otherwise NaN."""
+        answer = self._solved.answer
+        if math.isnan(answer.bound) and self.optimum == "global":
+            return self.objective
+        return float(self._solved.instance.lowered.equations.sense * answer.bound) + 0.0
+
+    @property
+    def gap(self) -> float:
+        """The distance from the objective to `bound`, relative to the larger of the two in size."""
+        distance = abs(self.objective - self.bound)
+        return distance and (distance / max(abs(self.objective), abs(self.bound)) if distance < math.inf else distance)
 
     @property
     def backend(self) -> str:

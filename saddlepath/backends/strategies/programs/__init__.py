@@ -1,0 +1,5 @@
+"""Strategies for problems that are one linear, quadratic or mixed-integer program."""
+
+from saddlepath.backends.strategies.run import Strategy
+
+PROGRAMS: list[Strategy] = []

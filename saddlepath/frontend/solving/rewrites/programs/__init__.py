@@ -1,0 +1,6 @@
+"""Rewrites that bring a model into the forms that linear, quadratic and integer solvers take."""
+
+from saddlepath.frontend.solving.rewrites.step import Rewrite
+
+BEFORE_KINKS: tuple[Rewrite, ...] = ()
+AFTER_KINKS: tuple[Rewrite, ...] = ()
