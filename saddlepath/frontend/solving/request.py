@@ -46,7 +46,7 @@ def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
     if time_limit is not None and not (isinstance(time_limit, numbers.Real) and float(time_limit) > 0):
         raise ModelError(f"time_limit must be a positive number; it is {time_limit!r}.")
     if "gap" in given and (
-        isinstance(given["gap"], bool) or not (isinstance(given["gap"], numbers.Real) and 0 <= given["gap"] < 1)
+        isinstance(given["gap"], bool) or not (isinstance(given["gap"], numbers.Real) and 0 <= float(given["gap"]) < 1)
     ):
         raise ModelError(f"gap is a share of the objective, from 0 to below 1; it is {given['gap']!r}.")
     given |= {name: int(value) for name, value in given.items() if name in _COUNTS}

@@ -4,9 +4,12 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import CASES, PUBLISHED
 from pytest import approx
+
+from saddlepath import Free
 
 ANSWERS = json.loads((Path(__file__).parents[2] / "answers.json").read_text())
 STEADY = {"capital": 0, "equity": 0, "investment": "I", "dividend": "D"}
@@ -20,7 +23,7 @@ def test_a_case_is_right_with_no_guess_and_no_option(name):
     assert result.status == "optimal"
     assert result.objective == approx(answer["objective"], rel=1e-7)
     assert result.switching_times == approx(answer.get("switching_times", []), abs=1e-5)
-    assert result.horizon == approx(answer.get("horizon", result.horizon), abs=1e-5)
+    assert result.horizon == (approx(answer["horizon"], abs=1e-5) if isinstance(model.horizon, Free) else model.horizon)
     for key, expected in answer.items():
         if at := re.fullmatch(r"(\w+)\((\d+)\)", key):
             path, time = at[1], int(at[2])
@@ -41,12 +44,14 @@ def test_a_published_objective_is_reached(name):
     assert result.verify().ok
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-6, 1e-9])
 def test_the_error_estimate_is_honest(tol):
-    result = CASES["ramsey"]().solve(tol=tol)
-    frame = result.frame
+    """With θ = α, consumption is k/4, and k^0.7 moves exponentially to 1/0.3."""
+    result, t = CASES["ramsey"]().solve(tol=tol), np.linspace(0, 60, 601)
+    capital = (1 / 0.3 + (1 - 1 / 0.3) * np.exp(-0.21 * t)) ** (1 / 0.7)
+    error = abs(np.array([result.value("k", t), 4 * result.value("c", t)]) - capital).max() / capital.max()
+    assert 0 < error <= 3 * result.accuracy
     assert result.accuracy <= tol
-    assert (frame["c"] - frame["k"] / 4).abs().max() <= tol * frame["c"].max()
 
 
 def test_a_tolerance_below_rounding_is_not_claimed():

@@ -1,1 +1,1 @@
-"""Transcriptions written as Pyomo models. They share no code with the CasADi ones, so their agreement is evidence."""
+"""Transcriptions written as Pyomo models. They share no discretization with the CasADi ones, but the lowered equations."""

@@ -139,6 +139,25 @@ class Yardstick:
         sizes = boundary_sizes(self.problem, self.solution, self.sizes)[2][list(rows)]
         return _largest(found, expected, np.maximum(sizes, abs(expected)))
 
+    def on_average(self, result: Result) -> Difference:
+        """The differences of states and shadow prices as discounted means over time.
+
+        These are small on any sound mesh, where the largest ones, next to a switch, need not be.
+        """
+        equations = self.problem.equations
+        with np.errstate(all="ignore"):
+            times = self._times(solved_of(result).answer.solution)
+            weights = self.problem.discount(times) * (np.gradient(times) if len(times) > 1 else 1)
+            size = split(equations, self.sizes(times).z)
+            (states, _, prices), (true_states, _, true_prices) = (
+                self._columns(r, times) for r in (result, self.reference)
+            )
+            gaps = [
+                np.nan_to_num(abs(ours - theirs) / np.fmax(scale[:, : ours.shape[1]], abs(theirs)), nan=1.0)
+                for ours, theirs, scale in ((states, true_states, size.x), (prices, true_prices, size.costate))
+            ]
+        return Difference(math.nan, *(float((weights @ gap).max(initial=0) / weights.sum()) for gap in gaps))
+
     def __call__(self, result: Result) -> Difference:
         equations, solution = self.problem.equations, solved_of(result).answer.solution
         objective = abs(result.objective - self.reference.objective) / self._worth

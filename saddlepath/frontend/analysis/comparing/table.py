@@ -93,11 +93,16 @@ class Comparison:
         self._reference = min(solved, key=lambda label: not self.results[label].success, default=None)
 
     @cached_property
+    def _yardstick(self) -> Yardstick:
+        assert self._reference is not None
+        return Yardstick(self.results[self._reference])
+
+    @cached_property
     def _differences(self) -> dict[str, tuple[Difference, Difference]]:
         """Of each solved row's result, and of what its transcription computed itself."""
         if self._reference is None:
             return {}
-        measure, found = Yardstick(self.results[self._reference]), {}
+        measure, found = self._yardstick, {}
         for label, attempt in self._attempts.items():
             if result := attempt.solved:
                 final, direct = measure(result), _direct(result)
@@ -113,9 +118,9 @@ class Comparison:
         allowed = [self._within or own + other for own, other in zip(*allowances, strict=True)]
         beyond = [not gap <= most for gap, most in zip(final, allowed, strict=True)]
         if not any(beyond):
-            if not direct.objective > max(_DIRECT_OBJECTIVE, allowed[0]):
-                return None
-            return f"before sharpening, its own objective is off by {direct.objective:.0e}."
+            if direct.objective > max(_DIRECT_OBJECTIVE, allowed[0]):
+                return f"before sharpening, its own objective is off by {direct.objective:.0e}."
+            return self._own_fault(result, allowed[1])
         k = beyond.index(True)
         subject = ("objective differs", "paths differ", "shadow prices differ")[k]
         if is_on_a_mesh(result) or is_on_a_mesh(self.results[self._reference]):
@@ -125,6 +130,18 @@ class Comparison:
         if result.parameters != self.results[self._reference].parameters:
             cause = "It was solved with other parameters."
         return f"its {subject} by {final[k]:.0e}, more than {allowed[k]:.0e}. {cause}"
+
+    def _own_fault(self, result: Result, allowed: float) -> str | None:
+        """The shared finish would repair a route's wrong paths or prices, so they are held to what its mesh allows."""
+        direct = _direct(result)
+        if direct is None or direct is result:
+            return None
+        _, paths, prices = self._yardstick.on_average(direct)
+        most = max(allowed, _allowance(direct).paths, _DIRECT_OBJECTIVE)
+        for subject, gap in (("states", paths), ("shadow prices", prices)):
+            if gap > most:
+                return f"before sharpening, its own {subject} are off by {gap:.0e}; its mesh allows {most:.0e}."
+        return None
 
     @cached_property
     def _objections(self) -> dict[str, str]:
