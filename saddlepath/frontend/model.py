@@ -242,6 +242,9 @@ class Model(Declarations):
 
     def __repr__(self) -> str:
         specification = self._specification
-        groups = {kind: specification.names(kind) for kind in ("state", "control", "algebraic", "variable")}
+        groups = {
+            kind: specification.grouped(specification.names(kind))
+            for kind in ("state", "control", "algebraic", "variable")
+        }
         listed = "".join(f"; {kind}s {', '.join(names)}" for kind, names in groups.items() if names)
         return f"<Model {self.name!r}: {specification.kind}{listed}>"

@@ -23,8 +23,7 @@ from saddlepath.frontend.modelling.expression import (
     walk,
 )
 from saddlepath.frontend.modelling.givens import redeclare, respecify, specification_of
-from saddlepath.frontend.modelling.lowering import expressions_of
-from saddlepath.frontend.modelling.specification import Free, Specification
+from saddlepath.frontend.modelling.specification import Free, Specification, expressions_of
 from saddlepath.frontend.results.plan import amended, solved_of
 
 if TYPE_CHECKING:
@@ -58,7 +57,9 @@ def _rewritten(specification: Specification, change: Callable[[Expression], Expr
 
 def looks_back(specification: Specification) -> bool:
     """Whether the rest of a plan depends on more of its past than the present states."""
-    remembered = any(node.operation in ("initial", "integral") for node in walk(expressions_of(specification)))
+    remembered = any(
+        node.operation in ("initial", "integral", "lag", "at") for node in walk(expressions_of(specification))
+    )
     return remembered or bool(specification.names("variable"))
 
 
@@ -89,7 +90,7 @@ class Restart:
             key = f"{node}.past"
             if node.operation == "final":
                 return node
-            symbol = rest[key] if key in rest else rest.parameter(key, 0)
+            symbol: Expression = rest[key] if key in rest else rest.parameter(key, 0)
             if node.operation == "initial":
                 self.openings[key] = node.operands[0]
                 return symbol
@@ -123,7 +124,7 @@ class Restart:
         specification = instance.specification
         names = specification.names("state", "variable")
         symbols = [specification.time, *(specification.declarations[name].symbol for name in names)]
-        values = [first.value(name, start) for name in names]
+        values = solved_of(first).reading.columns(np.array([start]))[0, : len(names)]
         return {key: float(as_function(instance, part, symbols)(start, *values)) for key, part in self.openings.items()}
 
     def reached(self, plan: Result, time: float) -> dict[str, float]:

@@ -19,8 +19,9 @@ from saddlepath.frontend.analysis.remainder import END, Restart, remainder
 from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.modelling.expression import name_of
-from saddlepath.frontend.modelling.givens import expression_in, redeclare, respecify, specification_of
+from saddlepath.frontend.modelling.givens import expression_in, instance_of, redeclare, respecify, specification_of
 from saddlepath.frontend.modelling.instance import parameter_value
+from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.modelling.specification import Free
 from saddlepath.frontend.modelling.validation import check_complete
 from saddlepath.frontend.results.plan import solved_of
@@ -70,10 +71,16 @@ class Replanning:
         times = as_times(t, calendar)
         for time in times[times > self.horizon + _CLOSE * abs(self.horizon)][:1]:
             raise ModelError(f"t = {moment(time, calendar)} lies after the end, {moment(self.horizon, calendar)}.")
-        which, values = np.searchsorted(self.times[1:], times, "right"), np.empty(len(times))
-        for k in np.unique(which):
-            values[which == k] = read(self.plans[k], times[which == k])
-        return values.reshape(np.shape(t)) if np.ndim(t) else float(values[0])
+        which = np.searchsorted(self.times[1:], times, "right")
+        if not np.ndim(t):
+            return read(self.plans[which[0]], times[0])
+        parts = [read(self.plans[k], times[which == k]) for k in np.unique(which)]
+        order = which.argsort(kind="stable").argsort()
+        if parts and np.ndim(parts[0]) == 2:
+            import pandas as pd
+
+            return pd.concat(parts).iloc[order]
+        return np.concatenate([[], *parts])[order].reshape(np.shape(t))
 
     def value(self, name: Any, t: Any) -> Any:
         """A path as it came about, or a parameter as it was then believed to be."""
@@ -186,15 +193,17 @@ class _Schedule:
 
 def _learn(model: Model, changes: Mapping[Any, Any]) -> dict[str, float]:
     """Changes parameters and series in `model`, and returns the states that were moved."""
-    specification, moved = specification_of(model), {}
+    specification, moved = specification_of(model), dict[str, float]()
+    states = specification.shown("state")
     for key, value in changes.items():
-        name, states = name_of(key), specification.names("state")
-        if name in model.parameters:
+        name, first = name_of(key), specification.labels(key)[0]
+        if first in model.parameters:
             model.set({name: value})
-        elif name in specification.series:
+        elif first in specification.series:
             model.set_series(name, value)
-        elif name in states:
-            moved[name] = parameter_value(name, value)
+        elif first in states:
+            given = by_element(specification, {name: value}, timed=False)
+            moved |= {element: parameter_value(element, number) for element, number in given.items()}
         else:
             known = [*model.parameters, *specification.series, *states]
             raise unknown_name("parameter, series or state", name, known)
@@ -257,6 +266,8 @@ def replan(
         raise ModelError("Re-planning cannot go on from a failed plan, so it takes no check=False.")
     model, guess = model.copy(), options.pop("guess", None)
     model.set(options.pop("parameters", None))
+    # What a lag remembers is then a state like any other.
+    respecify(model, instance_of(model).specification)
     if (calendar := specification_of(model).calendar) is not None:
         # Otherwise the calendar would follow each new forecast's first date.
         model.set_calendar(calendar.dates([model.start])[0], calendar.unit)

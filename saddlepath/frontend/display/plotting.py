@@ -7,6 +7,7 @@ import os
 import re
 import textwrap
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from saddlepath.frontend.display.style import (
     save_figure,
     steady_axis,
 )
+from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import solved_of
 from saddlepath.frontend.results.reading import shadow_price_label
 
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 _OWN_PANELS = 3
 """Up to so many paths of one role get a panel each; more share panels."""
 _LEGEND_ENTRIES = 8
+_CROWD = 30
+"""More paths than this in one panel fade into a cloud, and their mean is drawn over it."""
 _MARKED_SWITCHES = 12
 _MARKED_PERIODS = 60
 _SETTLED = 0.01
@@ -97,13 +101,20 @@ def _bars(result: Result, chosen: list[str] | None) -> Figure:
     return figure
 
 
-def _families(names: list[str]) -> dict[str, list[str]]:
-    """Names grouped by what is left of them without their numbers or brackets: x1, x2, … or x[a], x[b], …."""
+def _families(specification: Specification, names: list[str], alone: int) -> dict[str, list[str]]:
+    """The names by panel. An array has one, and so has each other name if there are at most `alone` of them.
+
+    More go by what is left of them without their numbers or brackets: x1, x2, … or x[a], x[b], ….
+    """
+    owners = specification.owners
+    single = [name for name in names if name not in owners]
+    stems = {name: name if len(single) <= alone else re.sub(r"\[.*\]|\d+", "", name).strip("_ -.") for name in single}
+    if len(single) > alone and len(set(stems.values())) > 2 * _OWN_PANELS:
+        stems = dict.fromkeys(single, "")
     families = defaultdict(list)
     for name in names:
-        stem = re.sub(r"\[.*\]|\d+", "", name).strip("_ -.")
-        families[stem].append(name)
-    return families if len(families) <= 2 * _OWN_PANELS else {"": names}
+        families[owners.get(name) or stems[name]].append(name)
+    return families
 
 
 def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
@@ -119,15 +130,15 @@ def _panels(result: Result, chosen: list[str] | None) -> list[list[Panel]]:
         ("Definition", {name: name for name in reading.path_names if name in specification.definitions}, True),
         ("Shadow price" + ", current value" * bool(solved_of(result).instance.problem.rate), prices, False),
     ]
-    rows = []
+    rows, wanted = [], set(chosen or ())
     for colour, (role, labels, held) in zip((PALETTE[k] for k in (0, 1, 6, 3, 2)), roles, strict=True):
-        columns = {label: name for name, label in labels.items() if chosen is None or name in chosen}
-        alone = len(columns) <= (_OWN_PANELS if chosen is None else 3 * _OWN_PANELS)
-        groups = {label: [label] for label in columns} if alone else _families(list(columns))
+        columns = {label: name for name, label in labels.items() if chosen is None or name in wanted}
         row = []
-        for stem, members in groups.items():
-            heading = members[0] if len(members) == 1 else f"{stem} ({len(members)} paths)".strip()
-            row.append(Panel(role, heading, {columns[label]: label for label in members}, colour, held))
+        for stem, members in _families(specification, list(columns), _OWN_PANELS * (3 if chosen else 1)).items():
+            is_array = stem in specification.arrays
+            counted = stem if is_array and len(members) <= _LEGEND_ENTRIES else f"{stem} ({len(members)} paths)".strip()
+            lines = {columns[label]: label[len(stem) + 1 : -1] if is_array else label for label in members}
+            row.append(Panel(role, members[0] if len(members) == 1 else counted, lines, colour, held))
         rows += [row] if row else []
     return rows
 
@@ -176,10 +187,15 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
     discrete, count = solved_of(result).instance.problem.equations.discrete, len(panel.lines)
     calendar = solved_of(result).instance.specification.calendar
     places = times if calendar is None else calendar.dates(times).tz_localize(None).to_numpy()
-    for k, (name, label) in enumerate(panel.lines.items()):
-        line, look = values[name], {"color": panel.colour, "linewidth": 1.5 if len(times) < 3000 else 0.5}
-        if count > _LEGEND_ENTRIES:
-            look |= {"linewidth": 0.7, "alpha": 0.55}
+    lines = [(values[name], plain(label)) for name, label in panel.lines.items()]
+    if count > _CROWD:
+        lines = [(line, "_one of many") for line, _ in lines] + [(np.mean([line for line, _ in lines], axis=0), "mean")]
+    for k, (line, label) in enumerate(lines):
+        look = {"color": panel.colour, "linewidth": 1.5 if len(times) < 3000 else 0.5}
+        if k == count:
+            look["color"] = PALETTE[6]
+        elif count > _LEGEND_ENTRIES:
+            look |= {"linewidth": 0.7, "alpha": min(0.55, max(_CROWD / 2 / count, 0.05))}
         elif count > 1:
             look |= {"color": PALETTE[k % len(PALETTE)], "linestyle": DASHES[k % len(DASHES)]}
         if discrete and panel.held:
@@ -187,9 +203,11 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
             line = np.append(line[:-1], line[-2]) if np.isnan(line[-1]) else line
         elif discrete and len(times) <= _MARKED_PERIODS and count <= _LEGEND_ENTRIES:
             look["marker"] = "o"
-        axes.plot(places, line, label=plain(label), **look)  # type: ignore[arg-type]
+        axes.plot(places, line, label=label, **look)  # type: ignore[arg-type]
     if 1 < count <= _LEGEND_ENTRIES:
         axes.legend(ncols=1 + (count > 4))
+    elif count > _CROWD:
+        axes.legend(loc="upper right")
     steady_axis(axes)
     axes.margins(x=0.01)
     heading = f"shadow price of {panel.heading}" if panel.role.startswith("Shadow price") else panel.heading
@@ -216,7 +234,7 @@ def _time_axis(axes: Axes, result: Result, times: Array) -> None:
     axes.set_xlabel("Date" if calendar else "Period" if discrete else "Time")
 
 
-def _without_noise(values: dict[str, Array]) -> dict[str, Array]:
+def _without_noise(values: Mapping[str, Array]) -> dict[str, Array]:
     """A path that is zero but for the solver's tolerance is drawn as zero, and not magnified to fill its panel."""
     sizes = {name: abs(line[np.isfinite(line)]).max(initial=0) for name, line in values.items()}
     noise = _NOISE * min(1, max(sizes.values()))

@@ -24,15 +24,16 @@ from saddlepath.backends.problem.solution import Answer, Arc, Attempt, Jump, Sol
 from saddlepath.frontend.data.dates import Calendar
 from saddlepath.frontend.data.given_path import GivenPath
 from saddlepath.frontend.modelling.expression import BINARY, MARKS, UNARY, Expression, Symbol, walk
+from saddlepath.frontend.modelling.labels import Axis
 from saddlepath.frontend.modelling.specification import Declaration, Free, Objective, Specification
 
 _RECORDS: dict[str, Any] = {
     "model": Specification, "declaration": Declaration, "objective": Objective, "free": Free, "series": GivenPath,
     "calendar": Calendar, "settings": Settings, "answer": Answer, "solution": Solution, "piecewise": Piecewise,
-    "arc": Arc, "jump": Jump, "tail": Tail, "iteration": Iteration, "attempt": Attempt,
+    "arc": Arc, "jump": Jump, "tail": Tail, "iteration": Iteration, "attempt": Attempt, "axis": Axis,
 }  # fmt: skip
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
-_OPERANDS = {"where": 3} | dict.fromkeys((*UNARY, *MARKS), 1) | dict.fromkeys(BINARY, 2)
+_OPERANDS = {"where": 3} | dict.fromkeys((*UNARY, *MARKS), 1) | dict.fromkeys((*BINARY, "lag", "at"), 2)
 
 
 class Writer:
@@ -69,9 +70,7 @@ class Writer:
 
     def _node(self, root: Expression) -> int:
         """A node is written once however many expressions share it: an integral is one state, wherever it is used."""
-        for node in walk([root]):
-            if id(node) in self._places:
-                continue
+        for node in walk([root], known=self._places):
             self._places[id(node)] = len(self.expressions)
             if isinstance(node, Symbol):
                 self.expressions.append(["symbol", node.kind, node.name])

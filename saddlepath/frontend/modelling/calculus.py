@@ -18,6 +18,7 @@ from saddlepath.frontend.modelling.expression import (
     fold,
     walk,
 )
+from saddlepath.frontend.modelling.indexed import each
 from saddlepath.frontend.modelling.instance import Instance
 
 # Of a function of one argument a, whose value is y.
@@ -64,11 +65,16 @@ def _times(factor: Any, other: Any) -> Any:
     return other if is_one[0] else factor if is_one[1] else factor * other
 
 
-def derivative(expression: Operand, *symbols: Expression) -> Expression:
+def derivative(expression: Any, *symbols: Any) -> Any:
     """The partial derivative with respect to each symbol in turn: `derivative(f, k, k)` is ∂²f/∂k².
 
     Other symbols are held fixed, given paths among them. Where a function has branches, so has its derivative.
+    Arrays are differentiated element by element.
     """
+    return each(_derivative, expression, *symbols)
+
+
+def _derivative(expression: Operand, *symbols: Expression) -> Expression:
     result = as_expression(expression)
     for symbol in symbols:
         if not isinstance(symbol, Symbol):
@@ -115,8 +121,8 @@ def as_function(instance: Instance, expression: Operand, arguments: Sequence[Exp
     for node in walk([as_expression(expression)]):
         slots[id(node)] = len(values)
         values.append(np.float64(node.value) if node.operation == "number" else None)
-        if node.operation in MARKS:
-            raise ModelError(f"`{node}` is one number for the whole plan, and is known only from a result.")
+        if node.operation in (*MARKS, "lag"):
+            raise ModelError(f"`{node}` looks at other times of the plan, and is known only from a result.")
         if not isinstance(node, Symbol):
             if node.operands:
                 steps.append((len(values) - 1, getattr(np, node.operation), [slots[id(o)] for o in node.operands]))

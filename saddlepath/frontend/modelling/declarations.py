@@ -24,6 +24,8 @@ from saddlepath.frontend.modelling.expression import (
     symbols_in,
 )
 from saddlepath.frontend.modelling.givens import Givens, is_number
+from saddlepath.frontend.modelling.indexed import Indexed, each
+from saddlepath.frontend.modelling.labels import axes_over, element_names
 from saddlepath.frontend.modelling.lowering import varies
 from saddlepath.frontend.modelling.payoffs import sorted_payoffs
 from saddlepath.frontend.modelling.specification import OWN_ROWS, Declaration, Objective
@@ -41,90 +43,106 @@ class Declarations(Givens):
     def state(
         self,
         name: str,
-        initial: Operand | None = None,
-        final: Operand | None = None,
-        lower: Operand | None = None,
-        upper: Operand | None = None,
+        initial: Any = None,
+        final: Any = None,
+        lower: Any = None,
+        upper: Any = None,
         guess: Any = None,
         *,
+        over: Any = None,
         integer: bool = False,
         binary: bool = False,
-    ) -> Symbol:
+    ) -> Any:
         """A stock that moves by its `dynamics`. An end that is left out is free.
 
-        In discrete time it may be `integer`, or `binary`: 0 or 1.
+        In discrete time it may be `integer`, or `binary`: 0 or 1. `over` makes an array: it takes a count, labels, or
+        a tuple of those, and the other arguments may then differ by label. So it does on every declaration.
         """
         return self._declare(
-            "state", name, guess, integer, binary, lower=lower, upper=upper, initial=initial, final=final
+            "state", name, over, guess, integer, binary, lower=lower, upper=upper, initial=initial, final=final
         )
 
     def control(
         self,
         name: str,
-        lower: Operand | None = None,
-        upper: Operand | None = None,
+        lower: Any = None,
+        upper: Any = None,
         guess: Any = None,
         *,
+        over: Any = None,
         integer: bool = False,
         binary: bool = False,
-    ) -> Symbol:
+    ) -> Any:
         """A decision at each time. It may be `integer`, or `binary`: 0 or 1."""
-        return self._declare("control", name, guess, integer, binary, lower=lower, upper=upper)
+        return self._declare("control", name, over, guess, integer, binary, lower=lower, upper=upper)
 
-    def curve(self, name: str, *ends: Operand | None, **others: Any) -> tuple[Symbol, Symbol]:
+    def curve(self, name: str, *ends: Any, **others: Any) -> tuple[Any, Any]:
         """For the calculus of variations: a state x, declared as by `state`, and its slope, the control named x'."""
-        if self._specification.kind != "continuous":
+        if self._draft.kind != "continuous":
             raise ModelError(f"The curve {name!r} needs continuous time. Give the model a horizon=.")
         self._check_new(f"{name}'")
-        path, slope = self.state(name, *ends, **others), self.control(f"{name}'")
+        path, slope = self.state(name, *ends, **others), self.control(f"{name}'", over=others.get("over"))
         self.dynamics(path, slope)
         return path, slope
 
-    def algebraic(
-        self, name: str, lower: Operand | None = None, upper: Operand | None = None, guess: Any = None
-    ) -> Symbol:
+    def algebraic(self, name: str, lower: Any = None, upper: Any = None, guess: Any = None, *, over: Any = None) -> Any:
         """A quantity that an equality constraint fixes at each time."""
-        return self._declare("algebraic", name, guess, lower=lower, upper=upper)
+        return self._declare("algebraic", name, over, guess, lower=lower, upper=upper)
 
     def variable(
         self,
         name: str,
-        lower: Operand | None = None,
-        upper: Operand | None = None,
+        lower: Any = None,
+        upper: Any = None,
         guess: Any = None,
         *,
+        over: Any = None,
         integer: bool = False,
         binary: bool = False,
-    ) -> Symbol:
+    ) -> Any:
         """A decision that is constant in time. It may be `integer`, or `binary`: 0 or 1."""
-        return self._declare("variable", name, guess, integer, binary, lower=lower, upper=upper)
+        return self._declare("variable", name, over, guess, integer, binary, lower=lower, upper=upper)
 
-    def define(self, name: str, expression: Operand) -> Expression:
-        """Names a derived quantity, which results then report."""
-        self._check_new(name)
-        place = f"the definition of {name!r}"
-        defined = self._expression(expression, place)
-        if varies(defined):
-            check_path(defined, place)
-        self._add("definitions", name, defined)
-        return defined
+    def define(self, name: str, expression: Any, *, over: Any = None) -> Any:
+        """Names a derived quantity, or an array of them, which results then report."""
+        axes = axes_over(over, name) if over is not None else expression.axes if isinstance(expression, Indexed) else ()
+        names, defined = self._new_names(name, axes), []
+        for element, value in zip(names, self._each(expression, axes, f"the definition of {name!r}"), strict=True):
+            place = f"the definition of {element!r}"
+            defined.append(self._expression(value, place))
+            if varies(defined[-1]):
+                check_path(defined[-1], place)
+        for element, formula in zip(names, defined, strict=True):
+            self._add("definitions", element, formula)
+        return self._named(name, defined, axes)
 
-    def dynamics(self, state: Expression, rate: Operand, *, replace: bool = False) -> None:
+    def dynamics(self, state: Any, rate: Any, *, replace: bool = False) -> None:
         """x′ = `rate`; in discrete time, the next value. Pass `replace=True` to change earlier dynamics."""
-        if not isinstance(state, Symbol) or state.kind != "state":
-            raise ModelError(f"Only a state has dynamics, and `{state}` is none. Declare it with m.state.")
-        place = f"the dynamics of {state.name!r}"
-        self._expression(state, place)
-        law = self._expression(rate, place)
-        check_path(law, place)
-        check_no_relation(law, place)
-        if state.name in self._specification.dynamics and not replace:
-            raise ModelError(f"The state {state.name!r} already has dynamics. Pass replace=True to change them.")
-        self._add("dynamics", state.name, law)
+        laws = {}
+        for symbol, value in self._paired(state, rate, "dynamics"):
+            place = f"the dynamics of {symbol.name!r}"
+            laws[symbol.name] = law = self._expression(value, place)
+            check_path(law, place)
+            check_no_relation(law, place)
+            if symbol.name in self._draft.dynamics and not replace:
+                raise ModelError(f"The state {symbol.name!r} already has dynamics. Pass replace=True to change them.")
+        for name, law in laws.items():
+            self._add("dynamics", name, law)
 
-    def dynamics_of(self, state: Expression | str) -> Expression:
+    def _paired(self, states: Any, values: Any, what: str) -> list[tuple[Symbol, Any]]:
+        """Each of the states, which must be this model's, with its value."""
+        symbols, axes = (states.flat, states.axes) if isinstance(states, Indexed) else ([states], ())
+        for symbol in symbols:
+            if not isinstance(symbol, Symbol) or symbol.kind != "state":
+                raise ModelError(f"Only a state has {what}, and `{symbol}` is none. Declare it with m.state.")
+            self._expression(symbol, f"the {what} of {symbol.name!r}")
+        return list(zip(symbols, self._each(values, axes, f"the {what} of {str(states)!r}"), strict=True))
+
+    def dynamics_of(self, state: Any) -> Any:
         """The right side of a state's dynamics, to build on: `m.dynamics(x, m.dynamics_of(x) - loss, replace=True)`."""
-        name, laws = str(state), self._specification.dynamics
+        name, laws = str(state), self._draft.dynamics
+        if isinstance(state, Indexed) or name in self._draft.arrays:
+            return each(self.dynamics_of, state if isinstance(state, Indexed) else self[name])
         if name not in laws:
             raise unknown_name("state with dynamics", name, laws)
         return laws[name]
@@ -149,7 +167,14 @@ class Declarations(Givens):
         if not isinstance(statement, str):
             raise ModelError('An assumption starts with its statement in words: m.assume("r is positive", r > 0).')
         place = f"the assumption {statement!r}"
-        groups = [tuple(self._expression(part, place) for part in group) for group in (conditions, rising, falling)]
+        groups = [
+            tuple(
+                self._expression(one, place)
+                for part in group
+                for one in (part.flat if isinstance(part, Indexed) else [part])
+            )
+            for group in (conditions, rising, falling)
+        ]
         for part in itertools.chain(*groups):
             check_path(part, place)
         ranges = []
@@ -164,26 +189,39 @@ class Declarations(Givens):
         """A message for each assumption that can be seen to fail without solving."""
         return list(failures(self._assumptions, self._instance()).values())
 
-    def constrain(self, relation: Expression, name: str | None = None) -> str:
-        """Imposes <=, >= or == at all times, or once if written in initial, final or integral. Returns its name."""
-        check_relation(relation)
+    def constrain(self, relation: Any, name: str | None = None) -> str:
+        """Imposes <=, >= or == at all times, or once if written in initial, final or integral. Returns its name.
+
+        A comparison of arrays is a constraint for each label.
+        """
+        relations, axes = (relation.flat, relation.axes) if isinstance(relation, Indexed) else ([relation], ())
+        for part in relations:
+            check_relation(part)
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(
                 f"A constraint's name must be text, and `{name}` is not. Give each relation its own m.constrain."
             )
-        place = f"the constraint `{name or relation}`"
-        self._expression(relation, place)
-        if varies(relation):
-            check_path(relation, place)
-        taken = self._specification.constraints
+        text = name or str(relation)
+        for part in relations:
+            self._expression(part, f"the constraint `{text}`")
+            if varies(part):
+                check_path(part, f"the constraint `{text}`")
         if name is None:
-            names = (f"{relation} ({count})" if count > 1 else str(relation) for count in itertools.count(1))
-            name = next(candidate for candidate in names if candidate not in taken)
-        owner, _, part = str(name).rpartition(".")
-        if name in taken or (part in OWN_ROWS and (owner in self._specification.declarations or owner == "horizon")):
-            raise ModelError(f"The constraint name {name!r} is already taken. Choose another.")
-        self._add("constraints", str(name), relation)
+            names = (f"{text} ({count})" if count > 1 else text for count in itertools.count(1))
+            name = next(candidate for candidate in names if not self._names_a_constraint(candidate))
+        elements = element_names(name, axes) if axes else [name]
+        for taken in filter(self._names_a_constraint, (name, *elements)):
+            raise ModelError(f"The constraint name {taken!r} is already taken. Choose another.")
+        for element, part in zip(elements, relations, strict=True):
+            self._add("constraints", element, part)
+        if axes:
+            self._add("constraint_arrays", name, axes)
         return name
+
+    def _names_a_constraint(self, name: str) -> bool:
+        draft, (owner, _, part) = self._draft, name.rpartition(".")
+        declared = owner in draft.declarations or owner in draft.arrays or owner == "horizon"
+        return name in draft.constraints or name in draft.constraint_arrays or (part in OWN_ROWS and declared)
 
     def maximize(
         self, running: Operand = 0, terminal: Operand = 0, discount: Operand = 0, discount_factor: Operand | None = None
@@ -201,7 +239,7 @@ class Declarations(Givens):
         self._aim("minimize", running, terminal, discount, discount_factor)
 
     def _aim(self, sense: Literal["maximize", "minimize"], running: Any, terminal: Any, rate: Any, factor: Any) -> None:
-        kind = self._specification.kind
+        kind = self._draft.kind
         if kind == "static" and not is_number(rate, 0):
             raise ModelError("A static model has nothing to discount. Give it a horizon= or periods=.")
         if factor is not None:
@@ -222,11 +260,35 @@ class Declarations(Givens):
         self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate")))
 
     def _declare(
-        self, kind: SymbolKind, name: str, guess: Any, integer: bool = False, binary: bool = False, **given: Any
-    ) -> Symbol:
-        symbol = self._symbol(kind, name)
-        check_whole(self._specification, symbol, integer, binary)
-        parts: dict[str, Any] = {}
+        self,
+        kind: SymbolKind,
+        name: str,
+        over: Any,
+        guess: Any,
+        integer: Any = False,
+        binary: Any = False,
+        **given: Any,
+    ) -> Any:
+        symbols, axes = self._symbols(kind, name, over)
+        guess = self._in_time(guess, f"the guess for {name!r}") if is_function(guess) else guess
+        given |= {"guess": guess, "integer": integer, "binary": binary}
+        columns = [self._each(value, axes, f"{part}= for {name!r}") for part, value in given.items()]
+        declared = [
+            self._declaration(symbol, **dict(zip(given, values, strict=True)))
+            for symbol, *values in zip(symbols, *columns, strict=True)
+        ]
+        for entry, relations in declared:
+            self._add("declarations", entry.symbol.name, entry)
+            for relation in relations:
+                self.constrain(relation)
+        return self._named(name, symbols, axes)
+
+    def _declaration(
+        self, symbol: Symbol, guess: Any, integer: Any, binary: Any, **given: Any
+    ) -> tuple[Declaration, list[Expression]]:
+        """With the constraints that go with it."""
+        check_whole(self._draft, symbol, integer, binary)
+        name, parts = symbol.name, dict[str, Any]()
         for part, value in given.items():
             if value is None or is_number(value, {"lower": -math.inf, "upper": math.inf}.get(part, math.nan)):
                 continue
@@ -247,10 +309,7 @@ class Declarations(Givens):
             place = f"the guess for {name!r}"
             parts["guess"] = self._expression(self._in_time(guess, place) if is_function(guess) else guess, place)
             check_kinds(parts["guess"], ("parameter", "time", "series"), place)
-        self._add("declarations", name, Declaration(symbol, integer=bool(integer or binary), **parts))
-        for relation in relations:
-            self.constrain(relation)
-        return symbol
+        return Declaration(symbol, integer=bool(integer or binary), **parts), relations
 
     def _in_time(self, function: Callable[..., Any], place: str) -> Any:
         try:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any, Literal, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.frontend.modelling import slips
+from saddlepath.frontend.modelling import slips, traits
 from saddlepath.frontend.modelling.printing import as_text
 
 Value = TypeVar("Value")
 Operand: TypeAlias = "Expression | float"
-SymbolKind: TypeAlias = Literal["time", "state", "control", "algebraic", "variable", "parameter", "series"]
+SymbolKind: TypeAlias = Literal["time", "state", "control", "algebraic", "variable", "parameter", "series", "date"]
 
 # Operations carry the names of NumPy's ufuncs.
 UNARY = (
@@ -23,12 +23,13 @@ UNARY = (
     "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "logical_not",
 )  # fmt: skip
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
-BINARY = (
-    "add", "subtract", "multiply", "divide", "power", "maximum", "minimum", "arctan2", "logical_and", "logical_or",
-    *COMPARISONS,
-)  # fmt: skip
-MARKS = ("initial", "final", "integral")
-"""Operations that turn a path into one number. The only others are "number", "symbol" and "where"."""
+_ARITHMETIC = ("add", "subtract", "multiply", "divide", "power")
+BINARY = (*_ARITHMETIC, "maximum", "minimum", "arctan2", "logical_and", "logical_or", *COMPARISONS)
+MARKS = ("initial", "final", "integral", "at")
+"""Operations that turn a path into one number. The only others are "number", "symbol", "where" and "lag".
+
+"at" has a path and a date. "lag" has a path and, if it was given, its value in the period before the start.
+"""
 
 _COMPOSED: dict[str, Callable[..., Any]] = {
     "positive": lambda a: a,
@@ -54,21 +55,35 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
 
 def _operator(name: str, reflected: bool = False) -> Callable[[Expression, Any], Expression]:
     def method(self: Expression, other: Any) -> Expression:
+        if name not in _COMPOSED and isinstance(other, Expression | float | int):
+            return apply(name, other, self) if reflected else apply(name, self, other)
         return getattr(np, name)(*((other, self) if reflected else (self, other)))  # type: ignore[no-any-return]
 
     return method
 
 
+class Several:
+    """What this module knows of arrays of expressions, which are built on it."""
+
+    elements: Any
+    axes: tuple[Any, ...]
+
+
 class Expression:
     """A formula in a model's symbols. Arithmetic, comparisons and NumPy's functions build larger ones."""
 
-    __slots__ = ("_indexing", "operands", "operation", "value")
+    __slots__ = ("_indexing", "holds", "operands", "operation", "value")
 
     def __new__(cls, *arguments: Any, **named: Any) -> Any:
         return super().__new__(_Formula if cls is Expression else cls)
 
     def __init__(self, operation: str, operands: tuple[Expression, ...] = (), value: float = 0.0) -> None:
         self.operation, self.operands, self.value = operation, operands, value
+        holds = 0
+        for operand in operands:
+            holds |= operand.holds
+        added, removed = traits.OF_OPERATION.get(operation, (0, 0))
+        self.holds: int = holds & ~removed | added
 
     __add__, __radd__ = _operator("add"), _operator("add", True)
     __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
@@ -139,6 +154,8 @@ class Expression:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         name = ufunc.__name__
+        if any(_takes_over(operand, name) for operand in operands):
+            return NotImplemented
         if method != "__call__" or options or name not in (*UNARY, *BINARY, *_COMPOSED):
             raise _unsupported(name, self)
         if any(isinstance(operand, np.ndarray) and operand.ndim for operand in operands):
@@ -146,6 +163,8 @@ class Expression:
         return _COMPOSED[name](*map(as_expression, operands)) if name in _COMPOSED else apply(name, *operands)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if any(_takes_over(argument, "where") for argument in arguments):
+            return NotImplemented
         if function is np.where and len(arguments) == 3:
             return apply("where", *arguments)
         if function is np.clip:
@@ -184,6 +203,11 @@ class Expression:
         return _unflatten, (flat,)
 
 
+def _takes_over(operand: Any, operation: str) -> bool:
+    """Arrays of expressions do their own arithmetic, and so does pandas, which keeps its labels."""
+    return isinstance(operand, Several) or (hasattr(operand, "iloc") and operation in _ARITHMETIC)
+
+
 def _unsupported(name: str, expression: Expression) -> ModelError:
     remedies = {
         "interp": "For a path in time use m.series; otherwise write the pieces with where.",
@@ -208,6 +232,20 @@ class _Formula(Expression):
     __slots__ = ()
 
 
+class Total(Expression):
+    """A sum over an `axis` of an array, which remembers its `factors`: term k is the product of their k-th entries."""
+
+    __slots__ = ("axis", "factors")
+
+    def __init__(self, terms: list[Expression], axis: Any, factors: tuple[Any, ...]) -> None:
+        # Added in pairs, a long sum stays shallow.
+        while len(terms) > 2:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            terms = [Expression("add", pair) for pair in pairs] + terms[len(terms) & ~1 :]
+        super().__init__("add", (*terms, *[Expression("number")] * (2 - len(terms))))
+        self.axis, self.factors = axis, factors
+
+
 class Symbol(Expression):
     """A named leaf. `owner` identifies the model that declared it, and its copies."""
 
@@ -215,7 +253,7 @@ class Symbol(Expression):
 
     def __init__(self, kind: SymbolKind, name: str, owner: str) -> None:
         super().__init__("symbol")
-        self.kind, self.name, self.owner = kind, name, owner
+        self.kind, self.name, self.owner, self.holds = kind, name, owner, traits.OF_SYMBOL[kind]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Symbol, (self.kind, self.name, self.owner)
@@ -223,7 +261,7 @@ class Symbol(Expression):
 
 def name_of(key: Any) -> Any:
     """Wherever a name is asked for, its symbol will do."""
-    return getattr(key, "name", key)
+    return getattr(key, "name", None) or key
 
 
 def keyed_by_name(given: Any) -> dict[Any, Any]:
@@ -233,7 +271,12 @@ def keyed_by_name(given: Any) -> dict[Any, Any]:
 
 def is_function(value: object) -> bool:
     """A Python function or the like. An expression can be called only to be told what to write."""
-    return callable(value) and not isinstance(value, Expression)
+    return callable(value) and not isinstance(value, Expression | Several)
+
+
+def is_constant(expression: Expression) -> bool:
+    """Whether it is written in numbers and parameters alone."""
+    return not expression.holds & ~traits.PARAMETER
 
 
 def is_zero(expression: Expression) -> bool:
@@ -249,7 +292,12 @@ def as_expression(value: Any) -> Expression:
         return value
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         return as_expression(value.item())
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, float | int | numbers.Real):
+        if isinstance(value, Several):
+            raise ModelError(
+                f"`{value}` is an array, and one expression is needed. Add it up with .sum(), pick an element by its "
+                "label, or declare what it belongs to with over=."
+            )
         raise ModelError(
             f"Expected a number or an expression, and got {type(value).__name__} {str(value)[:60]!r}. "
             "A given path goes through m.series(name, data), and a function must be called on the symbols."
@@ -263,19 +311,27 @@ def apply(operation: str, *operands: Any) -> Expression:
     return Expression(operation, tuple(map(as_expression, operands)))
 
 
-def walk(roots: Iterable[Expression], stop: tuple[str, ...] = ()) -> Iterator[Expression]:
-    """Every node once, operands first, without recursion. Operations in `stop` are not entered."""
+def walk(
+    roots: Iterable[Expression], stop: tuple[str, ...] = (), known: Container[int] = (), holding: int = 0
+) -> Iterator[Expression]:
+    """Every node once, operands first, without recursion. Operations in `stop` are not entered.
+
+    Nodes whose id is `known` are passed over with all below them, and so are those without a trait in `holding`.
+    """
     seen: set[int] = set()
-    pending = [(root, False) for root in roots][::-1]
+    entered: list[Expression] = []
+    pending: list[Expression | None] = [*reversed([*roots])]
     while pending:
-        node, entered = pending.pop()
-        if entered:
-            yield node
-        elif id(node) not in seen:
-            seen.add(id(node))
-            pending.append((node, True))
-            if node.operation not in stop:
-                pending += [(operand, False) for operand in reversed(node.operands)]
+        node = pending.pop()
+        if node is None:
+            yield entered.pop()
+        elif (key := id(node)) not in seen and key not in known and (not holding or node.holds & holding):
+            seen.add(key)
+            if node.operands and node.operation not in stop:
+                entered.append(node)
+                pending += (None, *node.operands[::-1])
+            else:
+                yield node
 
 
 def fold(root: Expression, combine: Callable[[Expression, list[Value]], Value]) -> Value:
@@ -284,6 +340,27 @@ def fold(root: Expression, combine: Callable[[Expression, list[Value]], Value]) 
     for node in walk([root]):
         values[id(node)] = combine(node, [values[id(operand)] for operand in node.operands])
     return values[id(root)]
+
+
+class Substitution:
+    """Rebuilds expressions from their leaves, with `change(old node, rebuilt node)` in the place of each node.
+
+    What they share stays shared. Parts without a trait in `holding` stay as they are.
+    """
+
+    def __init__(self, change: Callable[[Expression, Expression], Expression], holding: int = 0) -> None:
+        self._change, self._holding = change, holding
+        self._done: dict[int, tuple[Expression, Expression]] = {}
+
+    def _new(self, node: Expression) -> Expression:
+        return self._done.get(id(node), (node, node))[1]
+
+    def __call__(self, root: Expression) -> Expression:
+        for node in walk([root], known=self._done, holding=self._holding):
+            operands = tuple(map(self._new, node.operands))
+            same = all(new is old for new, old in zip(operands, node.operands, strict=True))
+            self._done[id(node)] = node, self._change(node, node if same else Expression(node.operation, operands))
+        return self._new(root)
 
 
 def symbols_in(roots: Iterable[Expression], stop: tuple[str, ...] = ()) -> list[Symbol]:
@@ -298,5 +375,7 @@ def evaluate(root: Expression, values: dict[str, Any], time: Any = None) -> Any:
             return time if node.kind == "time" else values[node.name]
         return node.value if node.operation == "number" else 1.0 * getattr(np, node.operation)(*operands)
 
+    if root.operation == "number":
+        return root.value
     with np.errstate(all="ignore"):
         return fold(root, combine)

@@ -6,15 +6,27 @@ import copy
 import math
 import numbers
 import uuid
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any, Literal, Self
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.modelling.assumptions import Assumption
-from saddlepath.frontend.modelling.expression import Expression, Operand, Symbol, SymbolKind, as_expression
+from saddlepath.frontend.modelling.expansion import expanded
+from saddlepath.frontend.modelling.expression import (
+    Expression,
+    Operand,
+    Symbol,
+    SymbolKind,
+    as_expression,
+    evaluate,
+    name_of,
+)
+from saddlepath.frontend.modelling.indexed import Indexed
 from saddlepath.frontend.modelling.instance import Instance, parameter_value, updated
+from saddlepath.frontend.modelling.labels import Axes, axes_over, element_names, fitted
+from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.modelling.sources import Sources
 from saddlepath.frontend.modelling.specification import Declaration, Free, Objective, Specification
 from saddlepath.frontend.modelling.validation import check_kinds, check_symbols
@@ -26,7 +38,11 @@ def is_number(value: object, number: float) -> bool:
 
 
 class Givens:
-    """Holds the specification, which every change replaces, so that copies and results stay as they were."""
+    """Holds the specification. Declarations go into a draft of it, in place, so that each takes constant time.
+
+    Once the draft has been handed out, as `_specification`, the next one copies it first. So copies and results stay
+    as they were.
+    """
 
     def __init__(
         self, name: str = "model", horizon: float | Free | None = None, start: float = 0, periods: float | None = None
@@ -38,7 +54,8 @@ class Givens:
         time = Symbol("time", "t", uuid.uuid4().hex)
         kind: Literal["continuous", "discrete", "static"]
         kind = "continuous" if horizon is not None else "static" if periods is None else "discrete"
-        self._specification = Specification(name, kind, time, as_expression(0), None)
+        self._draft, self._handed_out = Specification(name, kind, time, as_expression(0), None), False
+        self._checked: dict[int, Expression] = {}
         self._parameters: dict[str, float] = {}
         self._sources = Sources()
         self._assumptions: tuple[Assumption, ...] = ()
@@ -47,13 +64,23 @@ class Givens:
             self.set_horizon(periods if horizon is None else horizon)
 
     @property
+    def _specification(self) -> Specification:
+        self._handed_out = True
+        return self._draft
+
+    def __getstate__(self) -> dict[str, Any]:
+        # `copy` and `pickle` both come through here. Ids mean nothing to a copy, which may declare other names.
+        self._handed_out = True
+        return self.__dict__ | {"_checked": {}}
+
+    @property
     def name(self) -> str:
-        return self._specification.name
+        return self._draft.name
 
     @property
     def t(self) -> Symbol:
         """Time; in a terminal payoff, the final time."""
-        return self._specification.time
+        return self._draft.time
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -63,33 +90,40 @@ class Givens:
     @property
     def start(self) -> float:
         """The initial time."""
-        return self._instance().number(self._specification.start)
+        return self._number(self._draft.start)
 
     @property
     def horizon(self) -> float | Free:
         """The final time at the parameters' present values: a number, `inf`, or `Free` with numbers."""
-        horizon, number = self._specification.horizon, self._instance().number
+        horizon, number = self._draft.horizon, self._number
         if isinstance(horizon, Free):
             lower, upper = (None if end is None else number(end) for end in (horizon.lower, horizon.upper))
             return Free(number(horizon.guess), lower, upper)
         if horizon is None:
-            return self.start if self._specification.kind == "static" else math.inf
-        return number(horizon) + (self.start if self._specification.kind == "discrete" else 0)
+            return self.start if self._draft.kind == "static" else math.inf
+        return number(horizon) + (self.start if self._draft.kind == "discrete" else 0)
 
     @property
     def objective(self) -> Objective | None:
         """The objective as stated, with `.sense`, `.running`, `.terminal` and `.discount`."""
-        return self._specification.objective
+        return self._draft.objective
 
-    def __getitem__(self, name: str) -> Expression:
-        """The symbol or definition with this name."""
-        known = self._named()
-        if name not in known:
+    def __getitem__(self, name: str) -> Any:
+        """The symbol, array or definition with this name."""
+        draft = self._draft
+        if name in draft.arrays:
+            return Indexed([self[element] for element in draft.elements(name)], draft.arrays[name], name)
+        if name in draft.declarations:
+            return draft.declarations[name].symbol
+        if name in draft.series:
+            return Symbol("series", name, self.t.owner)
+        if name not in self:
+            known = [*draft.arrays, *draft.declarations, *draft.parameters, *draft.series, *draft.definitions]
             raise unknown_name("name", name, known)
-        return known[name]
+        return draft.parameters[name] if name in draft.parameters else draft.definitions[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._named()
+        return isinstance(name, str) and self._draft.uses(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_") and (name in self or name in ("horizon", "parameters")):
@@ -103,13 +137,13 @@ class Givens:
         """An independent model that accepts the same symbols."""
         return copy.copy(self)
 
-    def set(self, values: Mapping[Any, float] | None = None, /, **named: float) -> None:
-        """Changes parameters without rebuilding the model."""
-        self._parameters = updated(self._parameters, {**(values or {}), **named})
+    def set(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> None:
+        """Changes parameters without rebuilding the model. An array takes one number, or one for each label."""
+        self._parameters = self._updated({**(values or {}), **named})
 
     def set_horizon(self, horizon: Operand | Free | None) -> None:
         """Replaces the horizon, or the number of periods. It may now be written in the model's parameters."""
-        kind = self._specification.kind
+        kind = self._draft.kind
         if kind == "static" or (kind == "discrete" and isinstance(horizon, Free)):
             raise ModelError(
                 f"A {kind} model cannot have this horizon. Use Model(name, horizon=…) for continuous time."
@@ -125,29 +159,39 @@ class Givens:
         else:
             self._change(horizon=None if is_number(horizon, math.inf) else constant(horizon))
 
-    def parameter(self, name: str, value: float) -> Symbol:
-        """A number that can be changed later, by `set` or in `solve(parameters=…)`."""
-        symbol = self._symbol("parameter", name)
-        self._parameters = {**self._parameters, name: parameter_value(name, value)}
-        self._add("parameters", name, symbol)
-        return symbol
+    def parameter(self, name: str, value: Any, *, over: Any = None) -> Any:
+        """A number that can be changed later, by `set` or in `solve(parameters=…)`. `over` makes an array of them."""
+        symbols, axes = self._symbols("parameter", name, over)
+        given = self._each(value, axes, f"the value of {name!r}")
+        values = [parameter_value(symbol.name, number) for symbol, number in zip(symbols, given, strict=True)]
+        for symbol, number in zip(symbols, values, strict=True):
+            self._add("parameters", symbol.name, symbol)
+            self._parameters[symbol.name] = number
+        return self._named(name, symbols, axes)
 
-    def series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> Symbol:
+    def series(
+        self, name: str, data: Any, interpolation: str | None = None, *, over: Any = None, **options: Any
+    ) -> Any:
         """A given path: a pandas Series indexed by time or date, one value for each period, or a file.
 
         `interpolation` is "step" (the default), "linear" or "smooth". `first=` moves numbered times so that
         they begin there, `hold=True` keeps the last value for ever, and `column=` and the other options
-        are those of `read_series`.
+        are those of `read_series`. With `over`, there is a path for each label, from a DataFrame or a file in wide or
+        long form, a mapping, or an array with a row for each period.
         """
-        symbol = self._symbol("series", name)
-        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
-        return symbol
+        symbols, axes = self._symbols("series", name, over)
+        self._place(
+            self._sources.with_series(self._draft, name, axes, data, options | {"interpolation": interpolation})
+        )
+        return self._named(name, symbols, axes)
 
     def set_series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> None:
         """Gives a series other data. Its interpolation and the unit of time stay unless they are changed."""
-        if name not in self._specification.series:
-            raise unknown_name("series", name, self._specification.series)
-        self._place(self._sources.with_series(self._specification, name, data, interpolation, options))
+        draft, name = self._draft, name_of(name)
+        if draft.elements(name)[0] not in draft.series:
+            raise unknown_name("series", name, draft.series)
+        options |= {"interpolation": interpolation}
+        self._place(self._sources.with_series(draft, name, draft.arrays.get(name, ()), data, options))
 
     def set_calendar(self, start: Any = None, unit: str | None = None) -> None:
         """The date at which the model starts, and its unit of time, such as "month" or "15 minutes".
@@ -157,22 +201,28 @@ class Givens:
         self._place(self._sources.with_calendar(start, unit))
 
     def _place(self, sources: Sources) -> None:
-        self._specification, self._sources = sources.placed_in(self._specification, self._sources), sources
+        self._draft, self._sources = sources.placed_in(self._draft, self._sources), sources
+
+    def _number(self, expression: Operand) -> float:
+        return float(evaluate(as_expression(expression), self._parameters))
+
+    def _updated(self, changes: Mapping[Any, Any] | None) -> dict[str, float]:
+        if changes is not None and not hasattr(changes, "items"):
+            raise ModelError(f"parameters must be a mapping of names to numbers; it is {changes!r}.")
+        return updated(self._parameters, {} if changes is None else by_element(self._draft, changes, timed=False))
 
     def _instance(self, parameters: Mapping[Any, float] | None = None) -> Instance:
-        return Instance(self._specification, updated(self._parameters, parameters))
+        return expanded(self._specification, self._updated(parameters))
 
     def _change(self, **changes: Any) -> None:
-        self._specification = replace(self._specification, **changes)
+        self._draft = replace(self._draft, **changes)
 
     def _add(self, group: str, name: str, value: Any) -> None:
-        self._change(**{group: {**getattr(self._specification, group), name: value}})
-
-    def _named(self) -> dict[str, Expression]:
-        specification = self._specification
-        series = {name: Symbol("series", name, self.t.owner) for name in specification.series}
-        declared = {name: entry.symbol for name, entry in specification.declarations.items()}
-        return {**declared, **specification.parameters, **series, **specification.definitions}
+        if self._handed_out:
+            parts = {entry.name: getattr(self._draft, entry.name) for entry in fields(self._draft) if entry.init}
+            self._change(**{key: dict(part) for key, part in parts.items() if isinstance(part, dict)})
+            self._parameters, self._handed_out = dict(self._parameters), False
+        getattr(self._draft, group)[name] = value
 
     def _check_new(self, name: str) -> None:
         if not isinstance(name, str) or not name.strip():
@@ -180,20 +230,43 @@ class Givens:
         if name in self:
             raise ModelError(f"The name {name!r} is already used in the model {self.name!r}. Choose another.")
 
-    def _symbol(self, kind: SymbolKind, name: str) -> Symbol:
+    def _new_names(self, name: str, axes: Axes) -> list[str]:
+        """The name, or those of an array's elements, if they are free."""
         self._check_new(name)
-        if self._specification.kind == "static" and kind not in ("parameter", "variable"):
+        names = element_names(name, axes) if axes else [name]
+        for element in names:
+            self._check_new(element)
+        if len(set(names)) < len(names):
+            raise ModelError(f"Two elements of {name!r} would have the same name. Take the commas out of its labels.")
+        return names
+
+    def _symbols(self, kind: SymbolKind, name: str, over: Any) -> tuple[list[Symbol], Axes]:
+        axes = () if over is None else axes_over(over, name)
+        names = self._new_names(name, axes)
+        if self._draft.kind == "static" and kind not in ("parameter", "variable"):
             raise ModelError(
                 f"The {kind} {name!r} needs time. Give the model a horizon= or periods=, or use m.variable."
             )
-        return Symbol(kind, name, self.t.owner)
+        return [Symbol(kind, element, self.t.owner) for element in names], axes
+
+    @staticmethod
+    def _each(value: Any, axes: Axes, place: str) -> list[Any]:
+        return fitted(value, axes, place) if axes else [value]
+
+    def _named(self, name: str, elements: Sequence[Expression], axes: Axes) -> Any:
+        """What a declaration returns: its one symbol, or its array, which is taken down."""
+        if not axes:
+            return elements[0]
+        self._add("arrays", name, axes)
+        return Indexed(list(elements), axes, name)
 
     def _expression(self, value: Any, place: str) -> Expression:
         try:
             expression = as_expression(value)
         except ModelError as error:
             raise ModelError(f"In {place}: {error}") from None
-        check_symbols(self._specification, expression, place)
+        if expression.holds:
+            check_symbols(self._draft, expression, place, self._checked)
         return expression
 
     def _constant(self, value: Any, place: str) -> Expression:
@@ -221,7 +294,8 @@ def expression_in(model: Givens, value: Any, place: str) -> Expression:
 
 def respecify(model: Givens, specification: Specification | None = None, /, **changes: Any) -> None:
     """Changes parts of the model's specification, or of another that takes its place."""
-    model._specification = replace(specification or model._specification, **changes)
+    model._draft, model._checked = replace(specification or model._draft, **changes), {}
+    model._handed_out = True
 
 
 def redeclare(model: Givens, name: str, declaration: Declaration) -> None:

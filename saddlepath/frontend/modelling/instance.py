@@ -14,10 +14,19 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import MAX_INTERVALS
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.data_coverage import check_covered, data_end
-from saddlepath.frontend.modelling.expression import Operand, Symbol, as_expression, evaluate, name_of, symbols_in, walk
-from saddlepath.frontend.modelling.lowering import Lowered, expressions_of, lower
-from saddlepath.frontend.modelling.specification import Free, Specification
+from saddlepath.frontend.modelling.expression import (
+    Expression,
+    Operand,
+    Symbol,
+    as_expression,
+    evaluate,
+    is_constant,
+    walk,
+)
+from saddlepath.frontend.modelling.lowering import Lowered, lower
+from saddlepath.frontend.modelling.specification import Free, Specification, expressions_of
 from saddlepath.frontend.modelling.validation import check_complete, check_numbers
 
 
@@ -25,17 +34,16 @@ def parameter_value(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ModelError(f"The parameter {name!r} must be a finite number, and is {value!r}.")
+        several = " For several numbers, declare it with over=." * (
+            hasattr(value, "__len__") and not isinstance(value, str)
+        )
+        raise ModelError(f"The parameter {name!r} must be a finite number, and is {value!r}.{several}")
     return float(value)
 
 
-def updated(values: Mapping[str, float], changes: Mapping[Any, Any] | None) -> dict[str, float]:
-    """`values` with changes, which are keyed by a parameter's name or symbol."""
-    if changes is not None and not hasattr(changes, "items"):
-        raise ModelError(f"parameters must be a mapping of names to numbers; it is {changes!r}.")
+def updated(values: Mapping[str, float], changes: Mapping[str, Any]) -> dict[str, float]:
     merged = dict(values)
-    for key, value in ({} if changes is None else changes).items():
-        name = name_of(key)
+    for name, value in changes.items():
         if name not in values:
             raise unknown_name("parameter", name, values)
         merged[name] = parameter_value(name, value)
@@ -54,16 +62,20 @@ class Instance:
         """The value of an expression in parameters."""
         return float(evaluate(as_expression(expression), self.parameters))
 
+    def _roots(self) -> list[Expression]:
+        nodes = walk(expressions_of(self.specification), stop=("where", "initial"), holding=traits.DECISION)
+        return [node for node in nodes if node.operation in ("log", "sqrt", "power")]
+
     def _positive(self) -> frozenset[str]:
         """The paths that stand bare under a log, root or fractional power, outside any `where`, and their caps."""
         names = set()
-        for node in walk(expressions_of(self.specification), stop=("where", "initial")):
-            base = node.operands[0] if node.operation in ("log", "sqrt", "power") else None
+        for node in self.specification.cached("roots", self._roots):
+            base = node.operands[0]
             if isinstance(base, Symbol) and base.kind in ("state", "control", "algebraic"):
                 exponent = node.operands[1] if node.operation == "power" else as_expression(0.5)
-                if all(s.kind == "parameter" for s in symbols_in([exponent])) and self.number(exponent) % 1:
+                if is_constant(exponent) and self.number(exponent) % 1:
                     names.add(base.name)
-        return frozenset(names | {stock for name, stock in self._capped() if name in names})
+        return frozenset(names and names | {stock for name, stock in self._capped() if name in names})
 
     def _capped(self) -> Iterator[tuple[str, str]]:
         """Pairs of a variable and a state, where the variable is at most a positive multiple of the state."""
@@ -77,12 +89,11 @@ class Instance:
         for low, high in pairs:
             factors = high.operands if high.operation == "multiply" else (high, as_expression(1))
             for stock, factor in (factors, factors[::-1]):
-                constant = all(symbol.kind == "parameter" for symbol in symbols_in([factor]))
                 if (
                     isinstance(low, Symbol)
                     and isinstance(stock, Symbol)
                     and stock.kind == "state"
-                    and constant
+                    and is_constant(factor)
                     and self.number(factor) > 0
                 ):
                     yield low.name, stock.name
@@ -92,10 +103,7 @@ class Instance:
         specification = self.specification
         check_complete(specification)
         positive = self._positive()
-        if positive not in specification.lowered:
-            specification.lowered[positive] = lower(specification, positive)
-        lowered: Lowered = specification.lowered[positive]
-        return lowered
+        return specification.cached(positive, lambda: lower(specification, positive))
 
     def _horizon(self, start: float) -> float:
         specification, horizon = self.specification, self.specification.horizon

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import casadi as ca
 
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pick
 from saddlepath.backends.problem.equations import Constraint, Equations, Variable
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.data_coverage import data_end
-from saddlepath.frontend.modelling.expression import MARKS, Expression, apply, symbols_in, walk
+from saddlepath.frontend.modelling.expression import Expression, apply, walk
 from saddlepath.frontend.modelling.specification import Free, Specification
-from saddlepath.frontend.modelling.translation import Translator
-
-VARYING = ("time", "state", "control", "algebraic", "series")
+from saddlepath.frontend.modelling.specification import expressions_of as expressions_of
+from saddlepath.frontend.modelling.translation import Translator, entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,39 +42,35 @@ class Lowered:
 
 def varies(expression: Expression) -> bool:
     """Whether it is a path, rather than one number."""
-    return any(symbol.kind in VARYING for symbol in symbols_in([expression], stop=MARKS))
-
-
-def expressions_of(specification: Specification) -> list[Expression]:
-    """Every expression that bears on the optimum."""
-    objective = specification.objective
-    found = [*specification.dynamics.values(), *specification.constraints.values()]
-    found += [objective.running, objective.terminal] if objective else []
-    for entry in specification.declarations.values():
-        found += [part for part in (entry.lower, entry.upper, entry.initial, entry.final) if part is not None]
-    return found
+    return bool(expression.holds & traits.VARYING)
 
 
 class _Rows:
     """Sorts relations into rows of g and of b."""
 
-    def __init__(self, translator: Translator, static: bool) -> None:
-        self.translator, self.static = translator, static
-        self.path: list[tuple[Constraint, SX]] = []
-        self.boundary: list[tuple[Constraint, SX]] = []
+    def __init__(self) -> None:
+        self.path: list[tuple[Constraint, Expression]] = []
+        self.boundary: list[tuple[Constraint, Expression]] = []
 
     def add(self, name: str, relation: Expression, variable: str | None = None, domain: bool = False) -> None:
-        translator = self.translator
         sign = -1 if relation.operation.startswith("greater") else 1
         row = Constraint(name, relation.operation == "equal", sign, variable, domain)
-        difference = apply("subtract", *relation.operands[::sign])
-        if varies(difference):
-            self.path.append((row, translator.path(difference)))
-            return
-        value = translator.ends(difference)
-        if not self.static and not any(node.operation in ("final", "integral") for node in walk([difference])):
-            value = ca.substitute(value, translator.x, translator.x0)
-        self.boundary.append((row, value))
+        difference = Expression("subtract", relation.operands[::sign])
+        (self.path if varies(difference) else self.boundary).append((row, difference))
+
+    def boundary_values(self, translator: Translator, static: bool) -> SX:
+        """A row that does not look at the end takes the constant decisions from the start."""
+        values, late = translator.ends([value for _, value in self.boundary]), ("final", "integral")
+        early = [
+            k
+            for k, (_, value) in enumerate(self.boundary)
+            if not static
+            and value.holds & traits.VARIABLE
+            and not any(node.operation in late for node in walk([value], holding=traits.MARK))
+        ]
+        if early:
+            values[early] = ca.substitute(pick(values, early), translator.x, translator.x0)
+        return values
 
 
 def _declared_rows(specification: Specification, rows: _Rows, positive: frozenset[str]) -> None:
@@ -104,38 +100,34 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
     objective = specification.objective
     assert objective is not None
     static, discrete = specification.kind == "static", specification.kind != "continuous"
-    everything = [*expressions_of(specification), *specification.definitions.values()]
-    integrals = [node for node in walk(everything) if node.operation == "integral"]
+    integrals = [n for n in walk(specification.formulas(), holding=traits.INTEGRAL) if n.operation == "integral"]
     translator = Translator(specification, integrals)
-    named = specification.names("state", "variable")
+    states, constants = specification.names("state"), specification.names("variable")
 
-    dynamics = [translator.path(specification.dynamics[name]) for name in specification.names("state")]
-    changes = [ca.SX(0)] * len(specification.names("variable")) + [translator.path(n.operands[0]) for n in integrals]
-    dynamics += [change + discrete * translator.x[len(dynamics) + k] for k, change in enumerate(changes)]
+    laws = translator.paths([specification.dynamics[name] for name in states])
+    changes = column([ca.SX.zeros(len(constants)), translator.paths([node.operands[0] for node in integrals])])
+    dynamics = column([laws, changes + discrete * pick(translator.x, range(len(states), translator.x.numel()))])
 
-    rows = _Rows(translator, static)
+    rows = _Rows()
     _declared_rows(specification, rows, positive)
     for name, relation in specification.constraints.items():
         rows.add(name, relation)
-    rows.boundary += [
-        (Constraint(f"{node}.initial", True, variable=str(node)), translator.x0[len(named) + k])
-        for k, node in enumerate(integrals)
-    ]
+    path, boundary = translator.paths([value for _, value in rows.path]), rows.boundary_values(translator, static)
+    gathering = [Constraint(f"{node}.initial", True, variable=str(node)) for node in integrals]
+    from_zero = pick(translator.x0, range(len(states) + len(constants), translator.x0.numel()))
 
     sense = -1 if objective.sense == "maximize" else 1
-    running, terminal = sense * translator.path(objective.running), sense * translator.ends(objective.terminal)
+    running, terminal = sense * translator.paths([objective.running]), sense * translator.ends([objective.terminal])
     switches = column(translator.switches)
+    varying = {name: formula for name, formula in specification.definitions.items() if varies(formula)}
+    once = {name: formula for name, formula in specification.definitions.items() if name not in varying}
     paths = {name: translator.leaves[name] for name in specification.series}
-    totals = {}
-    for name, definition in specification.definitions.items():
-        if varies(definition):
-            paths[name] = translator.path(definition)
-        else:
-            totals[name] = translator.ends(definition)
+    paths |= zip(varying, entries(translator.paths(list(varying.values()))), strict=True)
+    totals = dict(zip(once, entries(translator.ends(list(once.values()))), strict=True))
 
     def variables(*kinds: str) -> list[Variable]:
-        entries = (specification.declarations[name] for name in specification.names(*kinds))
-        return [Variable(e.symbol.name, e.symbol.kind, e.integer) for e in entries]  # type: ignore[arg-type]
+        declared = (specification.declarations[name] for name in specification.names(*kinds))
+        return [Variable(e.symbol.name, e.symbol.kind, e.integer) for e in declared]  # type: ignore[arg-type]
 
     equations = Equations(
         discrete=discrete,
@@ -144,7 +136,7 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
         states=(*variables("state", "variable"), *(Variable(str(node), "integral") for node in integrals)),
         controls=tuple(variables("control", "algebraic")),
         path_rows=tuple(row for row, _ in rows.path),
-        boundary_rows=tuple(row for row, _ in rows.boundary),
+        boundary_rows=(*(row for row, _ in rows.boundary), *gathering),
         parameter_names=tuple(specification.parameters),
         t=translator.t,
         x=translator.x,
@@ -152,11 +144,11 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
         d=translator.d,
         x0=translator.x0,
         end_data=translator.end_data,
-        dynamics=column(dynamics),
+        dynamics=dynamics,
         running=column([running]),
-        path=column([value for _, value in rows.path]),
+        path=path,
         terminal=column([terminal]),
-        boundary=column([value for _, value in rows.boundary]),
+        boundary=column([boundary, from_zero]),
         pieces=column(translator.pieces),
         switches=switches,
     )

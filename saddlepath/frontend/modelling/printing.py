@@ -13,6 +13,14 @@ _NEGATION, _ATOM = 4, 6
 _LONGEST = 300
 
 
+def lagged(node: Any) -> tuple[Any, int]:
+    """The path under a chain of lags, and by how many periods they lag it."""
+    periods = 0
+    while node.operation == "lag":
+        node, periods = node.operands[0], periods + 1
+    return node, periods
+
+
 def as_text(node: Any, operands: list[tuple[str, int]]) -> tuple[str, int]:
     """The text of a node and how tightly it binds, from those of its operands."""
 
@@ -26,6 +34,9 @@ def as_text(node: Any, operands: list[tuple[str, int]]) -> tuple[str, int]:
         return f"{node.value:.12g}", _ATOM if node.value >= 0 else _NEGATION
     if node.operation == "negative":
         return "-" + operand(0, _NEGATION), _NEGATION
+    if node.operation == "lag":
+        path, periods = lagged(node)
+        return f"lag({path}, {periods})", _ATOM
     if node.operation in _INFIX:
         sign, strength = _INFIX[node.operation]
         left = _ATOM if strength in (0, 5) else strength

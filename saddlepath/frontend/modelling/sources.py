@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.data.given_path import GivenPath
 from saddlepath.frontend.modelling.expression import evaluate
+from saddlepath.frontend.modelling.labels import Axes
+from saddlepath.frontend.modelling.panels import observe_panel
 from saddlepath.frontend.modelling.specification import Specification
 
 if TYPE_CHECKING:
@@ -22,18 +25,18 @@ class Sources:
     unit: str | None = None
 
     def with_series(
-        self, specification: Specification, name: str, data: Any, interpolation: str | None, options: dict[str, Any]
+        self, specification: Specification, name: str, axes: Axes, data: Any, options: dict[str, Any]
     ) -> Sources:
         from saddlepath.frontend.data.observations import observe
 
-        start = float(evaluate(specification.start, {}))
-        new, unit = observe(name, data, start, {**options, "interpolation": interpolation}), self.unit
-        if name in self.data:
-            old = self.data[name]
-            new = replace(new, interpolation=new.interpolation or old.interpolation)
-            new = new if options.get("hold") is not None else replace(new, hold=new.hold or old.hold)
-            unit = specification.calendar.unit if specification.calendar else unit
-        return replace(self, data={**self.data, name: new}, unit=unit)
+        start, unit, added = float(evaluate(specification.start, {})), self.unit, {}
+        for new in observe_panel(name, axes, data, start, options) if axes else [observe(name, data, start, options)]:
+            if (old := self.data.get(new.name)) is not None:
+                new = replace(new, interpolation=new.interpolation or old.interpolation)
+                new = new if options.get("hold") is not None else replace(new, hold=new.hold or old.hold)
+                unit = specification.calendar.unit if specification.calendar else unit
+            added[new.name] = new
+        return replace(self, data=self.data | added, unit=unit)
 
     def with_calendar(self, origin: Any, unit: str | None) -> Sources:
         return replace(self, origin=self.origin if origin is None else origin, unit=unit or self.unit)
@@ -46,10 +49,12 @@ class Sources:
             raise ModelError("A calendar needs time. Give the model a horizon= or periods=.")
         start, discrete = float(evaluate(specification.start, {})), specification.kind == "discrete"
         calendar = choose_calendar(self.data, self.origin, self.unit, start, discrete)
-        series = {
-            name: specification.series[name]
-            if data is before.data.get(name) and calendar == specification.calendar
-            else data.path(calendar, start, discrete)
-            for name, data in self.data.items()
-        }
+        series, unmoved = dict(specification.series), calendar == specification.calendar
+        placed: dict[tuple[Any, ...], GivenPath] = {}
+        for name, data in self.data.items():
+            if not (unmoved and data is before.data.get(name)):
+                # The series of an array share their times.
+                key = id(data.index), data.interpolation, data.hold, data.uneven
+                placed[key] = placed.get(key) or data.path(calendar, start, discrete)
+                series[name] = replace(placed[key], name=name, values=data.values)
         return replace(specification, series=series, calendar=calendar)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.numerics.pointwise import SX
+from saddlepath.backends.numerics.pointwise import SX, column
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, START
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, Symbol, walk
 from saddlepath.frontend.modelling.specification import Free, Specification
 
@@ -23,12 +25,20 @@ _OPERATIONS: dict[str, Callable[..., SX]] = {
 }  # fmt: skip
 _JUMPS = (*COMPARISONS, "sign", "floor", "ceil")
 _KINKS = ("absolute", "maximum", "minimum")
-_DECISIONS = frozenset({"state", "control", "algebraic", "variable"})
-_TIMED = frozenset({"time", "series"})
+_CHOSEN = traits.DECISION | traits.INTEGRAL
+_TIMED = traits.TIME | traits.SERIES
+
+
+def entries(vector: SX) -> list[SX]:
+    return list(ca.vertsplit(ca.densify(vector))) if vector.numel() else []
 
 
 class Translator:
-    """Holds the CasADi symbols of one model. `integrals` are the nodes that have become states."""
+    """Holds the CasADi symbols of one model. `integrals` are the nodes that have become states.
+
+    Nodes that have the same operation and height are translated together, as one vector. So an array, or a loop that
+    builds the like, takes as many calls of CasADi as one of its elements.
+    """
 
     def __init__(self, specification: Specification, integrals: list[Expression]) -> None:
         states, controls = specification.names("state", "variable"), specification.names("control", "algebraic")
@@ -42,51 +52,60 @@ class Translator:
         self.pieces: list[SX] = []
         self.switches: list[SX] = []
 
-        self.leaves = {name: self.x[k] for k, name in enumerate(states)}
-        self.leaves |= {name: self.u[k] for k, name in enumerate(controls)}
-        self.leaves |= {name: self.d[FIRST_PARAMETER + k] for k, name in enumerate(specification.parameters)}
+        x, d = entries(self.x), entries(self.d)
+        self.leaves = dict(zip(states, x, strict=False)) | dict(zip(controls, entries(self.u), strict=True))
+        self.leaves |= zip(specification.parameters, d[FIRST_PARAMETER:], strict=False)
         place = FIRST_PARAMETER + len(specification.parameters)
         for name, series in specification.series.items():
-            value = self.d[place + 1]
+            value = d[place + 1]
             for k in range(1, series.order):
-                value = value * (self.t - self.d[place]) + self.d[place + 1 + k]
+                value = value * (self.t - d[place]) + d[place + 1 + k]
             self.leaves[name] = value
             place += 1 + series.order
-        self._done: dict[int, tuple[Expression, SX, frozenset[str]]] = {
-            id(node): (node, self.x[len(states) + k], _DECISIONS) for k, node in enumerate(integrals)
-        }
+        self._done = {id(node): x[len(states) + k] for k, node in enumerate(integrals)}
+        self._kept = list(integrals)  # so that no id is used again
 
-    def path(self, root: Expression) -> SX:
-        """The expression in t, x, u and d."""
-        for node in walk([root], stop=("integral",)):
-            if id(node) not in self._done:
-                self._done[id(node)] = (node, *self._translate(node))
-        return self._done[id(root)][1]
+    def paths(self, roots: Sequence[Expression]) -> SX:
+        """The expressions in t, x, u and d, as a column."""
+        done, heights, groups = self._done, dict[int, int](), defaultdict(list)
+        self._kept += roots
+        for node in walk(roots, known=done):
+            if isinstance(node, Symbol):
+                done[id(node)] = self.t if node.kind == "time" else self.leaves[node.name]
+            else:
+                heights[id(node)] = height = 1 + max([heights.get(id(part), 0) for part in node.operands], default=-1)
+                groups[height, node.operation].append(node)
+        for (_, operation), nodes in sorted(groups.items(), key=lambda group: group[0][0]):
+            done.update(zip(map(id, nodes), self._translate(operation, nodes), strict=True))
+        return column([done[id(root)] for root in roots])
 
-    def ends(self, root: Expression) -> SX:
-        """The expression in x0, x, t and the end data: bare states and time are the final ones."""
+    def ends(self, roots: Sequence[Expression]) -> SX:
+        """The expressions in x0, x, t and the end data: bare states and time are the final ones."""
         data = self.end_data[self.d.numel() : 2 * self.d.numel()]
         if not self.free:
             data[ANCHOR] = self.t
-        return ca.substitute(self.path(root), self.d, data)
+        return ca.substitute(self.paths(roots), self.d, data)
 
-    def _translate(self, node: Expression) -> tuple[SX, frozenset[str]]:
-        if isinstance(node, Symbol):
-            return self.t if node.kind == "time" else self.leaves[node.name], frozenset({node.kind})
-        if node.operation == "number":
-            return ca.SX(node.value), frozenset()
-        operands = [self._done[id(operand)][1] for operand in node.operands]
-        kinds = frozenset().union(*(self._done[id(operand)][2] for operand in node.operands))
-        if node.operation in MARKS:
-            return (self._at_start(operands[0]) if node.operation == "initial" else operands[0]), kinds | {"mark"}
-        name = node.operation
+    def _translate(self, name: str, nodes: list[Expression]) -> list[SX]:
+        if name == "number":
+            distinct = list({node.value for node in nodes})
+            numbers = dict(zip(distinct, entries(ca.SX(ca.DM(distinct))), strict=True))
+            return [numbers[node.value] for node in nodes]
+        rows = [[self._done[id(operand)] for operand in node.operands] for node in nodes]
+        operands = rows[0] if len(rows) == 1 else [ca.vertcat(*parts) for parts in zip(*rows, strict=True)]
+        if name in MARKS:
+            return entries(self._at_start(operands[0]) if name == "initial" else operands[0])
         function: Any = _OPERATIONS.get(name) or getattr(ca, name.replace("arc", "a"))
-        if name in _JUMPS and kinds & _DECISIONS and "mark" not in kinds:
-            compared = name in COMPARISONS or name == "sign"
-            self.switches.append(operands[0] - sum(operands[1:]) if compared else ca.sin(ca.pi * operands[0]))
-        elif name in (*_JUMPS, *_KINKS) and self.continuous and kinds & _TIMED and not kinds & {"mark", *_DECISIONS}:
-            return self._by_piece(node, function, operands), kinds
-        return function(*operands), kinds
+        values = entries(function(*operands))
+        for k, node in enumerate(nodes if name in (*_JUMPS, *_KINKS) else ()):
+            if node.holds & traits.AT_END:
+                continue
+            if node.holds & _CHOSEN and name in _JUMPS:
+                compared = name in COMPARISONS or name == "sign"
+                self.switches.append(rows[k][0] - sum(rows[k][1:]) if compared else ca.sin(ca.pi * rows[k][0]))
+            elif self.continuous and node.holds & _TIMED and not node.holds & _CHOSEN:
+                values[k] = self._by_piece(node, function, rows[k])
+        return values
 
     def _at_start(self, value: SX) -> SX:
         data = self.end_data[: self.d.numel()]

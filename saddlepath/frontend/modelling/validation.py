@@ -13,37 +13,71 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
 from saddlepath.backends.problem.equations import Constraint
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, Symbol, symbols_in, walk
 from saddlepath.frontend.modelling.specification import Specification
 
-_INSTANT = ("control", "algebraic")
-_DECISIONS = ("state", "variable", *_INSTANT)
+
+def _is_declared(specification: Specification, symbol: Symbol) -> bool:
+    if symbol.kind in ("parameter", "series"):
+        return symbol.name in (specification.parameters if symbol.kind == "parameter" else specification.series)
+    entry = specification.declarations.get(symbol.name)
+    return symbol.kind == "time" or (entry is not None and entry.symbol.kind == symbol.kind)
 
 
-def check_symbols(specification: Specification, expression: Expression, place: str) -> None:
-    """That all its symbols belong to this model, and that initial, final and integral are used soundly."""
-    kinds: dict[str, str] = {name: entry.symbol.kind for name, entry in specification.declarations.items()}
-    kinds |= dict.fromkeys(specification.parameters, "parameter") | dict.fromkeys(specification.series, "series")
-    for symbol in symbols_in([expression]):
-        if symbol.owner != specification.time.owner or (
-            symbol.kind != "time" and kinds.get(symbol.name) != symbol.kind
-        ):
-            raise ModelError(
-                f"{symbol.name!r} in {place} belongs to another model. Declare it in {specification.name!r} and use "
-                "that symbol; after making the model anew, run the declarations again."
-            )
-        if symbol.kind == "time" and specification.kind == "static":
-            raise ModelError(f"Time appears in {place}, but the model is static. Give it a horizon= or periods=.")
-    for node in walk([expression]):
-        if node.operation in MARKS:
-            if specification.kind == "static":
-                raise ModelError(f"`{node}` in {place} needs time. Give the model a horizon= or periods=.")
-            if node.operation != "integral":
-                check_no_control(node.operands[0], f"`{node}`")
-            elif any(inner.operation in MARKS for inner in walk(node.operands)):
-                raise ModelError(
-                    f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one."
-                )
+def _check_symbol(specification: Specification, symbol: Symbol, place: str) -> None:
+    if symbol.owner != specification.time.owner or not _is_declared(specification, symbol):
+        raise ModelError(
+            f"{symbol.name!r} in {place} belongs to another model. Declare it in {specification.name!r} and use "
+            "that symbol; after making the model anew, run the declarations again."
+        )
+    if symbol.kind == "time" and specification.kind == "static":
+        raise ModelError(f"Time appears in {place}, but the model is static. Give it a horizon= or periods=.")
+
+
+def _check_mark(specification: Specification, node: Expression, place: str) -> None:
+    if specification.kind == "static":
+        raise ModelError(f"`{node}` in {place} needs time. Give the model a horizon= or periods=.")
+    if node.operation != "integral":
+        if node.operands[0].holds & traits.INSTANT:
+            check_no_control(node.operands[0], f"`{node}`")
+    elif node.operands[0].holds & traits.MARK:
+        raise ModelError(f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one.")
+
+
+def _check_lag(specification: Specification, node: Expression, place: str) -> None:
+    if specification.kind != "discrete":
+        raise ModelError(
+            f"`{node}` in {place} needs discrete time: lags in continuous time, which make delay differential "
+            "equations, are not supported. Use Model(name, periods=…), or spread the delay by a state y with "
+            "y′ = (x − y)/delay."
+        )
+    if len(node.operands) == 1:
+        raise ModelError(
+            f"`{node}` in {place} looks back before the start. Say what it was then with before=, such as before=0."
+        )
+    if node.holds & traits.MARK:
+        check_path(node, "a lag")
+    if node.operands[1].holds & traits.VARYING:
+        check_kinds(node.operands[1], ("parameter", "variable"), f"before= in `{node}`")
+
+
+def check_symbols(
+    specification: Specification, expression: Expression, place: str, checked: dict[int, Expression] | None = None
+) -> None:
+    """That all its symbols belong to this model, and that marks and lags are used soundly.
+
+    `checked` remembers the nodes that have passed, by id, so that what many formulas share is looked at once.
+    """
+    checked = {} if checked is None else checked
+    for node in walk([expression], known=checked, holding=~0):
+        if isinstance(node, Symbol):
+            _check_symbol(specification, node, place)
+        elif node.operation in MARKS:
+            _check_mark(specification, node, place)
+        elif node.operation == "lag":
+            _check_lag(specification, node, place)
+        checked[id(node)] = node
 
 
 def check_whole(specification: Specification, symbol: Symbol, integer: object, binary: object) -> None:
@@ -74,7 +108,7 @@ def check_relation(relation: object) -> None:
 
 def check_no_relation(expression: Expression, place: str) -> None:
     """A comparison of decisions where a quantity belongs would count as 0 or 1, which is hardly ever meant."""
-    if expression.operation in COMPARISONS and any(symbol.kind in _DECISIONS for symbol in symbols_in([expression])):
+    if expression.operation in COMPARISONS and expression.holds & traits.DECISION:
         raise ModelError(
             f"`{expression}` is a comparison, and {place} needs a quantity. A condition goes into m.constrain; "
             "for an indicator write where(condition, 1, 0)."
@@ -82,8 +116,8 @@ def check_no_relation(expression: Expression, place: str) -> None:
 
 
 def check_no_control(expression: Expression, place: str) -> None:
-    for symbol in symbols_in([expression], stop=("integral",)):
-        if symbol.kind in _INSTANT:
+    for symbol in walk([expression], holding=traits.INSTANT):
+        if isinstance(symbol, Symbol):
             raise ModelError(
                 f"The {symbol.kind} {symbol.name!r} appears in {place}, where only states have a value. Move that "
                 "term to the running payoff, or make it a state whose rate of change is the control."
@@ -92,7 +126,7 @@ def check_no_control(expression: Expression, place: str) -> None:
 
 def check_path(expression: Expression, place: str) -> None:
     """That an expression which is evaluated along the way does not look at the ends."""
-    for node in walk([expression]):
+    for node in walk([expression], holding=traits.MARK):
         if node.operation in MARKS:
             raise ModelError(
                 f"`{node}` is one number for the whole plan, and cannot stand in {place}, which is evaluated at each "
@@ -142,8 +176,10 @@ def _check_declared(limits: Limits, rows: Sequence[Constraint], values: Array, t
     sharing = defaultdict(list)
     for k in declared:
         sharing[limits.variables[k]].append(k)
-        for point in np.flatnonzero(~np.isfinite(values[:, k]))[:1]:
-            raise ModelError(f"{said(k, point)}{when(point)}, and must be a finite number. Check its formula.")
+    for column, point in np.argwhere(~np.isfinite(values[:, declared].T))[:1]:
+        raise ModelError(
+            f"{said(declared[column], point)}{when(point)}, and must be a finite number. Check its formula."
+        )
     for low, high in (pair for group in sharing.values() for pair in permutations(group, 2)):
         if (limits.slopes[low] < 0 or limits.equalities[low]) and (limits.slopes[high] > 0 or limits.equalities[high]):
             for point in np.flatnonzero(values[:, low] > values[:, high])[:1]:
@@ -161,8 +197,9 @@ def check_numbers(problem: Problem) -> None:
     end = problem.horizon if not problem.infinite else problem.start + 100
     names = [variable.name for variable in equations.decisions]
     at_ends, on_paths = end_limits(equations), path_limits(equations)
-    _check_declared(at_ends, equations.boundary_rows, at_ends.values(problem.end_data(end)))
-    lower, upper = (side[0] for side in at_ends.box(problem.end_data(end)))
+    end_data = problem.end_data(end)
+    _check_declared(at_ends, equations.boundary_rows, at_ends.values(end_data))
+    lower, upper = (side[0] for side in at_ends.box(end_data))
 
     last = end - (1 if equations.discrete else 1e-9 * (end - problem.start))
     times = np.linspace(problem.start, last, 1 if problem.free else 101)
@@ -176,7 +213,9 @@ def check_numbers(problem: Problem) -> None:
     ends = [("initial", problem.start, given[0])]
     ends += [] if problem.free or problem.infinite else [("final", end, given[1])]
     for label, time, states in ends:
-        data = problem.end_data(end)[:, (label == "final") * equations.d.numel() :][:, : equations.d.numel()]
+        if np.isnan(states).all():
+            continue
+        data = end_data[:, (label == "final") * equations.d.numel() :][:, : equations.d.numel()]
         rows = equations.at_points(np.array([time]), states[None], np.zeros((1, equations.nu)), data)[2][0]
         size = np.where(equations.path_uses[:, :nx], abs(states), 0).max(axis=1, initial=0)
         known = equations.pure_state & ~np.isnan(size)

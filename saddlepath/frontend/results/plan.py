@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -12,11 +15,12 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.settings import Settings
-from saddlepath.backends.problem.solution import Answer, split
+from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.data.dates import as_times
-from saddlepath.frontend.modelling.expression import name_of
+from saddlepath.frontend.modelling.expression import Several, name_of
 from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.modelling.labels import Axes, element_names, index_of
 from saddlepath.frontend.results.reading import Reading, shadow_price_label
 
 if TYPE_CHECKING:
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 
 SIMULATION = "simulation"
 """The `method` of a result from `Model.simulate`."""
+_NAMED_IN_AN_ARC = 6
+"""An arc with more constraints prints those of an array by their number."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,14 @@ class Arc:
 
     def __str__(self) -> str:
         parts = [*self.active, *(f"{name} singular" for name in self.singular)]
+        if len(parts) > _NAMED_IN_AN_ARC:
+            families = Counter(re.sub(r"\[.*\]", "", part) for part in parts)
+            parts = [family + f" ({count} of them)" * (family not in parts) for family, count in families.items()]
         return f"{self.start:.6g} to {self.end:.6g}: {', '.join(parts) or 'interior'}"
 
 
 def _shaped(values: Array, like: Any) -> Any:
-    return values.reshape(np.shape(like)) if np.ndim(like) else float(values[0])
+    return values.reshape(np.shape(like)).copy() if np.ndim(like) else float(values[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,24 +196,26 @@ class Plan:
         return dates if np.ndim(t) else dates[0]
 
     def value(self, name: Any, t: Any = None) -> Any:
-        """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`."""
-        name, reading = self._solved.instance.specification.label(name), self._solved.reading
-        constants = self._solved.instance.parameters | reading.totals
-        if name in constants:
-            return constants[name] if t is None else _shaped(np.full(np.size(t), constants[name]), t)
-        if name not in reading.path_names:
-            raise unknown_name("path or variable", name, [*reading.path_names, *constants])
-        return _shaped(reading.paths(self._times(name, t))[name], t)
+        """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`.
+
+        An array gives a Series by label, or for many times a DataFrame. So do `shadow_price` and `multiplier`.
+        """
+        specification = self._solved.instance.specification
+        return self._read(self._values, specification.label(name), specification.arrays, t)
 
     def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
         """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
         check_optimized(self, "shadow prices")
-        name, states = name_of(state), self._solved.instance.specification.shown("state")
-        if name not in states:
-            raise unknown_name("state", name, states)
-        times = self._times(name, t)
-        prices = self._solved.reading.paths(times)[shadow_price_label(name)]
-        return _shaped(prices * self._solved.instance.problem.discount(times) if present_value else prices, t)
+        reading = self._solved.reading
+
+        def prices(name: str, when: _When) -> Any:
+            if name not in reading.states:
+                raise unknown_name("state", name, reading.states)
+            times = when.of(name)
+            current = reading.paths(times)[shadow_price_label(name)]
+            return current * self._solved.instance.problem.discount(times) if present_value else current
+
+        return self._read(prices, name_of(state), self._solved.instance.specification.arrays, t)
 
     def multiplier(self, name: str, t: Any = None) -> Any:
         """∂(optimal objective)/∂c for a constant c added to the constraint's right side.
@@ -213,24 +224,79 @@ class Plan:
         such as "k.lower", "k.upper", "k.initial" and "k.final".
         """
         check_optimized(self, "multipliers")
-        equations = self._solved.instance.lowered.equations
-        for index, row in enumerate(equations.boundary_rows):
-            if row.name == name:
-                value = -equations.sense * row.sign * self._solved.answer.solution.boundary_multipliers[index]
-                return float(value) + 0.0
-        for index, row in enumerate(equations.path_rows):
-            if row.name == name:
-                multipliers = split(equations, self._solved.reading.columns(self._times(name, t))).multiplier[:, index]
-                if not row.equality:
-                    multipliers = np.maximum(multipliers, 0)
-                return _shaped(-equations.sense * row.sign * multipliers + 0.0, t)
-        rows, hides = (*equations.path_rows, *equations.boundary_rows), self._solved.instance.specification.hides
-        raise unknown_name("constraint", name, [row.name for row in rows if not hides(row.name)])
+        specification, reading = self._solved.instance.specification, self._solved.reading
+        owner, _, part = str(name).rpartition(".")
+        rows = [f"{element}.{part}" for element in specification.elements(owner)]
+        if owner not in specification.arrays or not any(row in reading.rows for row in rows):
+            return self._read(self._multipliers, name, specification.constraint_arrays, t)
 
-    def _times(self, name: str, t: Any) -> Array:
-        if t is None:
+        def of_own_row(element: str, when: _When) -> Any:
+            return self._multipliers(f"{element}.{part}", when) if f"{element}.{part}" in reading.rows else 0.0
+
+        return self._read(of_own_row, owner, specification.arrays, t)
+
+    def _values(self, name: str, when: _When) -> Any:
+        reading, parameters = self._solved.reading, self._solved.instance.parameters
+        if name in reading.path_names:
+            return reading.paths(when.of(name))[name]
+        if name not in reading.totals and name not in parameters:
+            known = [
+                *self._solved.instance.specification.arrays,
+                *reading.path_names,
+                *self.parameters,
+                *reading.totals,
+            ]
+            raise unknown_name("path or variable", name, known)
+        constant = reading.totals[name] if name in reading.totals else parameters[name]
+        return constant if when.given is None else np.full(np.size(when.given), constant)
+
+    def _multipliers(self, name: str, when: _When) -> Any:
+        reading, specification = self._solved.reading, self._solved.instance.specification
+        if name not in reading.rows:
+            known = [*specification.constraint_arrays, *(row for row in reading.rows if not specification.hides(row))]
+            raise unknown_name("constraint", name, known)
+        return reading.multiplier(name, when.of(name) if reading.rows[name].on_path else None)
+
+    def _read(self, read: Callable[[str, _When], Any], key: Any, arrays: Mapping[str, Axes], t: Any) -> Any:
+        """`read(name, times)` in the shape of `t`, and for an array under its labels."""
+        specification, reading = self._solved.instance.specification, self._solved.reading
+        if isinstance(key, Several):
+            names, axes = specification.labels(key), key.axes
+        else:
+            axes = arrays.get(key, ())
+            names = element_names(key, axes) if axes else [key]
+        when = _When(reading, t)
+        columns = [read(name, when) for name in names]
+        if not axes:
+            return _shaped(columns[0], t) if np.ndim(columns[0]) else columns[0]
+        return by_label(columns, axes, str(key), reading.index(when.of(str(key))) if np.ndim(t) else None)
+
+
+class _When:
+    """The user's `t`, which is checked only if a path needs it, and then once."""
+
+    def __init__(self, reading: Reading, given: Any) -> None:
+        self._reading, self.given = reading, given
+        self._times: Array | None = None
+
+    def of(self, name: str) -> Array:
+        if self.given is None:
             raise ModelError(f"{name!r} changes over time. Give a time or an array of times.")
-        return self._solved.reading.times(t)
+        if self._times is None:
+            self._times = self._reading.times(self.given)
+        return self._times
+
+
+def by_label(columns: list[Any], axes: Axes, name: str, index: Any = None) -> Any:
+    """A Series of the elements' values, or with an `index` of times a DataFrame of their paths."""
+    import pandas as pd
+
+    values = np.array([np.broadcast_to(column, 1 if index is None else len(index)) for column in columns])
+    return (
+        pd.Series(values[:, 0], index_of(axes), name=name)
+        if index is None
+        else pd.DataFrame(values.T, index, index_of(axes))
+    )
 
 
 AnyPlan = TypeVar("AnyPlan", bound=Plan)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, KeysView
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.bounds import path_limits
+from saddlepath.backends.problem.equations import Constraint
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.solution import Arc, Point, Solution, split
 from saddlepath.backends.strategies.continuation import continued
@@ -18,7 +20,19 @@ from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.modelling.data_coverage import known_data
 from saddlepath.frontend.modelling.instance import Instance
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Read = TypeVar("Read")
 _FRAME_ROWS = 200
+
+
+class Row(NamedTuple):
+    """A constraint, with its place among the rows of g if it is `on_path`, and else among those of b."""
+
+    on_path: bool
+    place: int
+    constraint: Constraint
 
 
 def shadow_price_label(state: str) -> str:
@@ -44,6 +58,7 @@ class Reading:
     instance: Instance
     solution: Solution
     simulated: bool = False
+    _readings: dict[str, tuple[Array, Any]] = field(default_factory=dict, init=False, repr=False)
 
     def times(self, given: Any) -> Array:
         """The user's times or dates as a flat array, checked against the horizon."""
@@ -107,8 +122,51 @@ class Reading:
         return {name: value for name, value in totals.items() if not self.instance.specification.hides(name)}
 
     @cached_property
-    def path_names(self) -> list[str]:
-        return [name for name in _path_names(self.instance) if not self.instance.specification.hides(name)]
+    def path_names(self) -> KeysView[str]:
+        return dict.fromkeys(
+            name for name in _path_names(self.instance) if not self.instance.specification.hides(name)
+        ).keys()
+
+    @cached_property
+    def states(self) -> KeysView[str]:
+        return dict.fromkeys(self.instance.specification.shown("state")).keys()
+
+    @cached_property
+    def rows(self) -> dict[str, Row]:
+        equations = self.instance.lowered.equations
+        groups = (True, equations.path_rows), (False, equations.boundary_rows)
+        return {row.name: Row(on_path, k, row) for on_path, rows in groups for k, row in enumerate(rows)}
+
+    def multiplier(self, name: str, times: Array | None) -> Any:
+        """In the user's sign: at these times on a path, and otherwise one number."""
+        equations, (_, place, row) = self.instance.lowered.equations, self.rows[name]
+        if times is None:
+            return float(-equations.sense * row.sign * self.solution.boundary_multipliers[place]) + 0.0
+        values = self._recent("multipliers", times, lambda: split(equations, self.columns(times)).multiplier)[:, place]
+        return -equations.sense * row.sign * (values if row.equality else np.maximum(values, 0)) + 0.0
+
+    def _recent(self, what: str, times: Array, read: Callable[[], Read]) -> Read:
+        """Keeps the last reading of all columns, so that a loop over many names at the same times makes only one."""
+        known = self._readings.get(what)
+        if known is None or not np.array_equal(known[0], times):
+            known = self._readings[what] = times.copy(), read()
+        return cast(Read, known[1])
+
+    def index(self, times: Array) -> pd.Index:
+        """The times as the index of a table: dates if the model has a calendar, and else numbers."""
+        import pandas as pd
+
+        calendar = self.instance.specification.calendar
+        if calendar is None:
+            return pd.Index(self.clock(times), name="t")
+        # The last instant before a jump keeps a date of its own.
+        before = np.append(times[1:] == np.nextafter(times[:-1], np.inf), False)[: len(times)]
+        return (calendar.dates(times) - before.astype("m8[ms]")).rename("date")
+
+    def clock(self, times: Array) -> Array:
+        """Periods as whole numbers."""
+        whole = self.instance.specification.kind == "discrete" and np.isfinite(times).all() and not (times % 1).any()
+        return times.astype(int) if whole else times
 
     @cached_property
     def arcs(self) -> list[Arc]:
@@ -125,6 +183,9 @@ class Reading:
         return arcs
 
     def paths(self, times: Array) -> dict[str, Array]:
+        return self._recent("paths", times, lambda: self._paths(times))
+
+    def _paths(self, times: Array) -> dict[str, Array]:
         point = split(self.instance.lowered.equations, self.columns(times))
         paths = named_paths(self.instance, times, point, self._data(times))
         return {name: paths[name] for name in self.path_names} if self.simulated else paths

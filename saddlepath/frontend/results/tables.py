@@ -26,14 +26,13 @@ def table_at(result: Result, times: Array) -> pd.DataFrame:
     reading, specification = solved_of(result).reading, solved_of(result).instance.specification
     if specification.kind == "static":
         return pd.DataFrame([reading.totals])
-    whole = specification.kind == "discrete" and np.isfinite(times).all() and not (times % 1).any()
-    clock, columns = times.astype(int) if whole else times, reading.paths(times) | reading.totals
-    if specification.calendar is None:
-        return pd.DataFrame(columns, pd.Index(clock, name="t"))
-    # The last instant before a jump keeps a date of its own.
-    before = np.append(times[1:] == np.nextafter(times[:-1], np.inf), False)[: len(times)]
-    dates = specification.calendar.dates(times) - before.astype("m8[ms]")
-    return pd.DataFrame({"t": clock} | columns, dates.rename("date"))
+    paths = reading.paths(times)
+    constants = np.broadcast_to(list(reading.totals.values()), (len(times), len(reading.totals)))
+    values = np.vstack([np.reshape(list(paths.values()), (len(paths), len(times))), constants.T])
+    table = pd.DataFrame(values.T, reading.index(times), [*paths, *reading.totals])
+    if specification.calendar is not None and "t" not in table:
+        table.insert(0, "t", reading.clock(times))
+    return table
 
 
 def period_table(result: Result) -> pd.DataFrame:

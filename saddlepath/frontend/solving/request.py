@@ -20,8 +20,10 @@ from saddlepath.backends.problem.settings import MAX_INTERVALS, Settings
 from saddlepath.backends.solvers import solver_named
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.frontend.data.dates import as_times
-from saddlepath.frontend.modelling.expression import Expression, evaluate, name_of
+from saddlepath.frontend.modelling.calculus import as_function
+from saddlepath.frontend.modelling.expression import Expression
 from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.modelling.validation import check_kinds, check_symbols
 from saddlepath.frontend.results.plan import SIMULATION, Plan, solved_of
 from saddlepath.frontend.results.reading import shadow_price_label
@@ -70,10 +72,9 @@ def as_path(instance: Instance, name: str, given: Any) -> Paths:
 
     def path(times: Array) -> Array:
         if isinstance(given, Expression):
-            series = {key: entry.polynomial(times) for key, entry in instance.specification.series.items()}
             check_symbols(instance.specification, given, f"the path given for {name!r}")
             check_kinds(given, ("parameter", "time", "series"), f"the path given for {name!r}")
-            values = evaluate(given, instance.parameters | series, times)
+            values = as_function(instance, given, [instance.specification.time])(times)
         elif callable(given):
             values = [given(time) for time in times.tolist()]
         elif np.ndim(given) == 1 and len(given):
@@ -107,11 +108,11 @@ def _held(result: Plan, name: str, times: Array) -> Array:
 
 def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hints:
     equations = instance.problem.equations
-    names = [variable.name for variable in equations.decisions]
+    places = {variable.name: k for k, variable in enumerate(equations.decisions)}
     declared = instance.specification.declarations
     paths = {name: as_path(instance, name, entry.guess) for name, entry in declared.items() if entry.guess is not None}
     horizon = solution = None
-    labels, prices = {shadow_price_label(name): names.index(name) for name in instance.specification.names("state")}, {}
+    labels, prices = {shadow_price_label(name): places[name] for name in instance.specification.names("state")}, {}
     if isinstance(guess, Plan):
         earlier = solved_of(guess).instance.lowered.equations
         horizon = guess.horizon if math.isfinite(guess.horizon) and guess.horizon > instance.problem.start else None
@@ -123,8 +124,7 @@ def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hi
             shared = [name for name in declared if name in theirs.declarations and not theirs.hides(name)]
             paths |= {name: partial(_held, guess, name) for name in shared}
     elif isinstance(guess, Mapping):
-        for key, value in guess.items():
-            name = name_of(key)
+        for name, value in by_element(instance.specification, guess).items():
             if name in declared:
                 paths[name] = as_path(instance, name, value)
             elif name in labels:
@@ -137,4 +137,4 @@ def hints_from(instance: Instance, guess: Plan | Mapping[Any, Any] | None) -> Hi
                 raise unknown_name("state, control or variable", name, instance.specification.as_stated.declarations)
     elif guess is not None:
         raise ModelError("guess takes an earlier result, or a mapping of names to numbers or functions of time.")
-    return Hints({names.index(name): path for name, path in paths.items()}, horizon, solution, prices)
+    return Hints({places[name]: path for name, path in paths.items()}, horizon, solution, prices)

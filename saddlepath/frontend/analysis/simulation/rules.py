@@ -20,9 +20,10 @@ from saddlepath.backends.problem.guess import Hints, first_guess
 from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.declarations import Declarations
-from saddlepath.frontend.modelling.expression import Expression, is_function, keyed_by_name
+from saddlepath.frontend.modelling.expression import Expression, is_function
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.modelling.specification import Free
 from saddlepath.frontend.modelling.validation import check_path, check_symbols
 from saddlepath.frontend.results.plan import Plan, solved_of
@@ -63,10 +64,10 @@ class Policy:
         if isinstance(controls, Plan):
             controls = _from_result(instance, controls)
         elif not hasattr(controls, "items") or getattr(controls, "ndim", 2) == 1:
-            if len(names := specification.names("control")) != 1:
+            if len(names := specification.grouped(specification.names("control"))) != 1:
                 raise ModelError("simulate takes an earlier result, or a mapping from the controls' names to policies.")
             controls = {names[0]: controls}
-        given = keyed_by_name(controls)
+        given = by_element(specification, controls)
         for name in given.keys() - {*specification.declarations, *["horizon"] * instance.problem.free}:
             raise unknown_name("control, variable or state", name, specification.declarations)
 

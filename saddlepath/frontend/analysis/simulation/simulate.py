@@ -120,7 +120,15 @@ def _follow(motion: Motion) -> tuple[Solution, str]:
 def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float] | None) -> Solved:
     began, instance = time.perf_counter(), instance_of(model, parameters)
     with np.errstate(all="ignore"):
-        solution, remark = _follow(Motion(Policy(model, instance, controls)))
+        policy = Policy(model, instance, controls)
+        solution, remark = _follow(Motion(policy))
+        if policy.problem.equations.nx > instance.problem.equations.nx:
+            # A rule with a lag of its own has added hidden states.
+            working = policy.instance.specification
+            formulas = [name for name in working.definitions if name not in instance.specification.definitions]
+            instance = replace(
+                instance, specification=replace(working.rewritten(formulas), stated=instance.specification.as_stated)
+            )
         broken = violations(instance.problem, solution)
     listed = "; ".join(f"{name!r} {violation}" for name, violation in list(broken.items())[:8])
     if broken:
