@@ -14,7 +14,7 @@ def fitted_tail(problem: Problem, solution: Solution, sizes: Sizes, tol: float) 
     """level + amplitude · e^(rate·t) in every column, if that fits the last third of the paths and goes on to hold."""
     discrete = problem.equations.discrete
     end = solution.end - discrete
-    step = (end - max(problem.start + 2 * (end - problem.start) / 3, solution.arcs[-1].start)) / 8
+    step = (end - max([problem.start + 2 * (end - problem.start) / 3, *(arc.start for arc in solution.arcs)])) / 8
     step = step // 1 if discrete else 0.999 * step
     if step < (1 if discrete else 0.01 * (end - problem.start)):
         return None
@@ -33,10 +33,10 @@ def fitted_tail(problem: Problem, solution: Solution, sizes: Sizes, tol: float) 
     if not fits.any(axis=0).all():
         return None
     tail = Tail(end, *np.array(forms)[fits.argmax(axis=0), :, np.arange(len(last))].T)
-    return tail if _goes_on(problem, tail, sizes, tol) else None
+    return tail if goes_on(problem, tail, sizes, tol) else None
 
 
-def _goes_on(problem: Problem, tail: Tail, sizes: Sizes, tol: float) -> bool:
+def goes_on(problem: Problem, tail: Tail, sizes: Sizes, tol: float) -> bool:
     """Whether the tail satisfies the necessary conditions long after the part that it was fitted to."""
     equations, system = problem.equations, canonical(problem.equations)
     reach = min(20 * (tail.start - problem.start), 100 / max(abs(tail.rate).max(), 1e-300))

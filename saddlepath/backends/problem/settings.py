@@ -38,6 +38,8 @@ class Settings:
     max_iterations: int | None = None
     max_intervals: int = 20_000
     gap: float | None = None
+    search: bool | None = None
+    """Whether to look for better optima than the nearest; by default, unless a guess has chosen one."""
     deadline: float = math.inf
     verbose: bool = False
     shooter: Any = None

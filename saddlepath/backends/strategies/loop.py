@@ -18,12 +18,13 @@ from saddlepath.backends.problem.settings import BELLMAN, INDIRECT, Settings
 from saddlepath.backends.problem.solution import Answer, Attempt
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.diagnosis.explanation import FEASIBLE_START, explain, undefined_at_start
+from saddlepath.backends.strategies.horizons.balanced_growth import BALANCED_GROWTH
 from saddlepath.backends.strategies.horizons.free import FIXED_HORIZONS
 from saddlepath.backends.strategies.horizons.longer import LONGER_HORIZONS
 from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
 from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
 from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
-from saddlepath.backends.strategies.optima import SEARCHES
+from saddlepath.backends.strategies.optima import FIRST_SEARCHES, SEARCHES
 from saddlepath.backends.strategies.programs import PROGRAMS
 from saddlepath.backends.strategies.run import Run, Strategy, Task
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
@@ -34,12 +35,14 @@ from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
 
 STRATEGIES: list[Strategy] = [
+    *FIRST_SEARCHES,
     *PROGRAMS,
     INDEPENDENT_PARTS,
     SHOOTING_FROM_GUESS,
     SHOOTING_FROM_DIRECT,
     # Infinite horizons
     STEADY_STATE,
+    BALANCED_GROWTH,
     LONGER_HORIZONS,
     # Finite horizons
     NEWTON_FROM_EARLIER,

@@ -38,7 +38,7 @@ def diverges(problem: Problem, direction: float) -> str:
     )
 
 
-def _finite(problem: Problem, length: float) -> Problem:
+def cut_at(problem: Problem, length: float) -> Problem:
     return replace(
         problem, horizon=problem.start + (max(math.ceil(length), 4) if problem.equations.discrete else length)
     )
@@ -58,7 +58,7 @@ def _first(problem: Problem, guess: Guess, run: Run) -> Answer:
     """A shorter horizon helps where growth is fast, and a longer one where a final target is far off."""
     answers = []
     for length in time_scale(problem) * np.array([2, 0.4, 10, 0.08]):
-        part = _finite(problem, length)
+        part = cut_at(problem, length)
         start = replace(guess, horizon=part.horizon)
         if problem.equations.positive[: problem.equations.nx].any():
             rough = first_draft(part, start, run)
@@ -87,7 +87,7 @@ def _agreement(problem: Problem, shorter: Solution, longer: Solution, sizes: Siz
     return times, np.maximum.accumulate(differences)
 
 
-def _up_to(problem: Problem, solution: Solution, end: float) -> Solution:
+def up_to(problem: Problem, solution: Solution, end: float) -> Solution:
     """The stretch of a long finite solution that stands for the infinite one."""
     arcs = [arc for arc in solution.arcs if arc.start < end]
     arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
@@ -119,7 +119,7 @@ def _attempt(task: Task) -> Answer:
     best, error = None, math.inf
     while answer.status.has_plan and lengths[-1] < _LONGEST * scale and not given.out_of_time():
         shorter = answer.solution
-        part = _priced(_finite(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
+        part = _priced(cut_at(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
         start = lengthened(problem, shorter, part.horizon - shorter.horizon)
         resumed = resume(part, start, run) if answer.status.converged else None
         unsettled = answer.status is Status.INACCURATE
@@ -141,7 +141,7 @@ def _attempt(task: Task) -> Answer:
             change *= 10
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
         end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
-        best = replace(answer, solution=_up_to(problem, longer, end), accuracy=error, direct=None)
+        best = replace(answer, solution=up_to(problem, longer, end), accuracy=error, direct=None)
         if error <= 0.5 * tol or (unsettled and answer.status is Status.INACCURATE and change < 1e-3):
             break
         if _is_divergent(lengths, objectives, scale, final=False):
@@ -173,7 +173,7 @@ def _with_own_route(part: Problem, longest: Solution, answer: Answer, run: Run) 
     own = (solve_route if settings.intervals else first_draft)(part, start, run)
     if not own.status.converged:
         return own if settings.intervals else answer
-    direct = _up_to(part, own.solution, answer.solution.end - part.equations.discrete)
+    direct = up_to(part, own.solution, answer.solution.end - part.equations.discrete)
     return replace(own, solution=direct) if settings.intervals else replace(answer, direct=direct)
 
 

@@ -1,1 +1,1 @@
-"""Transcriptions written as Pyomo models. They share no discretization with the CasADi ones, but the lowered equations."""
+"""Transcriptions written as Pyomo models. They start from the same lowered equations as the CasADi ones."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
-from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.settings import BELLMAN, Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook
 from saddlepath.frontend.modelling.expression import MARKS, Expression, Symbol, apply, evaluate, fold, symbols_in, walk
@@ -159,8 +159,8 @@ def _is_tight(solved: Solved, relaxed: Instance, original: Instance) -> bool:
 
 def without_kinks(instance: Instance, settings: Settings) -> Step | None:
     """The rewrite. The added variables stay in the result, as columns named like their formulas."""
-    # The methods of the texts get the problem as written, and the subgradient method is made for kinks.
-    if is_textbook(settings.solver) or settings.solver == "subgradient":
+    # The methods of the texts get the problem as written, and the subgradient method and a grid take kinks.
+    if is_textbook(settings.solver) or settings.solver == "subgradient" or settings.method == BELLMAN:
         return None
     instance.problem  # noqa: B018 - faults are reported in the model as written
     if (relaxed := _relaxed(instance)) is None:
