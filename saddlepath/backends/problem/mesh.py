@@ -45,6 +45,7 @@ class Mesh:
 def mesh_through(problem: Problem, nodes: Array) -> Mesh:
     """The mesh with these nodes and the problem's breaks, which take the place of nodes very near them."""
     start, end = float(nodes[0]), float(nodes[-1])
+    problem.check_resolved(start, end)
     breaks = problem.breaks(start, end)
     if len(breaks):
         after = np.searchsorted(breaks, nodes).clip(max=len(breaks) - 1)

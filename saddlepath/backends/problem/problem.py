@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, RATE, START, Equations
+from saddlepath.backends.problem.timeline import Timeline, around, timeline
 
-_BREAK_SAMPLES = 4096
+_CLOSE = 1e-9
+"""Breaks that are closer than this share of the horizon are one; a mesh could not tell them apart."""
 SHALLOW = 1e-2
 """The usual `depth`: what has fallen below this share of its peak no longer weighs in the objective."""
 
@@ -72,35 +74,52 @@ class Problem:
         return np.concatenate([ends, salvage, restart])[None]
 
     def breaks(self, start: float, end: float) -> Array:
-        """The times strictly between `start` and `end` at which the equations or the data are not smooth."""
-        if self.equations.discrete:
+        """The times strictly between `start` and `end` at which the equations or the data change abruptly."""
+        if self.equations.discrete or not end > start:
             return np.empty(0)
-        knots = np.concatenate([np.empty(0), *(series.x[1:-1] for series in self.series)])
-        knots = knots[(knots > start) & (knots < end)]
-        times = np.unique(np.concatenate([knots, self._piece_changes(start, end, knots)]))
-        close = 1e-9 * (end - start)
+        times = np.union1d(self._knots(start, end), self._timeline(start, end).changes)
+        close = _CLOSE * (end - start)
         times = times[(times > start + close) & (times < end - close)]
         return times[np.diff(times, prepend=-np.inf) > close]
 
-    def _piece_changes(self, start: float, end: float, knots: Array) -> Array:
-        equations = self.equations
-        if not equations.pieces.numel():
-            return np.empty(0)
-        pieces = equations.cached("pieces", lambda: Pointwise([equations.d], [equations.pieces]))
+    def check_resolved(self, start: float, end: float) -> None:
+        """That a mesh with the `breaks` as nodes misses nothing that matters."""
+        equations, span = self.equations, end - start
+        if equations.discrete or not equations.pieces.numel() or not span > 0:
+            return
+        found = self._timeline(start, end)
+        if not found.complete:
+            raise ModelError(
+                f"Between t = {start:g} and {end:g}, a condition on time changes too often, or is too close to a tie, "
+                "for all its changes to be found. Simplify it, or give its values as a series."
+            )
+        times = np.r_[start, found.changes[(found.changes > start) & (found.changes < end)], end]
+        widths = np.diff(times)
+        merged = np.flatnonzero((widths <= _CLOSE * span) & (widths > 10 * np.spacing(abs(times[1:]))))
+        with np.errstate(all="ignore"):
+            before, during, after = around(equations, self.data, times[merged] + widths[merged] / 2, 4 * _CLOSE * span)
+        impulse = abs(during) * widths[merged, None] > 100 * _CLOSE * span * np.maximum(abs(before), abs(after))
+        impulse[:, equations.nx + 1 :] = (during > np.maximum(before, after))[
+            :, equations.nx + 1 :
+        ] & equations.pure_state
+        for k in merged[impulse.any(axis=1)][:1]:
+            raise ModelError(
+                f"A condition on time holds only for an instant near t = {times[k]:.6g}, which is too short a "
+                "part of the horizon to be resolved. Let it last longer, or state it with m.jump or at(…)."
+            )
 
-        def piece(times: Array) -> Array:
-            return pieces(self.data(times))[0]
+    def _knots(self, start: float, end: float) -> Array:
+        knots = np.unique(np.concatenate([np.empty(0), *(series.x[1:-1] for series in self.series)]))
+        return knots[(knots > start) & (knots < end)]
 
-        # Irrational spacing keeps the samples off the round times at which conditions change.
-        count = _BREAK_SAMPLES + int(min(16 * (end - start), 64 * _BREAK_SAMPLES))
-        grid = start + (end - start) * (np.arange(count) + 1 / math.pi) / count
-        grid = np.unique(np.concatenate([[start, end], grid, knots]))
-        values = piece(grid)
-        where, which = np.nonzero(values[1:] != values[:-1])
-        left, right, before = grid[where], grid[where + 1], values[where, which]
-        for _ in range(60):
-            middle = (left + right) / 2
-            same = piece(middle)[np.arange(len(which)), which] == before
-            left, right = np.where(same, middle, left), np.where(same, right, middle)
-        # Of the two neighbouring floats, the user wrote the shorter.
-        return np.array([min(pair, key=lambda time: len(repr(time))) for pair in zip(left, right, strict=True)])
+    def _timeline(self, start: float, end: float) -> Timeline:
+        """The pieces of a problem share its equations and data, and so the last timeline that was worked out."""
+        last: dict[str, Any] = self.equations.cached("timeline", dict)
+        numbers = self.parameters.tobytes(), *map(id, self.series)
+        known: Timeline | None = last.get("timeline") if last.get("numbers") == numbers else None
+        if known is None or not known.complete or start < known.start or end > known.end:
+            if known is not None and known.complete and start < known.end and end > known.start:
+                start, end = min(start, known.start), max(end, known.end)
+            known = timeline(self.equations, self.data, start, end, self._knots(start, end))
+            last.update(timeline=known, numbers=numbers, series=self.series)
+        return known
