@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import LONG_ROW
 
 FLAT = 1e-6
 """Curvature below this cannot be told from zero."""
@@ -33,25 +34,41 @@ class Search:
     exhaustive: bool = True
 
 
-def is_positive(matrix: Any) -> bool:
+def is_positive(matrix: Any, rows: Any = None, weight: float = _PENALTY) -> bool:
+    """Whether matrix + weight · rowsᵀrows is positive definite.
+
+    A long row would fill the product. It borders the matrix instead, with −1/weight on the diagonal,
+    which adds one negative pivot and leaves the others as they are.
+    """
+    size, bordered = matrix.shape[0], matrix
+    if not np.isfinite(matrix.data).all():
+        return False
+    if (2 * matrix.diagonal() > np.ravel(abs(matrix).sum(axis=1))).all():  # Gershgorin
+        return True
+    if rows is not None:
+        rows = rows.tocsr()
+        long = np.diff(rows.indptr) > LONG_ROW
+        short, border = rows[~long], rows[long]
+        bordered = matrix + weight * (short.T @ short)
+        if long.any():
+            bordered = sparse.bmat([[bordered, border.T], [None, -sparse.identity(border.shape[0]) / weight]])
     try:
-        pivots = qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True).factors()[1]
+        pivots = qdldl.Solver(sparse.triu(bordered, format="csc"), upper=True).factors()[1]
     except (RuntimeError, ValueError):  # a zero pivot
         return False
-    return bool((pivots > 0).all())
+    return bool(np.count_nonzero(pivots > 0) == size)
 
 
 def _lowest_modes(form: Any, held: Any) -> Iterator[Array] | None:
     """None if the form is positive where held·d = 0; else directions there that approach its lowest eigenvector."""
     size = form.shape[0]
     identity = sparse.identity(size, format="csr")
-    penalized = form + _PENALTY * (held.T @ held)
-    if is_positive(penalized):
+    if is_positive(form, held):
         return None
     low, high = FLAT / 10, 2 * float(abs(form).sum(axis=1).max()) + FLAT
     while high > 1.1 * low:
         middle = np.sqrt(low * high)
-        low, high = (low, middle) if is_positive(penalized + middle * identity) else (middle, high)
+        low, high = (low, middle) if is_positive(form + middle * identity, held) else (middle, high)
     regularization = -1e-13 * sparse.identity(held.shape[0])
     factors = splu(sparse.bmat([[form + 1.05 * high * identity, held.T], [held, regularization]], "csc"))
 
@@ -72,7 +89,7 @@ def _lowest_modes(form: Any, held: Any) -> Iterator[Array] | None:
 def curvature_below(hessian: Any, held: Any, bounding: Any, level: float = -FLAT) -> Search:
     """Looks for d in the cone with dᵀWd < level·|d|²."""
     form = hessian - level * sparse.identity(hessian.shape[0], format="csr")
-    if not form.shape[0] or is_positive(form):
+    if not form.shape[0] or (form.diagonal().min() > 0 and is_positive(form)):
         return Search(None)
     pending: list[frozenset[int]] = [frozenset()]
     seen, exhaustive = set(pending), True

@@ -60,7 +60,7 @@ def _independence(program: Program, tol: float) -> Check:
     active[program.path_rows[0]] &= ~equations.pure_state | equations.open_at("start")
     active[program.path_rows[-1]] &= equations.open_at("end")
     rows = program.jacobian[active]
-    holds = not rows.shape[0] or is_positive(rows @ rows.T - 1e-13 * sparse.identity(rows.shape[0]))
+    holds = not rows.shape[0] or is_positive(-1e-13 * sparse.identity(rows.shape[0]), rows.T, 1.0)
     return Check("LICQ", 0.0 if holds else 1.0, tol, required=False)
 
 

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from saddlepath.backends.checks.sizes import ratio, variable_sizes, worth_sizes
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
@@ -31,18 +31,17 @@ class _Piece:
 
     def __init__(self, data: list[Any], variables: Any, cost: Any, rows: Any) -> None:
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("y", rows.numel())
-        jacobian = ca.jacobian(rows, variables)
-        hessian = ca.hessian(ca.if_else(weight, cost, 0) + ca.dot(multipliers, rows), variables)[0]
-        self.jacobian, self.hessian = (np.array(m.sparsity().get_triplet(), int) for m in (jacobian, hessian))
-        slopes = ca.if_else(weight, ca.gradient(cost, variables), 0)
-        outputs = [cost, rows, slopes, column(jacobian.nonzeros()), column(hessian.nonzeros())]
+        *self.jacobian, first = nonzeros(jacobian_of(rows, variables))
+        lagrangian = ca.if_else(weight, cost, 0) + ca.dot(multipliers, rows)
+        *self.hessian, second = nonzeros(ca.hessian(lagrangian, variables)[0])
+        outputs = [cost, rows, ca.if_else(weight, ca.gradient(cost, variables), 0), first, second]
         self.evaluate = Pointwise([*data, variables, weight, multipliers], outputs)
 
 
 def _pieces(equations: Equations) -> tuple[_Piece, _Piece, _Piece]:
     """One period, the pure state constraints of the last, and the two ends."""
     data, variables = [equations.t, equations.d], column([equations.x, equations.u])
-    pure = column([equations.path[k] if kept else ca.SX(0) for k, kept in enumerate(equations.pure_state)])
+    pure = column([equations.path * ca.sparsify(ca.DM(equations.pure_state.astype(float)))] * bool(equations.ng))
     ends = column([equations.x0, equations.x])
     return (
         _Piece(data, variables, equations.running, column([equations.dynamics, equations.path])),
@@ -75,7 +74,7 @@ class Program:
 
         logs = -problem.rate * (times - problem.start)
         self.logs = np.repeat(logs, width)[: self.size]
-        at_end = equations.boundary_uses[:, nx:].any(axis=1)
+        at_end = equations.at_the_end
         self.row_logs = np.concatenate([np.repeat(logs[1:], nx), np.repeat(logs, ng), at_end * logs[-1]])
         self.equalities = np.concatenate(
             [np.ones(count * nx, bool), np.tile(equations.path_equalities, count + 1), equations.boundary_equalities]
@@ -169,7 +168,7 @@ class Program:
     def first_costate_errors(self) -> Array:
         """The relative error in λ₀ = ∂H/∂x; the first costate is the multiplier of no row."""
         nx, (rows, columns, _) = self.problem.equations.nx, self._jacobian
-        inner = np.bincount(columns, np.where(np.isin(rows, self.boundary_rows), 0.0, self._pulls), self.size)
+        inner = np.bincount(columns, np.where(rows > self.path_rows.size + self.dynamics_rows.size - 1, 0.0, self._pulls), self.size)
         gaps = self._first_slopes + inner[:nx] - self.point.costate[0]
         return ratio(gaps * self.sizes[:nx], self.worths[:nx])
 

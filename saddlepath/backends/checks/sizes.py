@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
@@ -15,6 +16,7 @@ NEGLIGIBLE = 1e-3
 """A quantity below this share of its peers is judged against that share, not against itself."""
 
 _WINDOWS = 24
+_NUDGE = 1e-6
 
 
 def ratio(errors: Array, sizes: Array) -> Array:
@@ -28,6 +30,42 @@ def reach(rows: Callable[[Array], Array], points: Array, sizes: Array) -> Array:
     """How much each row changes, to first order, when the variables move by their sizes; a row a point."""
     here, steps = rows(points), 1e-6 * np.eye(points.shape[1])
     return finite_size(sum(finite_size(rows(points + step * sizes) - here) for step in steps) / 1e-6 + 0 * here)
+
+
+class Reach:
+    """`reach` for many variables at once, from the nonzeros of the rows' Jacobian in `variables`."""
+
+    def __init__(self, rows: SX, variables: SX, others: list[SX]) -> None:
+        from scipy import sparse
+
+        places, self._columns, slopes = nonzeros(jacobian_of(rows, variables))
+        self._sums = sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), (rows.numel(), len(places)))
+        self._slopes = Pointwise([variables, *others], [slopes])
+
+    def __call__(self, points: Array, sizes: Array, *others: Array) -> Array:
+        # A little off the point, since a root's slope is infinite at zero.
+        slopes = self._slopes(points + _NUDGE * sizes, *others)[0]
+        return np.asarray(self._sums @ finite_size(slopes * sizes[..., self._columns]).T).T
+
+
+def path_reach(problem: Problem, times: Array, data: Array, points: Array, sizes: Array) -> Array:
+    """Of the rows of g, at points (x, u)."""
+    equations = problem.equations
+
+    def build() -> Reach:
+        return Reach(equations.path, column([equations.x, equations.u]), [equations.t, equations.d])
+
+    return equations.cached("path reach", build)(points, sizes, times, data)
+
+
+def end_reach(problem: Problem, ends: Array, sizes: Array) -> Array:
+    """Of the rows of b, at one point (T, x0, xT)."""
+    equations = problem.equations
+
+    def build() -> Reach:
+        return Reach(equations.boundary, column([equations.t, equations.x0, equations.x]), [equations.end_data])
+
+    return np.asarray(equations.cached("end reach", build)(ends[None], sizes, problem.end_data(ends[0]))[0])
 
 
 def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) -> Array:
@@ -63,7 +101,9 @@ def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
     sizes = np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
     # A start of 1e-16 makes a state's natural size tiny too, though the controls can move it by far more.
     nx, data = equations.nx, problem.data(times)
-    pushes = reach(lambda u: equations.at_points(times, points[:, :nx], u, data)[0], points[:, nx:], sizes[:, nx:])
+    others = [equations.t, equations.x, equations.d]
+    steering = equations.cached("steering", lambda: Reach(equations.dynamics, equations.u, others))
+    pushes = steering(points[:, nx:], sizes[:, nx:], times, points[:, :nx], data)
     moves = np.median(pushes, axis=0) * (1 if equations.discrete else time_scale(problem))
     sizes[:, :nx] = np.where(sizes[:, :nx].max(axis=0) < 1e-7 * moves, moves, sizes[:, :nx])
     return sizes

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, reach
+from saddlepath.backends.checks.sizes import NEGLIGIBLE, end_reach, path_reach
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.problem import Problem
@@ -65,26 +65,21 @@ def violations(problem: Problem, solution: Solution) -> dict[str, Violation]:
     # Over an infinite horizon, rounding errors in an optimal plan grow as fast as the discount factor falls.
     tolerance = np.maximum(_TOLERANCE, problem.infinite * 1e-8 / problem.discount(times)).clip(max=1e-2)
 
-    def path_rows(z: Array) -> Array:
-        return equations.at_points(times, z[:, :nx], z[:, nx:], data)[2]
-
     found = {}
-    excess = np.where(equations.path_equalities, abs(path_rows(points)), path_rows(points))
-    broken = excess > tolerance[:, None] * reach(path_rows, points, sizes)
+    rows = equations.at_points(times, points[:, :nx], points[:, nx:], data)[2]
+    excess = np.where(equations.path_equalities, abs(rows), rows)
+    broken = excess > tolerance[:, None] * path_reach(problem, times, data, points, sizes)
     if equations.discrete and not problem.infinite:
         broken[-1] &= equations.pure_state
     for k in np.flatnonzero(broken.any(axis=0)):
         extent = _extent(times, excess[:, k], broken[:, k], not equations.discrete)
         found[equations.path_rows[k].name] = Violation(float(excess[broken[:, k], k].max()), *extent)
 
-    def end_rows(z: Array) -> Array:
-        return equations.at_ends(*np.hsplit(z, [1, 1 + nx]), problem.end_data(times[-1]))[1]
-
-    ends = np.r_[times[-1], points[0, :nx], points[-1, :nx]][None]
-    end_sizes = np.r_[problem.free * (times[-1] - times[0]), sizes[0, :nx], sizes[-1, :nx]][None]
-    excess = np.where(equations.boundary_equalities, abs(end_rows(ends)), end_rows(ends))[0]
-    late = np.asarray(equations.boundary_uses[:, nx:].any(axis=1))
-    broken = excess > np.where(late, tolerance[-1], _TOLERANCE) * reach(end_rows, ends, end_sizes)[0]
+    ends = np.r_[times[-1], points[0, :nx], points[-1, :nx]]
+    end_sizes = np.r_[problem.free * (times[-1] - times[0]), sizes[0, :nx], sizes[-1, :nx]]
+    rows = equations.at_ends(*np.hsplit(ends[None], [1, 1 + nx]), problem.end_data(times[-1]))[1][0]
+    excess, late = np.where(equations.boundary_equalities, abs(rows), rows), equations.at_the_end
+    broken = excess > np.where(late, tolerance[-1], _TOLERANCE) * end_reach(problem, ends, end_sizes)
     for k in np.flatnonzero(broken & (~late | (not np.isnan(solution.objective)))):
         time = np.nan if equations.static else float(solution.horizon if late[k] else problem.start)
         found[equations.boundary_rows[k].name] = Violation(float(excess[k]), time, time)

@@ -15,12 +15,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Pattern, Stages
-from saddlepath.backends.numerics.pointwise import SX, Pointwise
-
-
-def _nonzeros(matrix: SX) -> tuple[Array, Array, SX]:
-    rows, columns = matrix.sparsity().get_triplet()
-    return np.array(rows, int), np.array(columns, int), ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, jacobian_of, nonzeros
 
 
 class Kernel:
@@ -37,7 +32,7 @@ class Kernel:
     @cached_property
     def jacobian(self) -> tuple[Array, Array, Pointwise]:
         """The rows and columns of the Jacobian's nonzeros, and a function for the cost's gradient and those."""
-        rows, columns, entries = _nonzeros(ca.jacobian(self.rows, self.variables))
+        rows, columns, entries = nonzeros(jacobian_of(self.rows, self.variables))
         gradient = ca.densify(ca.gradient(self.cost, self.variables))
         return rows, columns, Pointwise([self.variables, self.data], [gradient, entries])
 
@@ -46,7 +41,7 @@ class Kernel:
         symbol = type(self.variables).sym
         weight, multipliers = symbol("weight"), symbol("multipliers", self.rows.numel())
         lagrangian = weight * self.cost + ca.dot(multipliers, self.rows)
-        rows, columns, entries = _nonzeros(ca.triu(ca.hessian(lagrangian, self.variables)[0]))
+        rows, columns, entries = nonzeros(ca.triu(ca.hessian(lagrangian, self.variables)[0]))
         return rows, columns, Pointwise([self.variables, self.data, weight, multipliers], [entries])
 
 

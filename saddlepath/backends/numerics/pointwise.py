@@ -13,6 +13,8 @@ from saddlepath.backends.numerics.nlp import Array
 
 SX: TypeAlias = Any
 _KEPT_BUFFERS = 24
+LONG_ROW = 32
+"""A row with more entries than this is kept apart from the others, since it would link all its columns."""
 
 
 def column(parts: Sequence[SX]) -> SX:
@@ -22,17 +24,54 @@ def column(parts: Sequence[SX]) -> SX:
 
 def pick(vector: SX, indices: Any) -> SX:
     """The chosen entries as a column; CasADi's own indexing turns some selections into rows."""
-    chosen = [int(index) for index in indices]
+    chosen = np.fromiter(indices, int).tolist()
     return ca.vec(vector[chosen]) if chosen else ca.SX(0, 1)
 
 
+def pattern_of(expressions: SX, symbols: SX) -> Any:
+    """A sparse Boolean array: does expression i contain symbol j?"""
+    from scipy import sparse
+
+    shape = expressions.numel(), symbols.numel()
+    if not all(shape):
+        return sparse.csr_array(shape, dtype=bool)
+    found = ca.jacobian_sparsity(expressions, symbols)
+    return sparse.csc_array((np.ones(found.nnz(), bool), found.row(), found.colind()), shape).tocsr()
+
+
 def depends(expressions: SX, symbols: SX) -> Array:
-    """A Boolean matrix: does expression i contain symbol j?"""
-    table = np.zeros((expressions.numel(), symbols.numel()), bool)
-    if table.size:
-        rows, columns = ca.jacobian_sparsity(expressions, symbols).get_triplet()
-        table[rows, columns] = True
+    """The same as a dense table, whose size is the product of the two counts."""
+    table: Array = pattern_of(expressions, symbols).toarray()
     return table
+
+
+def rows_with(pattern: Any, columns: Any) -> Array:
+    """Which rows of a sparse pattern have an entry in the chosen columns."""
+    chosen = np.zeros(pattern.shape[1], bool)
+    chosen[columns] = True
+    return np.asarray(pattern @ chosen, bool)
+
+
+def jacobian_of(expressions: SX, symbols: SX) -> SX:
+    """The Jacobian. Long rows are differentiated apart, or beside a long column they would cost a sweep an entry."""
+    if min(expressions.numel(), symbols.numel()) > 4 * LONG_ROW:
+        long = np.diff(pattern_of(expressions, symbols).indptr) > LONG_ROW
+        if long.any() and not long.all():
+            groups = np.flatnonzero(long), np.flatnonzero(~long)
+            stacked = ca.vertcat(*(ca.jacobian(pick(expressions, rows), symbols) for rows in groups))
+            return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+    return ca.jacobian(expressions, symbols)
+
+
+def entries_of(matrix: SX) -> SX:
+    """The nonzeros as a column."""
+    return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
+
+
+def nonzeros(matrix: SX) -> tuple[Array, Array, SX]:
+    """The rows, the columns and the entries."""
+    rows, columns = matrix.sparsity().get_triplet()
+    return np.array(rows, int), np.array(columns, int), entries_of(matrix)
 
 
 class Pointwise:

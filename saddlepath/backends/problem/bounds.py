@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pattern_of, pick
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 
@@ -15,17 +15,29 @@ class Limits:
     """The `rows` of the form slope · z[variable] + offset(t, data), with a constant slope."""
 
     def __init__(self, expressions: SX, variables: SX, inputs: list[SX], eligible: Array, equalities: Array) -> None:
-        uses = depends(expressions, variables)
-        candidates = np.flatnonzero(eligible & (uses.sum(axis=1) == 1))
-        slopes = ca.sum2(ca.jacobian(pick(expressions, candidates), variables))
-        constant = np.array([slopes[k].is_constant() and float(slopes[k]) != 0 for k in range(len(candidates))], bool)
-        self.rows = candidates[constant]
-        self.slopes = np.array([float(slopes[int(k)]) for k in np.flatnonzero(constant)])
-        self.variables = uses[self.rows].argmax(axis=1)
+        uses = pattern_of(expressions, variables)
+        candidates = np.flatnonzero(eligible & (np.diff(uses.indptr) == 1))
+        self.size, symbols = variables.numel(), column([variables, *inputs])
+        chosen = pick(expressions, candidates)
+        slopes = ca.densify(ca.jtimes(chosen, variables, ca.SX.ones(self.size))) if len(candidates) else chosen
+        numbers = Pointwise([symbols], [slopes])(np.zeros((1, symbols.numel())))[0][0]
+        varying = np.array(ca.which_depends(slopes, symbols, 1, True) if len(candidates) else [], bool)
+        constant = ~varying & (numbers != 0)
+        self.rows, self.slopes = candidates[constant], numbers[constant]
+        self.variables = uses.indices[uses.indptr[self.rows]].astype(int)
         self.equalities = equalities[self.rows]
-        self.size = variables.numel()
         offsets = ca.substitute(pick(expressions, self.rows), variables, ca.SX.zeros(self.size))
         self._offsets = Pointwise(inputs, [offsets])
+        self._below, self._above = (self._layers((side * self.slopes > 0) | self.equalities) for side in (-1, 1))
+
+    def _layers(self, chosen: Array) -> list[Array]:
+        """The chosen rows in groups that have each variable at most once."""
+        layers, left = [], np.flatnonzero(chosen)
+        while len(left):
+            firsts = np.unique(self.variables[left], return_index=True)[1]
+            layers.append(left[firsts])
+            left = np.delete(left, firsts)
+        return layers
 
     def values(self, *inputs: Array) -> Array:
         """The value that each row puts on its variable, a row of the result a point."""
@@ -36,11 +48,9 @@ class Limits:
         """The tightest lower and upper bounds on all the variables, a row a point."""
         values = self.values(*inputs)
         lower, upper = np.full((len(values), self.size), -np.inf), np.full((len(values), self.size), np.inf)
-        for k, variable in enumerate(self.variables):
-            if self.slopes[k] < 0 or self.equalities[k]:
-                lower[:, variable] = np.maximum(lower[:, variable], values[:, k])
-            if self.slopes[k] > 0 or self.equalities[k]:
-                upper[:, variable] = np.minimum(upper[:, variable], values[:, k])
+        for side, tighter, layers in ((lower, np.maximum, self._below), (upper, np.minimum, self._above)):
+            for rows in layers:
+                side[:, self.variables[rows]] = tighter(side[:, self.variables[rows]], values[:, rows])
         return lower, upper
 
 
@@ -50,7 +60,7 @@ def path_limits(equations: Equations, free_time: bool = False) -> Limits:
     def build() -> Limits:
         eligible = ~equations.path_equalities
         if free_time:
-            eligible &= ~depends(equations.path, equations.t)[:, 0]
+            eligible &= np.diff(pattern_of(equations.path, equations.t).indptr) == 0
         variables = column([equations.x, equations.u])
         return Limits(equations.path, variables, [equations.t, equations.d], eligible, equations.path_equalities)
 

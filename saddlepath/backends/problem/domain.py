@@ -7,9 +7,11 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import operations
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
+
+_PARTIAL = (ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_LOG1P, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH)
 
 
 def _positive_arguments(expressions: SX) -> list[SX]:
@@ -28,17 +30,31 @@ def _positive_arguments(expressions: SX) -> list[SX]:
     return found
 
 
-def _margins(equations: Equations) -> Pointwise | None:
+def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
+    """The rows and columns of the arguments' slopes, and a function for the arguments and those."""
+    if equations.operation_codes.isdisjoint(_PARTIAL):
+        return None
     ends = ca.substitute(column([equations.terminal, equations.boundary]), equations.x0, equations.x)
     arguments = column(_positive_arguments(column([equations.dynamics, equations.running, equations.path, ends])))
     if not arguments.numel():
         return None
     z = column([equations.x, equations.u])
-    return Pointwise([equations.t, z, equations.d, equations.end_data], [arguments, ca.jacobian(arguments, z)], [1])
+    rows, columns, slopes = nonzeros(jacobian_of(arguments, z))
+    return rows, columns, Pointwise([equations.t, z, equations.d, equations.end_data], [arguments, slopes])
+
+
+def _largest_by(groups: Array, values: Array, count: int) -> Array:
+    """For values[time, entry] that are not negative, the largest in each group of entries."""
+    largest = np.zeros((count, len(values)))
+    np.maximum.at(largest, groups, values.T)
+    return largest.T
 
 
 def into_domain(problem: Problem, times: Array, points: Array, magnitudes: Array, box: tuple[Array, Array]) -> Array:
-    """Moves each row (x, u) that is outside the domain into it, by projections on the worst linearized condition."""
+    """Moves each row (x, u) that is outside the domain into it, by projections on linearized conditions.
+
+    Each variable follows the worst condition that it enters, so those that share none are met at once.
+    """
     margins = problem.equations.cached("domain", lambda: _margins(problem.equations))
     if margins is None:
         return points
@@ -47,18 +63,25 @@ def into_domain(problem: Problem, times: Array, points: Array, magnitudes: Array
     # Controls give way before states, which the dynamics tie to their initial values.
     freedom = np.broadcast_to(magnitudes, points.shape).copy()
     freedom[:, : problem.equations.nx] *= 0.3
-    each = np.arange(len(times))
+    rows, columns, evaluate = margins
     for attempt in range(60):
-        values, slopes = margins(times, points, data, end_data)
-        slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * freedom[:, None, :]
-        slopes[((points <= box[0])[:, None, :] & (slopes < 0)) | ((points >= box[1])[:, None, :] & (slopes > 0))] = 0
-        norms = np.linalg.norm(slopes, axis=2)
-        with np.errstate(all="ignore"):
-            distance = np.where((values <= 0) & (norms > 0), -values / norms + 0.2 * 0.8**attempt, 0)
-        worst = distance.argmax(axis=1)
-        step = distance[each, worst]
-        if not step.any():
+        values, slopes = evaluate(times, points, data, end_data)
+        if not (values <= 0).any():
             break
-        direction = slopes[each, worst] / np.where(step > 0, norms[each, worst], 1)[:, None]
-        points = np.clip(points + step[:, None] * direction * freedom, *box)
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * freedom[:, columns]
+        slopes[((points <= box[0])[:, columns] & (slopes < 0)) | ((points >= box[1])[:, columns] & (slopes > 0))] = 0
+        squares = np.zeros(values.shape)
+        np.add.at(squares.T, rows, slopes.T**2)
+        norms = np.sqrt(squares)[:, rows]
+        with np.errstate(all="ignore"):
+            outside = (values[:, rows] <= 0) & (slopes != 0)
+            distance = np.where(outside, -values[:, rows] / norms + 0.2 * 0.8**attempt, 0)
+            worst = outside & (distance == _largest_by(columns, distance, points.shape[1])[:, columns])
+            moves = np.where(worst, distance * slopes / norms, 0)
+        if not moves.any():
+            break
+        step = np.zeros(points.shape)
+        at, entry = np.nonzero(moves)
+        step[at, columns[entry]] = moves[at, entry]
+        points = np.clip(points + step * freedom, *box)
     return points

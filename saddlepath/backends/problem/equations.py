@@ -22,8 +22,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.numerics.graph import operation_codes
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pattern_of, rows_with
 
 Built = TypeVar("Built")
 
@@ -180,33 +181,63 @@ class Equations:
         return np.array([row.equality for row in self.boundary_rows], bool)
 
     @cached_property
+    def integers(self) -> Array:
+        """Which of (x, u) take whole numbers only."""
+        return np.array([variable.integer for variable in self.decisions], bool)
+
+    @cached_property
+    def all_terms(self) -> SX:
+        """(f, L, g, φ, b)."""
+        return column([self.dynamics, self.running, self.path, self.terminal, self.boundary])
+
+    @cached_property
+    def operation_codes(self) -> frozenset[int]:
+        """CasADi's codes of the operations that occur in `all_terms`."""
+        return operation_codes(self.all_terms)
+
+    @cached_property
+    def path_pattern(self) -> Any:
+        """Which of (x, u) each row of g contains, as a sparse array."""
+        return pattern_of(self.path, column([self.x, self.u]))
+
+    @cached_property
+    def boundary_pattern(self) -> Any:
+        """Which of (x0, xT, T) each row of b contains, as a sparse array."""
+        return pattern_of(self.boundary, column([self.x0, self.x, self.t]))
+
+    @cached_property
     def path_uses(self) -> Array:
-        """Which of (x, u) each row of g contains."""
-        return depends(self.path, column([self.x, self.u]))
+        """`path_pattern` as a dense table."""
+        return np.asarray(self.path_pattern.toarray())
 
     @cached_property
     def boundary_uses(self) -> Array:
-        """Which of (x0, xT, T) each row of b contains."""
-        return depends(self.boundary, column([self.x0, self.x, self.t]))
+        """`boundary_pattern` as a dense table."""
+        return np.asarray(self.boundary_pattern.toarray())
 
     @cached_property
     def pure_state(self) -> Array:
         """The rows of g that contain no control."""
-        return np.asarray(~self.path_uses[:, self.nx :].any(axis=1))
+        return ~rows_with(self.path_pattern, slice(self.nx, None))
+
+    @cached_property
+    def at_the_end(self) -> Array:
+        """The rows of b that contain a final state or the final time."""
+        return rows_with(self.boundary_pattern, slice(self.nx, None))
 
     @cached_property
     def pinned(self) -> Array:
         """Which of (x0, xT) an equality of its own fixes."""
-        alone = self.boundary_equalities & (self.boundary_uses.sum(axis=1) == 1)
-        return np.asarray(self.boundary_uses[alone, :-1].any(axis=0))
+        alone = self.boundary_equalities & (np.diff(self.boundary_pattern.indptr) == 1)
+        return rows_with(self.boundary_pattern.T, alone)[:-1]
 
     @cached_property
     def positive(self) -> Array:
         """Which of (x, u) stand bare under a log, root or fractional power."""
-        return np.asarray(self.path_uses[[row.domain for row in self.path_rows]].any(axis=0))
+        return rows_with(self.path_pattern.T, np.array([row.domain for row in self.path_rows], bool))
 
     def open_at(self, end: Literal["start", "end"]) -> Array:
         """The pure-state rows of g that still restrict something at that end; fixed states make others redundant."""
         fixed = self.pinned[: self.nx] if end == "start" else self.pinned[self.nx :]
-        rows: Array = self.pure_state & (self.path_uses[:, : self.nx] & ~fixed).any(axis=1)
+        rows: Array = self.pure_state & rows_with(self.path_pattern, np.flatnonzero(~fixed))
         return rows

@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from saddlepath.backends.numerics.graph import operations
-from saddlepath.backends.numerics.pointwise import SX, column
+from saddlepath.backends.numerics.pointwise import SX, column, entries_of, jacobian_of
 from saddlepath.backends.problem.equations import Equations
 
 _KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
@@ -25,10 +25,6 @@ def poles(expressions: SX) -> SX:
     return column(found)
 
 
-def _all_terms(equations: Equations) -> SX:
-    return column([equations.dynamics, equations.running, equations.path, equations.terminal, equations.boundary])
-
-
 def _decisions(equations: Equations) -> SX:
     return column([equations.x0, equations.x, equations.u])
 
@@ -37,7 +33,8 @@ def is_smooth(equations: Equations) -> bool:
     """No condition, absolute value, maximum or minimum involves a decision."""
 
     def build() -> bool:
-        kinked = [node for node in operations(_all_terms(equations)) if node.op() in _KINKS]
+        nodes = () if equations.operation_codes.isdisjoint(_KINKS) else operations(equations.all_terms)
+        kinked = [node for node in nodes if node.op() in _KINKS]
         return not equations.switches.numel() and not ca.depends_on(column(kinked), _decisions(equations))
 
     return equations.cached("smooth", build)
@@ -45,22 +42,32 @@ def is_smooth(equations: Equations) -> bool:
 
 def is_linear_in_controls(equations: Equations) -> bool:
     def build() -> bool:
-        return is_smooth(equations) and not any(ca.which_depends(_all_terms(equations), equations.u, 2, True))
+        return is_smooth(equations) and not any(ca.which_depends(equations.all_terms, equations.u, 2, True))
 
     return equations.cached("linear in controls", build)
 
 
 def has_linear_rows(equations: Equations) -> bool:
     """Whether the dynamics and all the constraints are linear in the decisions."""
-    rows = column([equations.dynamics, equations.path, equations.boundary])
-    return not any(ca.which_depends(rows, _decisions(equations), 2, True))
+
+    def build() -> bool:
+        rows = column([equations.dynamics, equations.path, equations.boundary])
+        return not any(ca.which_depends(rows, _decisions(equations), 2, True))
+
+    return equations.cached("linear rows", build)
 
 
 def is_quadratic(equations: Equations) -> bool:
     """Whether second derivatives are the same at every value of the decisions."""
 
     def build() -> bool:
-        slopes = column(ca.jacobian(_all_terms(equations), _decisions(equations)).nonzeros())
+        terms = column([equations.running, equations.terminal]) if has_linear_rows(equations) else equations.all_terms
+        slopes = entries_of(jacobian_of(terms, _decisions(equations)))
         return is_smooth(equations) and not any(ca.which_depends(slopes, _decisions(equations), 2, True))
 
     return equations.cached("quadratic", build)
+
+
+def is_quadratic_program(equations: Equations) -> bool:
+    """Whether the constraints are linear and the objective at most quadratic."""
+    return has_linear_rows(equations) and is_quadratic(equations)

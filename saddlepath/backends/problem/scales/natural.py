@@ -8,10 +8,11 @@ every statement alike, so the estimate changes with the units as the solution do
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import casadi as ca
@@ -36,65 +37,104 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class _Size:
-    """A log-size: coefficients on the unknown log-sizes, then a constant."""
+_MOST_TERMS = 12
+"""Along a long sum the weight of earlier terms halves at each step. Only this many of the heaviest are kept."""
+_LARGEST_DENSE = 150
 
-    form: Array
+
+class _Size(NamedTuple):
+    """A log-size: a constant, and coefficients on the unknown log-sizes."""
+
+    constant: float
+    terms: dict[int, float]
+
+    def times(self, factor: float) -> _Size:
+        return _Size(factor * self.constant, {k: factor * value for k, value in self.terms.items()})
+
+    def plus(self, other: _Size, factor: float = 1.0) -> _Size:
+        terms = self.terms.copy()
+        for k, value in other.terms.items():
+            terms[k] = terms.get(k, 0.0) + factor * value
+        return _Size(self.constant + factor * other.constant, terms)
+
+    def mean(self, other: _Size) -> _Size:
+        total = self.plus(other)
+        if len(total.terms) <= 2 * _MOST_TERMS:
+            return total.times(0.5)
+        heaviest = sorted(total.terms.items(), key=lambda term: -abs(term[1]))[:_MOST_TERMS]
+        return _Size(total.constant, dict(heaviest)).times(0.5)
+
+
+_ONE = _Size(0.0, {})
+
+
+def _size(value: Any) -> _Size | None:
+    if isinstance(value, _Size):
+        return value
+    largest = abs(value) if isinstance(value, float) else np.abs(value).max()
+    return _Size(math.log(largest), {}) if 0 < largest < math.inf else None
 
 
 class _Balance:
+    """Statements that two sizes are alike, as the entries of a sparse matrix, its targets and their weights."""
+
     def __init__(self, count: int) -> None:
-        self.unit = np.eye(count + 1)
-        self.statements: list[Array] = []
+        self.count, self.weight = count, 1.0
+        self.columns: list[int] = []
+        self.entries: list[float] = []
+        self.ends = [0]
+        self.targets: list[float] = []
         self.weights: list[float] = []
-        self.weight = 1.0
 
-    def size(self, value: Any) -> Array | None:
-        if isinstance(value, _Size):
-            return value.form
-        largest = np.max(np.abs(value))
-        return self.unit[-1] * np.log(largest) if 0 < largest < np.inf else None
-
-    def alike(self, first: Array | None, second: Array | None, weight: float) -> None:
+    def alike(self, first: _Size | None, second: _Size | None, weight: float) -> None:
         if first is not None and second is not None:
-            self.statements.append(first - second)
+            difference = first.plus(second, -1.0)
+            self.columns += difference.terms
+            self.entries += difference.terms.values()
+            self.ends.append(len(self.columns))
+            self.targets.append(-difference.constant)
             self.weights.append(weight)
 
     def apply(self, name: str, *operands: Any) -> Any:
-        if not any(isinstance(operand, _Size) for operand in operands):
+        if not (isinstance(operands[0], _Size) or isinstance(operands[-1], _Size)):
             function: Any = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
             return np.asarray(function(*operands), float)
-        sizes = [self.size(operand) for operand in operands]
-        first, last = sizes[0], sizes[-1]
+        first, last = _size(operands[0]), _size(operands[-1])
         if name in ("add", "sub", "fmin", "fmax", "lt", "le", "hypot"):
             self.alike(first, last, self.weight)
-            known = [size for size in sizes if size is not None]
-            return 1.0 if name in ("lt", "le") else _Size(sum(known[1:], known[0]) / len(known))
+            return 1.0 if name in ("lt", "le") else first.mean(last) if first and last else first or last
         if name == "if_else_zero":
             return operands[1]
         if first is None or last is None:
             return 0.0 if name == "mul" or first is None else 1.0
         if name in _POWERS:
-            return _Size(first * _POWERS[name])
+            return first.times(_POWERS[name])
         if name in ("mul", "div"):
-            return _Size(first + last if name == "mul" else first - last)
+            return first.plus(last, 1.0 if name == "mul" else -1.0)
         if name in ("pow", "constpow") and not isinstance(operands[1], _Size):
-            return _Size(first * np.mean(operands[1]))
+            return first.times(float(np.mean(operands[1])))
         # The argument of exp or sin is a pure number; that of log need not be.
-        self.alike(last, 0 * last, 0.01 if name == "log" else 0.5 * self.weight)
-        return _Size(0 * last)
+        self.alike(last, _ONE, 0.01 if name == "log" else 0.5 * self.weight)
+        return _ONE
 
-    def fit(self, given: list[tuple[Array, Array | None]], weight: float, without: float = 0.0) -> Array:
-        """With the `given` pairs alike at this weight, and `without` the statements of another."""
-        count, extra = len(self.unit) - 1, [first - second for first, second in given if second is not None]
-        statements = np.vstack([*self.statements, *extra, self.unit[:-1]])
-        weights = np.concatenate([self.weights, np.full(len(extra), weight), np.full(count, 1e-4)])
+    def fit(self, known: Array, weight: float, without: float = 0.0) -> Array:
+        """With the `known` sizes at this weight, and `without` the statements of another."""
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
+
+        given = np.flatnonzero((known > 0) & (known < np.inf))
+        singles = np.append(given, np.arange(self.count))
+        ends = np.append(self.ends, self.ends[-1] + 1 + np.arange(len(singles)))
+        entries, columns = np.append(self.entries, np.ones(len(singles))), np.r_[np.array(self.columns, int), singles]
+        matrix = sparse.csr_array((entries, columns, ends), (len(ends) - 1, self.count))
+        matrix, solve = (matrix.toarray(), np.linalg.solve) if self.count <= _LARGEST_DENSE else (matrix, spsolve)
+        target = np.concatenate([self.targets, np.log(known[given]), np.zeros(self.count)])
+        weights = np.concatenate([self.weights, np.full(len(given), weight), np.full(self.count, 1e-4)])
         weights[weights == without] = 0
-        matrix, target = statements[:, :-1], -statements[:, -1]
         trust = weights
         for _ in range(12):  # iteratively reweighted least squares
-            logs = np.linalg.solve((matrix.T * trust) @ matrix, (matrix.T * trust) @ target)
+            weighted = matrix.T * trust
+            logs = solve(weighted @ matrix, weighted @ target)
             earlier, trust = trust, weights / np.maximum(abs(matrix @ logs - target), 1.0)
             if (abs(trust - earlier) <= 0.02 * trust).all():
                 break
@@ -158,7 +198,7 @@ def fitted_sizes(problem: Problem, guessed: Mapping[int, float]) -> Array:
     scale = time_scale(problem)
     times = problem.start + scale * np.linspace(0.03, 0.97, 7)
     balance = _Balance(nx + equations.nu)
-    sizes = [_Size(unit) for unit in balance.unit[:-1]]
+    sizes = [_Size(0.0, {k: 1.0}) for k in range(balance.count)]
     at_points: list[Any] = [[times], sizes[:nx], sizes[nx:], problem.data(times).T]
     at_ends = [[problem.start + scale], sizes[:nx], sizes[:nx], problem.end_data(problem.start + scale)[0]]
     with np.errstate(all="ignore"):
@@ -168,10 +208,9 @@ def fitted_sizes(problem: Problem, guessed: Mapping[int, float]) -> Array:
         graphs[3].replay(at_ends, balance.apply)
         balance.weight = 1.5
         graphs[2].replay(at_ends, balance.apply)
-        period = balance.unit[-1] * (0.0 if equations.discrete else np.log(scale))
+        period = _Size(0.0 if equations.discrete else np.log(scale), {})
         for state, rate in zip(sizes, rates, strict=False):
-            balance.alike(state.form - period, balance.size(rate), 0.5)
-        given = [(size.form, balance.size(value)) for size, value in zip(sizes, known, strict=True)]
+            balance.alike(state.plus(period, -1.0), _size(rate), 0.5)
     # A stock that starts at a rounding error says nothing about the flows that fill it.
-    negligible = known < 1e-5 * balance.fit(given, 0.1, without=_BOUND)
-    return balance.fit([pair for pair, skip in zip(given, negligible, strict=True) if not skip], 4.0)
+    negligible = known < 1e-5 * balance.fit(known, 0.1, without=_BOUND)
+    return balance.fit(np.where(negligible, np.nan, known), 4.0)

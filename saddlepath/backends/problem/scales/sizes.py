@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.envelope import NOISE, Paths, envelope
@@ -27,7 +27,7 @@ class Size(NamedTuple):
 
 def _spread(expressions: SX, symbols: SX, sizes: SX) -> SX:
     """How much each expression moves when each symbol moves by its size."""
-    return ca.densify(ca.mtimes(ca.fabs(ca.jacobian(expressions, symbols)), sizes))
+    return ca.densify(ca.mtimes(ca.fabs(jacobian_of(expressions, symbols)), sizes))
 
 
 def term_sizes(equations: Equations) -> Pointwise:
@@ -50,7 +50,7 @@ def _term_sizes(equations: Equations) -> Pointwise:
     nx, primal = equations.nx, column([equations.x, equations.u])
     sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
     gradient = ca.gradient(equations.running, primal)
-    terms = ca.fabs(gradient) + ca.mtimes(ca.fabs(ca.jacobian(equations.dynamics, primal)).T, prices)
+    terms = ca.fabs(gradient) + ca.mtimes(ca.fabs(jacobian_of(equations.dynamics, primal)).T, prices)
     # Terms may cancel inside one derivative, as a marginal product and a wage do. Their slopes do not.
     for slope in (gradient, ca.gradient(ca.dot(prices, equations.dynamics), primal)):
         terms += _spread(slope, primal, sizes)
@@ -58,9 +58,10 @@ def _term_sizes(equations: Equations) -> Pointwise:
     # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
     change, span = terms * sizes, ca.SX.sym("span")
     change[:nx, 0] += prices * sizes[:nx, 0] / span
-    balanced = equations.path_uses.copy()
-    balanced[~equations.pure_state, :nx] = False
-    multipliers = ca.mtimes(ca.sparsify(ca.DM(balanced.astype(float))), change) / slack if equations.ng else slack
+    uses = equations.path_pattern.tocoo()
+    kept = equations.pure_state[uses.row] | (uses.col >= nx)
+    balanced = ca.DM(ca.Sparsity.triplet(*uses.shape, uses.row[kept].tolist(), uses.col[kept].tolist()), 1.0)
+    multipliers = ca.mtimes(balanced, change) / slack if equations.ng else slack
     outputs = [column([slack, multipliers, terms[nx:, 0]]), _change(equations.running, primal, sizes)]
     outputs.append(span * _spread(equations.dynamics, primal, sizes))
     return Pointwise([equations.t, primal, equations.d, sizes, prices, span], outputs)
@@ -123,23 +124,23 @@ def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[
     equations, nx = problem.equations, problem.equations.nx
     ends = column([equations.x0, equations.x, equations.t])
 
-    def build() -> Pointwise:
-        cost = ca.gradient(equations.end_cost, ends)
-        return Pointwise(
-            [ends, equations.end_data], [equations.boundary, ca.jacobian(equations.boundary, ends), cost], [1]
-        )
+    def build() -> tuple[Array, Array, Pointwise]:
+        rows, columns, slopes = nonzeros(jacobian_of(equations.boundary, ends))
+        outputs = [equations.boundary, slopes, ca.gradient(equations.end_cost, ends)]
+        return rows, columns, Pointwise([ends, equations.end_data], outputs)
 
+    rows, columns, evaluate = equations.cached("end slopes", build)
     times = np.array([problem.start, solution.end - equations.discrete])
     states, size = solution(times)[:, :nx], sizes(times).z
     point = np.append(states, times[1])[None]
-    values, slopes, cost = (out[0] for out in equations.cached("end slopes", build)(point, problem.end_data(times[1])))
+    values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(times[1])))
     scale = np.append(size[:, :nx], sizes.span * problem.free)
     worth = size[:, :nx] * size[:, nx + equations.nu : 2 * nx + equations.nu]
     worth = np.append(worth, worth[1].max(initial=0)) + np.nan_to_num(abs(cost), posinf=0) * scale
     worth[nx:] *= max(problem.discount(times[1]), 1e-300)
-    slack = np.nan_to_num(abs(slopes), posinf=0) @ scale
+    slack = np.bincount(rows, np.nan_to_num(abs(slopes), posinf=0) * scale[columns], len(values))
     slack = np.where(slack > 0, slack, 1.0)
-    multipliers = equations.boundary_uses @ worth / slack
+    multipliers = equations.boundary_pattern @ worth / slack
     return values, slack, np.where(multipliers > 0, multipliers, 1.0)
 
 

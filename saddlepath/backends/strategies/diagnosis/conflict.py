@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.checks.sizes import reach
+from saddlepath.backends.checks.sizes import end_reach, path_reach
 from saddlepath.backends.numerics.nlp import NLP, Array, Pattern
 from saddlepath.backends.numerics.piecewise import radau
 from saddlepath.backends.numerics.scaling import Scaling
@@ -92,18 +92,12 @@ def _parts(problem: Problem, closest: Solution) -> list[str]:
     masses = abs(point.multiplier) * np.outer(np.diff(closest.paths.breaks), weights).reshape(-1, 1)
     for jump in closest.jumps:
         masses[abs(times - jump.time).argmin(), jump.row] += abs(jump.size)
-    masses *= reach(
-        lambda z: equations.at_points(times, z[:, :nx], z[:, nx:], data)[2],
-        np.hstack([point.x, point.u]),
-        natural_sizes(problem),
-    )
-    ends = np.r_[horizon, point.x[0], point.x[-1]][None]
+    masses *= path_reach(problem, times, data, np.hstack([point.x, point.u]), natural_sizes(problem))
+    ends = np.r_[horizon, point.x[0], point.x[-1]]
     end_sizes = np.r_[
         problem.free * (horizon - problem.start), natural_sizes(problem)[:nx], natural_sizes(problem)[:nx]
     ]
-    forces = abs(closest.boundary_multipliers) * reach(
-        lambda z: equations.at_ends(*np.hsplit(z, [1, 1 + nx]), problem.end_data(horizon))[1][0], ends, end_sizes
-    )
+    forces = abs(closest.boundary_multipliers) * end_reach(problem, ends, end_sizes)
     least = _INVOLVED * np.nanmax(np.r_[masses.sum(axis=0), forces, 0])
     # Where a root's slope is infinite, the edge of its domain holds the plan back without any multiplier.
     for k, row in enumerate(equations.path_rows):
