@@ -11,12 +11,15 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 
 
-def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = ()) -> Report:
+def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True) -> Report:
     """Tests the optimality conditions from the equations alone; `tol` is the relative error that each may show.
 
-    The `others` are checks that were made elsewhere, and count with these.
+    The `others` are checks that were made elsewhere, and count with these. Unless `thorough`, costly checks
+    that an optimum may fail are left out.
     """
     from saddlepath.backends.checks import continuous, discrete
 
     with np.errstate(all="ignore"):
-        return (discrete.verify if problem.equations.discrete else continuous.verify)(problem, solution, tol, others)
+        if problem.equations.discrete:
+            return discrete.verify(problem, solution, tol, others, thorough)
+        return continuous.verify(problem, solution, tol, others)

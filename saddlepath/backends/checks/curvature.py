@@ -12,17 +12,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import qdldl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import LONG_ROW
+from saddlepath.backends.numerics.definite import is_positive
 
 FLAT = 1e-6
 """Curvature below this cannot be told from zero."""
 
-_PENALTY = 1e8
 _FEASIBLE = 1e-7
 
 
@@ -32,31 +30,6 @@ class Search:
 
     direction: Array | None
     exhaustive: bool = True
-
-
-def is_positive(matrix: Any, rows: Any = None, weight: float = _PENALTY) -> bool:
-    """Whether matrix + weight · rowsᵀrows is positive definite.
-
-    A long row would fill the product. It borders the matrix instead, with −1/weight on the diagonal,
-    which adds one negative pivot and leaves the others as they are.
-    """
-    size, bordered = matrix.shape[0], matrix
-    if not np.isfinite(matrix.data).all():
-        return False
-    if (2 * matrix.diagonal() > np.ravel(abs(matrix).sum(axis=1))).all():  # Gershgorin
-        return True
-    if rows is not None:
-        rows = rows.tocsr()
-        long = np.diff(rows.indptr) > LONG_ROW
-        short, border = rows[~long], rows[long]
-        bordered = matrix + weight * (short.T @ short)
-        if long.any():
-            bordered = sparse.bmat([[bordered, border.T], [None, -sparse.identity(border.shape[0]) / weight]])
-    try:
-        pivots = qdldl.Solver(sparse.triu(bordered, format="csc"), upper=True).factors()[1]
-    except (RuntimeError, ValueError):  # a zero pivot
-        return False
-    return bool(np.count_nonzero(pivots > 0) == size)
 
 
 def _lowest_modes(form: Any, held: Any) -> Iterator[Array] | None:

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from saddlepath.backends.checks import infinity
 from saddlepath.backends.checks.conclusion import conclude
-from saddlepath.backends.checks.curvature import FLAT, curvature_below, is_positive
+from saddlepath.backends.checks.curvature import FLAT, curvature_below
+from saddlepath.backends.numerics.definite import is_positive
 from saddlepath.backends.checks.program import Program
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sizes import ratio
@@ -64,22 +65,34 @@ def _independence(program: Program, tol: float) -> Check:
     return Check("LICQ", 0.0 if holds else 1.0, tol, required=False)
 
 
-def _second_order(program: Program, tol: float, unique: bool) -> tuple[Check, bool]:
-    """The necessary condition on the critical cone, and whether the sufficient one holds too."""
+def _second_order(program: Program, tol: float, thorough: bool) -> tuple[Check, bool]:
+    """The necessary condition on the critical cone, and if `thorough`, whether the sufficient one holds too."""
     level, cone = max(tol, FLAT), program.cone()
     step = curvature_below(program.hessian, *cone, -level).direction
     if step is None:
-        search = curvature_below(program.hessian, *cone, level)
-        return Check("second order", 0.0, level), search.direction is None and search.exhaustive
+        search = curvature_below(program.hessian, *cone, level) if thorough else None
+        return Check("second order", 0.0, level), bool(search and search.direction is None and search.exhaustive)
     equations, moves = program.problem.equations, program.by_period(abs(step))
     names = [variable.name for variable in equations.decisions]
     errors = moves / moves.max() * -(step @ (program.hessian @ step))
     check = worst("second order", level, Errors(errors, names, None if equations.static else program.times))
     # With dependent nonlinear constraints, other multipliers may give positive curvature.
-    return replace(check, required=unique), False
+    return replace(check, required=has_linear_rows(equations) or _independence(program, tol).passed), False
 
 
-def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = ()) -> Report:
+def _is_convex(program: Program) -> bool:
+    """Whether the Lagrangian is convex, at least where linear equations within a period hold."""
+    equations, form = program.problem.equations, program.hessian + FLAT * sparse.identity(program.size)
+    within = program.path_rows[:-1, equations.path_equalities].ravel()
+    if equations.static:
+        within = program.boundary_rows[equations.boundary_equalities]
+    return is_positive(form, program.jacobian[within] if len(within) and has_linear_rows(equations) else None)
+
+
+def verify(
+    problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True
+) -> Report:
+    """Unless `thorough`, it leaves out what an optimum may fail: LICQ and the sufficient second-order condition."""
     equations, nx = problem.equations, problem.equations.nx
     extended = replace(solution, paths=infinity.with_tail(problem, solution))
     if not np.isfinite(extended.paths.coefficients).all():
@@ -106,16 +119,15 @@ def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Ch
             worst("stationarity", tol, Errors(residuals[:-1, nx:], controls, times[:-1])),
         ]
     forces = program.forces * inequalities
-    independence = _independence(program, tol)
-    second_order, strict = _second_order(program, tol, independence.passed or has_linear_rows(equations))
+    independence = [_independence(program, tol)] if thorough else []
+    second_order, strict = _second_order(program, tol, thorough)
     checks += [
         worst("multiplier signs", tol, *_by_row(program, forces * (program.multipliers < 0))),
         worst("complementarity", tol, *_by_row(program, np.minimum(forces, 1) * slacks.clip(0, 1))),
-        independence,
+        *independence,
         second_order,
     ]
     notes = infinity.notes(problem, solution, times[-1])
-    if not independence.passed:
+    if not all(check.passed for check in independence):
         notes.append("The active constraints are linearly dependent, so the multipliers need not be unique.")
-    convex = is_positive(program.hessian + FLAT * sparse.identity(program.size))
-    return conclude(problem, [*checks, *others], convex, notes, strict)
+    return conclude(problem, [*checks, *others], _is_convex(program), notes, strict)

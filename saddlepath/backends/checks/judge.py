@@ -34,10 +34,10 @@ class Judge:
     settings: Settings
     audit: Audit | None = None
 
-    def report(self, solution: Solution, tol: float | None = None) -> Report:
-        """What `verify()` returns."""
+    def report(self, solution: Solution, tol: float | None = None, thorough: bool = True) -> Report:
+        """What `verify()` returns. Unless `thorough`, without the checks that decide nothing."""
         tol = self.settings.check_tolerance if tol is None else tol
-        return verify(self.problem, solution, tol, [self.audit(solution, tol)] if self.audit else [])
+        return verify(self.problem, solution, tol, [self.audit(solution, tol)] if self.audit else [], thorough)
 
     def __call__(self, candidate: Answer) -> Answer:
         if not candidate.status.converged:
@@ -53,7 +53,7 @@ class Judge:
                 "jump, for instance with tanh, or solve each case on its own and compare."
             )
             return _rejected(candidate, Status.INACCURATE, message)
-        report = None if self._is_on_a_mesh(candidate) else self.report(candidate.solution)
+        report = None if self._is_on_a_mesh(candidate) else self.report(candidate.solution, thorough=False)
         failures = [] if report is None else self._binding(report.failures)
         if failures and all(check.name in _SECOND_ORDER for check in failures):
             return _rejected(candidate, Status.STATIONARY, _STATIONARY.format(", ".join(c.name for c in failures)))

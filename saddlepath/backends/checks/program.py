@@ -6,6 +6,7 @@ then b. Everything is in the current value of its own period, so late periods co
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +21,7 @@ from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes
-from saddlepath.backends.problem.solution import Solution, split
+from saddlepath.backends.problem.solution import Solution, by_period, split
 
 _LARGEST_EXPONENT = 700.0
 _ROUNDING = 1e-14
@@ -57,17 +58,21 @@ def _grown(values: Array, exponents: Array | float) -> Array:
 
 
 class Program:
-    """Values and derivatives at the solution. An infinite horizon is cut at its last computed state, which is held."""
+    """Values and derivatives at the solution. An infinite horizon is cut at its last computed state, which is held.
+
+    Integers are held too: no condition is asked of them, and no direction moves them.
+    """
 
     def __init__(self, problem: Problem, solution: Solution) -> None:
         equations = problem.equations
         nx, ng, width = equations.nx, equations.ng, equations.nx + equations.nu
-        self.problem, self.times = problem, solution.paths.breaks[:-1]
+        self.problem, self.solution, self.times = problem, solution, solution.paths.breaks[:-1]
         times, count = self.times, len(self.times) - 1
         self.point = point = split(equations, solution.paths(times))
         self.points = np.hstack([point.x, point.u])
         self.size = count * width + nx
         self.places = np.arange((count + 1) * width).reshape(count + 1, width)
+        self.integers = np.tile(equations.integers, count + 1)[: self.size]
         self.dynamics_rows = np.arange(count * nx).reshape(count, nx)
         self.path_rows = count * nx + np.arange((count + 1) * ng).reshape(count + 1, ng)
         self.boundary_rows = count * nx + (count + 1) * ng + np.arange(len(equations.boundary_rows))
@@ -162,15 +167,21 @@ class Program:
 
     @cached_property
     def stationarity(self) -> Array:
-        return ratio(self.residuals * self.sizes, self.worths)
+        return np.where(self.integers, 0.0, ratio(self.residuals * self.sizes, self.worths))
+
+    @cached_property
+    def _first_costate(self) -> Array:
+        """λ₀ = ∂H/∂x; it is the multiplier of no row."""
+        rows, columns, _ = self._jacobian
+        along = rows < self.dynamics_rows.size + self.path_rows.size
+        inner = np.bincount(columns, np.where(along, self._pulls, 0.0), self.size)
+        return np.asarray(self._first_slopes + inner[: len(self._first_slopes)])
 
     @cached_property
     def first_costate_errors(self) -> Array:
-        """The relative error in λ₀ = ∂H/∂x; the first costate is the multiplier of no row."""
-        nx, (rows, columns, _) = self.problem.equations.nx, self._jacobian
-        inner = np.bincount(columns, np.where(rows > self.path_rows.size + self.dynamics_rows.size - 1, 0.0, self._pulls), self.size)
-        gaps = self._first_slopes + inner[:nx] - self.point.costate[0]
-        return ratio(gaps * self.sizes[:nx], self.worths[:nx])
+        nx = self.problem.equations.nx
+        errors = ratio((self._first_costate - self.point.costate[0]) * self.sizes[:nx], self.worths[:nx])
+        return np.where(self.integers[:nx], 0.0, errors)
 
     @cached_property
     def slopes(self) -> Array:
@@ -220,15 +231,43 @@ class Program:
         return sparse.csr_matrix((entries, (left, right)), (self.size, self.size))
 
     @cached_property
-    def jacobian(self) -> Any:
-        """The constraints' Jacobian for the same steps, each row with a largest entry of one."""
+    def _scaled_rows(self) -> tuple[Any, Array]:
         rows, columns, slopes = self._jacobian
         kept = np.nan_to_num(slopes) != 0
         rows, columns, slopes = rows[kept], columns[kept], np.nan_to_num(slopes[kept])
         logs, largest = np.log(abs(slopes)) + self._unit_logs[columns], np.full(len(self.values), -np.inf)
         np.maximum.at(largest, rows, logs)
         entries = np.sign(slopes) * np.exp(logs - largest[rows])
-        return sparse.csr_matrix((entries, (rows, columns)), (len(self.values), self.size))
+        matrix = sparse.csr_matrix((entries, (rows, columns)), (len(self.values), self.size))
+        return matrix, np.where(np.isfinite(largest), largest, 0.0)
+
+    @property
+    def jacobian(self) -> Any:
+        """The constraints' Jacobian for the same steps, each row with a largest entry of one."""
+        return self._scaled_rows[0]
+
+    def scaled(self) -> tuple[Array, Array, Array]:
+        """The Lagrangian's gradient, the rows and their multipliers, in the units of `hessian` and `jacobian`."""
+        logs = self._scaled_rows[1]
+        gradient = _grown(self.residuals, self.logs + self._unit_logs)
+        return gradient, _grown(self.values, -logs), _grown(self.multipliers, self.row_logs + logs)
+
+    def moved(self, step: Array, multipliers: Array) -> Solution:
+        """The solution after a step and with new multipliers, both in those units."""
+        moves = self.by_period(_grown(step, self._unit_logs))
+        points = np.where(abs(self.points + moves) < _ROUNDING * abs(moves), 0.0, self.points + moves)
+        multipliers = _grown(multipliers, -self.row_logs - self._scaled_rows[1])
+        costates = np.vstack([self.point.costate[:1], multipliers[self.dynamics_rows]])
+        paths = by_period(self.problem.start, np.hstack([points, costates, multipliers[self.path_rows]]))
+        ends = _grown(multipliers[self.boundary_rows], self.row_logs[self.boundary_rows])
+        return replace(self.solution, paths=paths, boundary_multipliers=ends)
+
+    def completed(self) -> Solution:
+        """The solution with the objective and the first costate that the rest of it implies."""
+        values = np.hstack(self.point)
+        split(self.problem.equations, values).costate[0, : len(self._first_costate)] = self._first_costate
+        objective = float(np.concatenate(self.costs).sum())
+        return replace(self.solution, paths=by_period(self.problem.start, values), objective=objective)
 
     def cone(self, near: float = 1e-4) -> tuple[Any, Any]:
         """The critical cone {d : A d = 0, B d ≤ 0}, as A and B."""
@@ -237,6 +276,8 @@ class Program:
         if self.problem.infinite:
             nx = self.problem.equations.nx
             held = sparse.vstack([held, sparse.eye(nx, self.size, self.size - nx)], "csr")
+        if self.integers.any():
+            held = sparse.vstack([held, sparse.identity(self.size, format="csr")[self.integers]], "csr")
         return held, self.jacobian[weak]
 
     def direction(self, step: Array) -> Array:

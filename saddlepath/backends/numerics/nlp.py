@@ -58,7 +58,8 @@ class NLP:
     The functions return new arrays, with NaN outside their domain. `values(z)` gives f and c;
     `derivatives(z)` gives ∇f and the nonzeros of c's Jacobian; `hessian(z, σ, y)` gives the nonzeros
     of the upper triangle of σ∇²f + Σ yᵢ∇²cᵢ. A variable with equal bounds is fixed.
-    `magnitude` is each variable's typical size, from which the program is scaled.
+    `magnitude` is each variable's typical size, from which the program is scaled. `is_quadratic()` says whether
+    c is known to be linear and f at most quadratic.
     """
 
     start: Array
@@ -73,6 +74,7 @@ class NLP:
     hessian_pattern: Pattern
     magnitude: Array | None = None
     stages: Stages | None = None
+    is_quadratic: Callable[[], bool] = bool
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import SX, column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import in_current_value, transversality
-from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.unknowns import System
 from saddlepath.backends.problem.equations import Equations
@@ -103,8 +102,15 @@ def period_arcs(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Arc
     if not len(times):
         return ()
     path = canonical(problem.equations).residuals(times, solution.paths(times), problem.data(times))[2]
-    binds = path > -1e-7 * sizes(times).slack
+    return arcs_of(problem.equations, times, path > -1e-7 * sizes(times).slack)
+
+
+def arcs_of(equations: Equations, times: Array, binds: Array) -> tuple[Arc, ...]:
+    """The same from `binds[period, row]`."""
+    if not len(times):
+        return ()
+    binds = binds & ~equations.path_equalities
     firsts = np.flatnonzero(np.append(True, (binds[1:] != binds[:-1]).any(axis=1)))
     edges = [*times[firsts].tolist(), float(times[-1] + 1)]
-    arcs = [Arc(edges[k], edges[k + 1], tuple(np.flatnonzero(binds[first]).tolist())) for k, first in enumerate(firsts)]
-    return merged_arcs(problem.equations, arcs)
+    active = (tuple(np.flatnonzero(binds[first]).tolist()) for first in firsts)
+    return tuple(Arc(edges[k], edges[k + 1], rows) for k, rows in enumerate(active))

@@ -23,6 +23,8 @@ SOLVERS = {
     "casadi-ipopt": Entry("casadi_ipopt"),
     "ip": Entry("ip"),
     "sqp": Entry("sqp"),
+    "highs": Entry("programs.highs"),
+    "piqp": Entry("programs.piqp"),
     "penalty": Entry("classical.penalty", textbook=True),
     "augmented-lagrangian": Entry("classical.augmented_lagrangian", textbook=True),
     "barrier": Entry("classical.barrier", textbook=True),

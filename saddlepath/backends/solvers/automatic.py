@@ -1,4 +1,7 @@
-"""What `solver="auto"` runs: the built-in interior-point method, and IPOPT where that finds no optimum."""
+"""What `solver="auto"` runs: the built-in interior-point method, and IPOPT where that finds no optimum.
+
+A large linear or convex quadratic program goes to PIQP first, and a linear one then to HiGHS.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,29 @@ _PATIENCE = 200
 _ALWAYS_REACHABLE = 1e-9
 """A tighter tolerance is tried, but not insisted on: rounding may stand in its way."""
 
+_LARGE = 1000
+"""From this many variables on PIQP is clearly the faster. Below, `ip` is as quick, and logs its iterations."""
+
 _MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "failed")
+
+
+def solve_convex(nlp: NLP, request: Request) -> tuple[Outcome, str] | None:
+    """None unless the program is large, linear or convex quadratic, and solved as such."""
+    if len(nlp.start) < _LARGE or request.options or request.max_iterations is not None or not nlp.is_quadratic():
+        return None
+    from saddlepath.backends.solvers.programs import piqp
+    from saddlepath.backends.solvers.programs.matrices import Matrices, run_driver
+
+    matrices = Matrices.of(nlp)
+    if not (matrices.is_finite and matrices.is_convex):
+        return None
+    request = replace(request, tolerance=max(request.tolerance, _ALWAYS_REACHABLE))
+    outcome = run_driver(nlp, matrices, request, piqp.drive)
+    if outcome.status == "optimal" or request.out_of_time():
+        return outcome, "piqp"
+    if matrices.is_linear and (outcome := solver_named("highs")(nlp, request)).status in ("optimal", "infeasible"):
+        return outcome, "highs"
+    return None
 
 
 def solve_automatically(nlp: NLP, request: Request) -> tuple[Outcome, str]:

@@ -9,7 +9,8 @@ import casadi
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Pattern, Request
-from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, rejected_option, run_ipopt
+from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, run_ipopt
+from saddlepath.backends.solvers.options import rejected_option
 
 
 class _Callback(casadi.Callback):  # type: ignore[misc]
@@ -63,7 +64,7 @@ def _check_options(request: Request) -> None:
             try:
                 casadi.nlpsol("trial", "ipopt", {"x": x, "f": x}, {"ipopt": {name: value}})
             except (RuntimeError, NotImplementedError):
-                raise rejected_option(name, request.options[name]) from None
+                raise rejected_option("IPOPT", name, request.options[name]) from None
 
 
 def _drive(session: Session) -> Outcome:

@@ -8,7 +8,8 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import NLP, Array, Iteration, Outcome, Request
-from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, rejected_option, run_ipopt
+from saddlepath.backends.solvers.ipopt_session import Session, ending, ipopt_options, run_ipopt
+from saddlepath.backends.solvers.options import rejected_option
 
 
 class _Callbacks:
@@ -49,7 +50,7 @@ def _set_option(program: Any, name: str, value: Any) -> None:
         program.add_option(name, value)
     except TypeError:
         if not isinstance(value, int):
-            raise rejected_option(name, value) from None
+            raise rejected_option("IPOPT", name, value) from None
         _set_option(program, name, float(value))
 
 

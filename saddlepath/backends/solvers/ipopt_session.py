@@ -41,10 +41,6 @@ def ending(code: int | str) -> tuple[StopReason, str]:
     return "failed", f"IPOPT stopped with the code {code}."
 
 
-def rejected_option(name: str, value: object) -> ModelError:
-    return ModelError(f"IPOPT has no option {name!r} that takes the value {value!r}. See its list of options.")
-
-
 def ipopt_options(request: Request) -> dict[str, Any]:
     options: dict[str, Any] = {
         "print_level": 5 if request.verbose else 0,

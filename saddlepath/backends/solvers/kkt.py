@@ -13,9 +13,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
+from saddlepath.backends.numerics.definite import factorized, patiently
 from saddlepath.backends.numerics.nlp import Array, Pattern
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.run import Stalled
@@ -45,7 +45,7 @@ class KKT:
         self._lower = self._upper.T
         self._upper.data[:] = 0
         self._upper.data[self._diagonal_at] = 1
-        self._factors = qdldl.Solver(self._upper, upper=True)
+        self._factors = factorized(self._upper)
         self._diagonal, self._guard, self._surplus = np.zeros(total), np.zeros(total), np.zeros(total)
         self._unit: Array = np.ones(self.size)
         self._row_squares: Array = np.ones(self.rows)
@@ -75,7 +75,7 @@ class KKT:
         diagonal[self.size :] -= dual
         self._upper.data[self._diagonal_at] = diagonal
         self._surplus, self._lu = diagonal + self._guard, None
-        self._factors.update(self._upper, upper=True)
+        patiently(self._upper, lambda: self._factors.update(self._upper, upper=True))
         pivots = self._factors.factors()[1]
         return bool(np.count_nonzero(pivots > 0) == self.size and np.count_nonzero(pivots < 0) == self.rows)
 
@@ -161,7 +161,7 @@ def _pivoted(matrix: Any) -> Callable[[Array], Array] | None:
     scale = np.where(counts > 10 * counts.mean(), 1e-12, 1.0)
     matrix.data *= scale[matrix.indices]
     try:
-        factors = splu(matrix, relax=1, panel_size=1)
+        factors = patiently(matrix, lambda: splu(matrix, relax=1, panel_size=1))
     except RuntimeError:
         return None
     return lambda vector: factors.solve(scale * vector)

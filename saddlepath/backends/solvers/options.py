@@ -52,6 +52,15 @@ def _option(default: Any, wanted: str, fits: Any) -> Any:
     return field(default=default, metadata={"wanted": wanted, "fits": fits})
 
 
+def plain(value: Any) -> Any:
+    """A NumPy number or truth value as Python's own, which is all that other projects' solvers take."""
+    return value.item() if isinstance(value, np.generic | np.ndarray) and value.ndim == 0 else value
+
+
+def rejected_option(solver: str, name: str, value: object) -> ModelError:
+    return ModelError(f"{solver} has no option {name!r} that takes the value {value!r}. See its list of options.")
+
+
 def read_options(kind: type[T], given: Mapping[str, Any], solver: str) -> T:
     known: dict[str, Field[Any]] = {option.name: option for option in fields(kind)}  # type: ignore[arg-type]
     for name, value in given.items():

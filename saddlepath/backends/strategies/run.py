@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from saddlepath.backends.numerics.stopping import report
 from saddlepath.backends.problem.guess import Guess, Hints
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
@@ -38,6 +39,7 @@ class Run:
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
         began = time.perf_counter()
+        report(stage)
         try:
             yield
         finally:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import NLP, Outcome
 from saddlepath.backends.numerics.pointwise import SX
+from saddlepath.backends.problem.form import is_quadratic_program
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import Mesh
 from saddlepath.backends.problem.problem import Problem
@@ -79,7 +80,11 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     """Transcribes a problem with a finite horizon."""
     module = load(settings.backend, settings.method, problem.equations.discrete)
     transcription: Transcription = module.transcribe(problem, mesh, guess, settings)
-    return transcription
+
+    def is_quadratic() -> bool:
+        return not problem.free and settings.relax is None and is_quadratic_program(problem.equations)
+
+    return replace(transcription, nlp=replace(transcription.nlp, is_quadratic=is_quadratic))
 
 
 def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wanted: Export) -> Any:

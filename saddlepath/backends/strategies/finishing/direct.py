@@ -16,7 +16,8 @@ from saddlepath.backends.problem.settings import MAX_VARIABLES, Settings
 from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook, solver_named
-from saddlepath.backends.solvers.automatic import solve_automatically
+from saddlepath.backends.solvers.automatic import solve_automatically, solve_convex
+from saddlepath.backends.solvers.options import plain
 from saddlepath.backends.strategies.run import Run
 from saddlepath.backends.transcriptions import transcribe
 
@@ -32,16 +33,23 @@ def _is_scaled(problem: Problem, settings: Settings) -> bool:
     return not (problem.equations.static and is_textbook(settings.solver))
 
 
-def run_solvers(nlp: NLP, settings: Settings, near: bool = False) -> tuple[Outcome, str]:
-    """The named solver's outcome, or that of the first automatic one that succeeds."""
+def request_of(settings: Settings, near: bool = False) -> Request:
+    limits = settings.solver_tolerance, settings.max_iterations, settings.deadline
+    return Request(*limits, settings.verbose, {name: plain(value) for name, value in settings.options.items()}, near=near)
+
+
+def run_solvers(nlp: NLP, settings: Settings, near: bool = False, final: bool = False) -> tuple[Outcome, str]:
+    """The named solver's outcome, or that of the first automatic one that succeeds.
+
+    A `final` program is the model itself, and not its image on a mesh, from which arcs are yet to be read.
+    """
     if (nlp.lower > nlp.upper).any():
         empty = np.zeros(len(nlp.constraint_lower)), np.zeros(len(nlp.start))
         return Outcome("infeasible", "Bounds on one variable cross.", nlp.start, np.nan, *empty), settings.solver
-    limits = settings.solver_tolerance, settings.max_iterations, settings.deadline
-    request = Request(*limits, settings.verbose, settings.options, near=near)
+    request = request_of(settings, near)
     with np.errstate(all="ignore"):
         if settings.solver == "auto":
-            return solve_automatically(nlp, request)
+            return (final and solve_convex(nlp, request)) or solve_automatically(nlp, request)
         return solver_named(settings.solver)(nlp, request), settings.solver
 
 
@@ -54,14 +62,15 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answe
         with run.timed("transcribe"):
             if restart is None:
                 transcription = transcribe(problem, mesh, guess, settings)
-            nlp = restart(guess) if restart else transcription.nlp
+            nlp = replace(restart(guess), is_quadratic=transcription.nlp.is_quadratic) if restart else transcription.nlp
             restart = None if problem.free else transcription.restart
             scaling: Scaling | None = Scaling.of(nlp)
             # A tiny objective, left as it is, would look stationary everywhere.
             if scaling and not scaled and (settings.scale is False or scaling.objective > 1 / _MISJUDGED):
                 scaling = None
         with run.timed("solver"):
-            outcome, solver = run_solvers(scaling.apply(nlp) if scaling else nlp, settings, guess.informed)
+            given = scaling.apply(nlp) if scaling else nlp
+            outcome, solver = run_solvers(given, settings, guess.informed, problem.equations.discrete)
         outcome = scaling.invert(outcome) if scaling else outcome
         solution = transcription.read(outcome)
         iterations = (earlier.iterations if earlier else ()) + outcome.iterations

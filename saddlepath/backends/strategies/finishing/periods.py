@@ -11,15 +11,28 @@ from saddlepath.backends.problem.scales.sizes import Sizes, is_no_worse
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.solvers import is_textbook
+from saddlepath.backends.strategies.finishing.active_set import by_active_set
 from saddlepath.backends.strategies.run import Run
 
-_MOST_SHARPENED = 300_000
-"""Beyond this many numbers, Newton's method would cost more than the solver has."""
+_WIDE, _LONG = 24, 300_000
+"""Beyond so many variables a period, or numbers in all, only a symmetric system is cheaper than the solver was."""
 _MARGIN = 1e-5
 """A solver's objective can be lower than the true one by this share, since it meets the constraints only roughly."""
 
 
+def _is_large(problem: Problem, solution: Solution, settings: Settings) -> bool:
+    large = len(problem.equations.decisions) > _WIDE or solution.paths.coefficients.size > _LONG
+    return large and not settings.shooter
+
+
+def _sharp_if_large(problem: Problem, rough: Solution, settings: Settings) -> tuple[Solution, Sharp | None]:
+    rough, solution, error = by_active_set(problem, rough, settings)
+    return rough, Sharp(solution, max(error, 1e-15)) if error <= max(settings.tol, 1e-7) else None
+
+
 def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Sharp | None:
+    if _is_large(problem, rough, settings):
+        return _sharp_if_large(problem, rough, settings)[1]
     solution, error = sharpen_periods(problem, rough, sizes, settings)
     if not error <= max(settings.tol, 1e-7):
         return None
@@ -29,10 +42,14 @@ def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Set
 
 def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
     settings, rough = run.settings, answer.solution
+    as_in_the_book = is_textbook(settings.solver) and problem.equations.static
+    if _is_large(problem, rough, settings) and not as_in_the_book:
+        with run.timed("maximum principle"):
+            rough, sharp = _sharp_if_large(problem, rough, settings)
+        return sharp.answering(replace(answer, direct=rough), settings.tol) if sharp else replace(answer, solution=rough)
     sizes = Sizes.of(problem, rough)
     rough = replace(rough, arcs=period_arcs(problem, rough, sizes))
-    as_in_the_book = is_textbook(settings.solver)
-    if rough.paths.coefficients.size < _MOST_SHARPENED and not (as_in_the_book and problem.equations.static):
+    if not as_in_the_book:
         with run.timed("maximum principle"):
             sharp = sharp_periods(problem, rough, sizes, settings)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, _MARGIN):
