@@ -11,7 +11,9 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 
 
-def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True) -> Report:
+def verify(
+    problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True
+) -> Report:
     """Tests the optimality conditions from the equations alone; `tol` is the relative error that each may show.
 
     The `others` are checks that were made elsewhere, and count with these. Unless `thorough`, costly checks

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.definite import is_positive
+from saddlepath.backends.numerics.nlp import Array
 
 FLAT = 1e-6
 """Curvature below this cannot be told from zero."""

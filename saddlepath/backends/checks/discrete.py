@@ -11,10 +11,10 @@ from scipy import sparse
 from saddlepath.backends.checks import infinity
 from saddlepath.backends.checks.conclusion import conclude
 from saddlepath.backends.checks.curvature import FLAT, curvature_below
-from saddlepath.backends.numerics.definite import is_positive
 from saddlepath.backends.checks.program import Program
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sizes import ratio
+from saddlepath.backends.numerics.definite import is_positive
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.form import has_linear_rows, is_smooth

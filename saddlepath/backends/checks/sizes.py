@@ -39,7 +39,9 @@ class Reach:
         from scipy import sparse
 
         places, self._columns, slopes = nonzeros(jacobian_of(rows, variables))
-        self._sums = sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), (rows.numel(), len(places)))
+        self._sums = sparse.csr_array(
+            (np.ones(len(places)), (places, np.arange(len(places)))), (rows.numel(), len(places))
+        )
         self._slopes = Pointwise([variables, *others], [slopes])
 
     def __call__(self, points: Array, sizes: Array, *others: Array) -> Array:

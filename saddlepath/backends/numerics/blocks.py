@@ -6,16 +6,22 @@ its derivatives are evaluated at all points in one call and scattered into the s
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Pattern, Stages
 from saddlepath.backends.numerics.pointwise import SX, Pointwise, jacobian_of, nonzeros
+from saddlepath.backends.numerics.stopping import in_thread
+
+Built = TypeVar("Built")
+
+_SLOW = 50
+"""A kernel in more variables may take CasADi long to differentiate, and must be open to interruption."""
 
 
 class Kernel:
@@ -25,19 +31,28 @@ class Kernel:
         self.variables, self.data, self.rows = variables, data, rows
         self.cost = type(variables)(0) if cost is None else cost
 
+    def _built(self, build: Callable[[], Built]) -> Built:
+        return in_thread(build) if self.variables.numel() > _SLOW else build()
+
     @cached_property
     def values(self) -> Pointwise:
-        return Pointwise([self.variables, self.data], [self.cost, self.rows])
+        return self._built(lambda: Pointwise([self.variables, self.data], [self.cost, self.rows]))
 
     @cached_property
     def jacobian(self) -> tuple[Array, Array, Pointwise]:
         """The rows and columns of the Jacobian's nonzeros, and a function for the cost's gradient and those."""
+        return self._built(self._jacobian)
+
+    @cached_property
+    def hessian(self) -> tuple[Array, Array, Pointwise]:
+        return self._built(self._hessian)
+
+    def _jacobian(self) -> tuple[Array, Array, Pointwise]:
         rows, columns, entries = nonzeros(jacobian_of(self.rows, self.variables))
         gradient = ca.densify(ca.gradient(self.cost, self.variables))
         return rows, columns, Pointwise([self.variables, self.data], [gradient, entries])
 
-    @cached_property
-    def hessian(self) -> tuple[Array, Array, Pointwise]:
+    def _hessian(self) -> tuple[Array, Array, Pointwise]:
         symbol = type(self.variables).sym
         weight, multipliers = symbol("weight"), symbol("multipliers", self.rows.numel())
         lagrangian = weight * self.cost + ca.dot(multipliers, self.rows)

@@ -54,7 +54,7 @@ def rows_with(pattern: Any, columns: Any) -> Array:
 
 def jacobian_of(expressions: SX, symbols: SX) -> SX:
     """The Jacobian. Long rows are differentiated apart, or beside a long column they would cost a sweep an entry."""
-    if min(expressions.numel(), symbols.numel()) > 4 * LONG_ROW:
+    if isinstance(symbols, ca.SX) and min(expressions.numel(), symbols.numel()) > 4 * LONG_ROW:
         long = np.diff(pattern_of(expressions, symbols).indptr) > LONG_ROW
         if long.any() and not long.all():
             groups = np.flatnonzero(long), np.flatnonzero(~long)

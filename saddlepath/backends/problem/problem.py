@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,12 +58,23 @@ class Problem:
         data[:, RATE], data[:, START], data[:, ANCHOR] = self.rate, self.start, anchors
         place = FIRST_PARAMETER + len(self.parameters)
         data[:, FIRST_PARAMETER:place] = self.parameters
-        for series in self.series:
-            piece = np.clip(np.searchsorted(series.x, anchors, "right") - 1, 0, len(series.x) - 2)
-            data[:, place] = series.x[piece]
-            data[:, place + 1 : place + 1 + len(series.c)] = series.c[:, piece].T
-            place += 1 + len(series.c)
+        for knots, table, columns in self._tables:
+            piece = np.clip(np.searchsorted(knots, anchors, "right") - 1, 0, len(knots) - 2)
+            data[:, columns] = table[piece]
         return data
+
+    @cached_property
+    def _tables(self) -> list[tuple[Array, Array, Array]]:
+        """For the series that share their knots: those, their entries of d piece by piece, and the places in d."""
+        groups: dict[bytes, tuple[Array, list[Array], list[int]]] = {}
+        place = FIRST_PARAMETER + len(self.parameters)
+        for series in self.series:
+            knots, coefficients = series.x, series.c
+            _, rows, columns = groups.setdefault(knots.tobytes(), (knots, [], []))
+            rows += [knots[:-1], *coefficients]
+            columns += range(place, place + 1 + len(coefficients))
+            place += 1 + len(coefficients)
+        return [(knots, np.array(rows).T, np.array(columns)) for knots, rows, columns in groups.values()]
 
     def end_data(self, horizon: float) -> Array:
         """The data of the boundary functions, as one row."""

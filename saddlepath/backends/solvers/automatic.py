@@ -17,7 +17,7 @@ _PATIENCE = 200
 _ALWAYS_REACHABLE = 1e-9
 """A tighter tolerance is tried, but not insisted on: rounding may stand in its way."""
 
-_LARGE = 1000
+LARGE = 1000
 """From this many variables on PIQP is clearly the faster. Below, `ip` is as quick, and logs its iterations."""
 
 _MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "failed")
@@ -25,7 +25,7 @@ _MOST_TELLING = ("optimal", "inaccurate", "unbounded", "infeasible", "limit", "f
 
 def solve_convex(nlp: NLP, request: Request) -> tuple[Outcome, str] | None:
     """None unless the program is large, linear or convex quadratic, and solved as such."""
-    if len(nlp.start) < _LARGE or request.options or request.max_iterations is not None or not nlp.is_quadratic():
+    if len(nlp.start) < LARGE or request.options or request.max_iterations is not None or not nlp.is_quadratic():
         return None
     from saddlepath.backends.solvers.programs import piqp
     from saddlepath.backends.solvers.programs.matrices import Matrices, run_driver

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.numerics.stopping import report
 from saddlepath.backends.problem.guess import Guess, Hints
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
-from saddlepath.backends.problem.solution import Answer, Attempt
+from saddlepath.backends.problem.solution import Answer, Attempt, Solution
 from saddlepath.backends.problem.status import Status
 
 
@@ -73,6 +77,28 @@ class Task:
     @property
     def is_solved(self) -> bool:
         return self.best is not None and self.best.status.converged
+
+
+def without_plan(problem: Problem, status: Status, message: str, solver: str) -> Answer:
+    """An answer with no paths to show: they are NaN, over the horizon or else over one unit of time."""
+    equations, end = problem.equations, problem.start + 1 if problem.infinite else problem.horizon
+    breaks = np.arange(problem.start, end + 1.5) if equations.discrete else np.array([problem.start, end])
+    paths = Piecewise(breaks, np.broadcast_to(math.nan, (len(breaks) - 1, 1, equations.layout.width)))
+    return Answer(
+        Solution(paths, np.full(len(equations.boundary_rows), math.nan), math.nan, end), status, message, solver
+    )
+
+
+def cut_short(problem: Problem, best: Answer | None, settings: Settings) -> Answer:
+    """What is left when the time limit interrupts the loop."""
+    if best is not None and best.status.has_plan:
+        return best
+    message = "The time limit was reached."
+    return (
+        replace(best, status=Status.LIMIT, message=message)
+        if best
+        else without_plan(problem, Status.LIMIT, message, settings.solver)
+    )
 
 
 @dataclass(frozen=True)

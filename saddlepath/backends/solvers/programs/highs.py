@@ -42,7 +42,12 @@ def _model(matrices: Matrices, integers: Array | None) -> Any:
         lp.integrality_ = [kinds[whole] for whole in integers.tolist()]
     if not matrices.is_linear:
         lower, hessian = matrices.hessian.T.tocsc(), model.hessian_
-        hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = lp.num_col_, lower.indptr, lower.indices, lower.data
+        hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = (
+            lp.num_col_,
+            lower.indptr,
+            lower.indices,
+            lower.data,
+        )
     return model
 
 

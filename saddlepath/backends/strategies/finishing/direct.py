@@ -35,7 +35,9 @@ def _is_scaled(problem: Problem, settings: Settings) -> bool:
 
 def request_of(settings: Settings, near: bool = False) -> Request:
     limits = settings.solver_tolerance, settings.max_iterations, settings.deadline
-    return Request(*limits, settings.verbose, {name: plain(value) for name, value in settings.options.items()}, near=near)
+    return Request(
+        *limits, settings.verbose, {name: plain(value) for name, value in settings.options.items()}, near=near
+    )
 
 
 def run_solvers(nlp: NLP, settings: Settings, near: bool = False, final: bool = False) -> tuple[Outcome, str]:

@@ -46,7 +46,9 @@ def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
     if _is_large(problem, rough, settings) and not as_in_the_book:
         with run.timed("maximum principle"):
             rough, sharp = _sharp_if_large(problem, rough, settings)
-        return sharp.answering(replace(answer, direct=rough), settings.tol) if sharp else replace(answer, solution=rough)
+        return (
+            sharp.answering(replace(answer, direct=rough), settings.tol) if sharp else replace(answer, solution=rough)
+        )
     sizes = Sizes.of(problem, rough)
     rough = replace(rough, arcs=period_arcs(problem, rough, sizes))
     if not as_in_the_book:

@@ -1,7 +1,8 @@
 """The problem's functions as Pyomo expressions.
 
 The program leaves Pyomo as an .nl file, whose reader knows no conditional. A condition on decisions
-is therefore a factor of 0 or 1, made with `ceil`, and a maximum is written with `abs`.
+is therefore a factor of 0 or 1, made with `ceil`, and so is the choice in a maximum: written with `abs`, it would
+lose its digits against a distant cap.
 """
 
 from __future__ import annotations
@@ -21,9 +22,12 @@ from saddlepath.backends.numerics.pointwise import SX, column
 Share = Callable[[Any], Any]
 """Names an expression, so that it is written once however often it is used."""
 
-_SAFE_ARGUMENTS = dict.fromkeys(("log", "log1p", "sqrt", "pow", "constpow", "inv", "asin", "acos", "atanh"), (0, 0.5))
+_SAFE_ARGUMENTS = dict.fromkeys(("log", "log1p", "sqrt", "inv", "asin", "acos", "atanh"), (0, 0.5))
+_SAFE_ARGUMENTS |= dict.fromkeys(("exp", "expm1", "sinh", "cosh", "pow", "constpow"), (0, 1.0))
 _SAFE_ARGUMENTS |= {"div": (1, 1.0), "acosh": (0, 2.0)}
-_REPEATING = {"fmax", "fmin", "lt", "le", "eq", "ne", "sign", "atan2"}
+"""An operand, and a value of it at which the operation is defined and cannot overflow."""
+_COPIES = dict.fromkeys(("lt", "le", "eq", "ne", "sign", "atan2"), 2) | {"fmax": 5, "fmin": 5}
+"""How often an operation's formula repeats its operands."""
 
 
 def positive_part(value: Any) -> Any:
@@ -45,6 +49,11 @@ def _where(condition: Any, value: Any) -> Any:
     return _true(condition) * value
 
 
+def _either(difference: Any, if_positive: Any, otherwise: Any) -> Any:
+    chosen = _positive(difference)
+    return chosen * if_positive + (1 - chosen) * otherwise
+
+
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv, "neg": operator.neg,
     "sq": lambda a: a**2, "twice": lambda a: 2 * a, "inv": lambda a: 1 / a, "fabs": abs, "if_else_zero": _where,
@@ -64,8 +73,8 @@ _SYMBOLS: dict[str, Callable[..., Any]] = {
     "acosh": lambda a: pyo.log(a + pyo.sqrt(a**2 - 1)),
     "atanh": lambda a: pyo.log((1 + a) / (1 - a)) / 2,
     "atan2": lambda y, x: 2 * pyo.atan(y / (pyo.sqrt(x**2 + y**2) + x)),
-    "fmax": lambda a, b: (a + b + abs(a - b)) / 2,
-    "fmin": lambda a, b: (a + b - abs(a - b)) / 2,
+    "fmax": lambda a, b: _either(a - b, a, b),
+    "fmin": lambda a, b: _either(b - a, a, b),
     "sign": lambda a: _positive(a) - _positive(-a),
     "lt": lambda a, b: _positive(b - a),
     "le": lambda a, b: 1 - _positive(a - b),
@@ -109,8 +118,8 @@ def _guarded(inputs: Sequence[SX], outputs: Sequence[SX]) -> list[SX]:
 
         def in_branch(name: str, *operands: Any) -> SX:
             safe = list(operands)
-            if name in _SAFE_ARGUMENTS:
-                place, value = _SAFE_ARGUMENTS[name]
+            place, value = _SAFE_ARGUMENTS.get(name, (None, None))
+            if place is not None:
                 safe[place] = ca.if_else(condition, safe[place], value)
             return _in_casadi(name, *safe)
 
@@ -128,7 +137,7 @@ class Formulas:
 
         def leaves(name: str, *operands: Any) -> int:
             names.append(name)
-            return sum(size if type(size) is int else 1 for size in operands) * (2 if name in _REPEATING else 1)
+            return sum(size if type(size) is int else 1 for size in operands) * _COPIES.get(name, 1)
 
         sizes = self._graph.replay([[1] * symbol.numel() for symbol in inputs], leaves)
         # Pyomo writes expressions out as trees, and reuse can make a tree exponentially larger than its graph.

@@ -1,6 +1,7 @@
 """Rewrites that bring a model into the forms that linear, quadratic and integer solvers take."""
 
+from saddlepath.frontend.solving.rewrites.programs.sums import with_named_sums
 from saddlepath.frontend.solving.rewrites.step import Rewrite
 
 BEFORE_KINKS: tuple[Rewrite, ...] = ()
-AFTER_KINKS: tuple[Rewrite, ...] = ()
+AFTER_KINKS: tuple[Rewrite, ...] = (with_named_sums,)
