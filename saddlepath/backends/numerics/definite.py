@@ -43,7 +43,7 @@ def is_positive(matrix: Any, rows: Any = None, weight: float = _PENALTY) -> bool
     A long row would fill the product. It borders the matrix instead, with −1/weight on the diagonal,
     which adds one negative pivot and leaves the others as they are.
     """
-    size = matrix.shape[0]
+    size = int(matrix.shape[0])
     if (2 * matrix.diagonal() > np.ravel(abs(matrix).sum(axis=1))).all():  # Gershgorin
         return True
     if rows is None:

@@ -156,10 +156,11 @@ def in_thread(call: Callable[[], Value], cancel: Callable[[], object] | None = N
 
 def _as_child(call: Callable[[], Any], pipe: int, output: int | None) -> None:
     try:
-        for stream in (1, 2) if output is not None else ():
-            os.dup2(output or 0, stream)
         if output is not None:
+            os.dup2(output, 1)
+            os.dup2(output, 2)
             sys.stdout = sys.stderr = os.fdopen(1, "w", closefd=False)
+        reply: tuple[Any, Exception | None]
         try:
             reply = call(), None
         except Exception as error:

@@ -54,7 +54,7 @@ def has_linear_rows(equations: Equations) -> bool:
         rows = column([equations.dynamics, equations.path, equations.boundary])
         return not any(ca.which_depends(rows, _decisions(equations), 2, True))
 
-    return equations.cached("linear rows", build)
+    return equations.cached("all rows linear", build)
 
 
 def is_quadratic(equations: Equations) -> bool:

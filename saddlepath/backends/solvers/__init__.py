@@ -23,8 +23,6 @@ SOLVERS = {
     "casadi-ipopt": Entry("casadi_ipopt"),
     "ip": Entry("ip"),
     "sqp": Entry("sqp"),
-    "highs": Entry("programs.highs"),
-    "piqp": Entry("programs.piqp"),
     "penalty": Entry("classical.penalty", textbook=True),
     "augmented-lagrangian": Entry("classical.augmented_lagrangian", textbook=True),
     "barrier": Entry("classical.barrier", textbook=True),
@@ -38,14 +36,18 @@ SOLVERS = {
     "subgradient": Entry("classical.subgradient"),
 }
 
+PROGRAM_SOLVERS = {"highs": Entry("programs.highs"), "piqp": Entry("programs.piqp")}
+"""Those that take only programs of a certain form."""
+
 
 def is_textbook(name: str) -> bool:
     return name in SOLVERS and SOLVERS[name].textbook
 
 
 def solver_named(name: str) -> Solver:
-    if name not in SOLVERS:
-        raise unknown_name("solver", name, ["auto", *SOLVERS])
-    entry = SOLVERS[name]
+    known = SOLVERS | PROGRAM_SOLVERS
+    if name not in known:
+        raise unknown_name("solver", name, ["auto", *known])
+    entry = known[name]
     solve: Solver = getattr(importlib.import_module(f"{__name__}.{entry.module}"), entry.function)
     return solve
