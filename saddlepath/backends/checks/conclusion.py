@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from saddlepath.backends.checks.concavity import is_global
 from saddlepath.backends.checks.report import Check, Report
 from saddlepath.backends.problem.form import is_quadratic, is_smooth
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
 
 
 def conclude(
@@ -43,3 +46,15 @@ def conclude(
     else:
         verdict += " Mangasarian's concavity conditions do not apply, so a better optimum elsewhere is not ruled out."
     return Report(problem.name, report.checks, convex, proved, (verdict, *notes))
+
+
+def with_proof(problem: Problem, solution: Solution, report: Report) -> Report:
+    """The report, with the claim of a global optimum where the form of the expressions proves it."""
+    if report.global_optimum or not report.ok or not is_global(problem, solution):
+        return report
+    equations = problem.equations
+    verdict = (
+        f"The necessary conditions hold. By the form of its terms the {'Lagrangian' if equations.static else 'Hamiltonian'} "
+        f"is {'concave' if equations.sense < 0 else 'convex'} everywhere, so the optimum is global (Mangasarian)."
+    )
+    return replace(report, concave=True, global_optimum=True, notes=(verdict, *report.notes[1:]))

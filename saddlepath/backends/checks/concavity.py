@@ -1,0 +1,237 @@
+"""Mangasarian's conditions, proved from the expressions over the whole box of the bounds.
+
+For the minimization that the equations state, H = L + λᵀf + μᵀg must be convex in (x, u), and φ + νᵀb in the
+end states. That holds if each term curves the way that the sign of its multiplier asks. On an infinite horizon
+no other plan may end with stocks of more worth: lim inf e^(−rt) λᵀ(x − x*) ≤ 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.checks.shapes import Prover, Shape, Term, as_shape, bounds_of, variable
+from saddlepath.backends.numerics.arithmetic import Interval
+from saddlepath.backends.numerics.graph import Graph
+from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.piecewise import gauss
+from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
+from saddlepath.backends.problem.bounds import Limits, end_box
+from saddlepath.backends.problem.equations import ANCHOR, Equations
+from saddlepath.backends.problem.form import is_smooth
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.solution import Solution, split
+
+_STRETCHES, _TIME_SCALES = 64, 30
+"""Functions of time are bounded on so many stretches, which on an infinite horizon cover so many time scales."""
+_NOISE = 1e-9
+"""A multiplier below this share of its own peak has no sign."""
+_SLOWER = 1 - 1e-5
+"""A rate of growth must be below this share of the discount rate to count as slower."""
+_MOST_TERMS = 20_000
+"""With more operations than this, the proof would take a noticeable part of the solve."""
+
+
+def _box(problem: Problem, times: Array) -> tuple[Array, Array]:
+    """Bounds on (x, u) that hold at all times."""
+    equations = problem.equations
+
+    def build() -> Limits:
+        moving = depends(equations.path, column([equations.t, equations.d[ANCHOR]])).any(axis=1)
+        primal, equal = column([equations.x, equations.u]), equations.path_equalities
+        return Limits(equations.path, primal, [equations.t, equations.d], ~equal & ~moving, equal)
+
+    lower, upper = equations.cached("lasting limits", build).box(times, problem.data(times))
+    lower, upper = lower.min(axis=0), upper.max(axis=0)
+    if constant := [k for k, state in enumerate(equations.states) if state.kind == "variable"]:
+        at_ends = end_box(problem, float(times[-1]))
+        lower[constant] = np.maximum(lower[constant], at_ends[0].max(axis=0)[constant])
+        upper[constant] = np.minimum(upper[constant], at_ends[1].min(axis=0)[constant])
+    return lower, upper
+
+
+def _stretch_edges(problem: Problem) -> Array:
+    end = problem.start + _TIME_SCALES * time_scale(problem) if problem.infinite or problem.free else problem.horizon
+    knots = np.concatenate([np.empty(0), *(series.x for series in problem.series)])
+    knots = knots[(knots > problem.start) & ((knots < problem.horizon) | problem.free)]
+    edges = np.union1d(np.linspace(problem.start, end, _STRETCHES + 1), knots)
+    return np.append(edges, np.inf if problem.infinite or problem.free else end)
+
+
+class _Inputs:
+    """The terms t, x, u and d of one problem, with `point` = (x, u) on the side of each pole that counts."""
+
+    def __init__(self, problem: Problem, point: Array) -> None:
+        edges, nx = _stretch_edges(problem), problem.equations.nx
+        self.lower, self.upper = _box(problem, edges[:-1] if problem.series else edges[-2:-1])
+        primal = [variable(k, *entry) for k, entry in enumerate(zip(self.lower, self.upper, point, strict=True))]
+        time = Interval(edges[:-1], edges[1:])
+        data: list[Term] = [
+            float(values[0]) if (values == values[0]).all() else Interval(values, values)
+            for values in problem.data(edges[:-1]).T
+        ]
+        data[ANCHOR] = time
+        self.along: list[list[Any]] = [[time], primal[:nx], primal[nx:], data]
+        end = float(edges[-2]) if problem.infinite else problem.horizon
+        first = [variable(len(primal) + k, *state.bounds, state.value) for k, state in enumerate(primal[:nx])]
+        self.at_ends: list[list[Any]] = [[float(end)], first, primal[:nx], problem.end_data(end)[0].tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class _Proof:
+    """The shapes of L, of φ, and of the rows of f, g and b."""
+
+    running: Shape
+    terminal: Shape
+    dynamics: list[Shape]
+    path: list[Shape]
+    boundary: list[Shape]
+    inputs: _Inputs
+    took_a_side: bool
+
+
+def _symbols(equations: Equations) -> list[SX]:
+    return [equations.t, equations.x, equations.u, equations.d]
+
+
+def _prove(problem: Problem, point: Array) -> _Proof:
+    equations, inputs, prover = problem.equations, _Inputs(problem, point), Prover()
+
+    def build() -> tuple[Graph, Graph]:
+        ends = [equations.t, equations.x0, equations.x, equations.end_data]
+        along = Graph(_symbols(equations), [equations.running, equations.dynamics, equations.path])
+        return along, Graph(ends, [equations.terminal, equations.boundary])
+
+    along, at_ends = equations.cached("shape graphs", build)
+    with np.errstate(all="ignore"):
+        terms = [*along.replay(inputs.along, prover), *at_ends.replay(inputs.at_ends, prover)]
+    running, dynamics, path, terminal, boundary = ([as_shape(term) for term in group] for group in terms)
+    return _Proof(running[0], terminal[0], dynamics, path, boundary, inputs, prover.took_a_side)
+
+
+def _bearing(equations: Equations) -> Array | None:
+    """Which of the data can bear on the proof; a given initial value cannot. None where no proof is tried."""
+    along = column([equations.running, equations.dynamics, equations.path])
+    if any(entry.integer for entry in equations.decisions) or ca.n_nodes(along) > _MOST_TERMS:
+        return None
+    curved = np.flatnonzero(ca.which_depends(equations.boundary, column([equations.x0, equations.x]), 2, True))
+    ends = column([equations.terminal, pick(equations.boundary, curved)])
+    at_ends = depends(ends, equations.end_data)[:, : 2 * equations.d.numel()]
+    bounded = any(state.kind == "variable" for state in equations.states)
+    return np.asarray(
+        depends(along, equations.d).any(axis=0) | at_ends.any(axis=0).reshape(2, -1).any(axis=0) | bounded
+    )
+
+
+def _proof(problem: Problem, point: Array) -> _Proof | None:
+    """The last proof is kept with the equations, and serves while the numbers that it used stay the same."""
+    equations = problem.equations
+    bearing = equations.cached("bearing on shapes", lambda: _bearing(equations))
+    if bearing is None:
+        return None
+    numbers = problem.data(np.array([problem.start]))[0, bearing]
+    key = numbers.tobytes(), problem.start, problem.horizon, problem.free, problem.series
+    kept: dict[str, Any] = equations.cached("last proof", dict)
+    known, proof = kept.get("entry", (None, None))
+    if known != key or proof.took_a_side:
+        proof = _prove(problem, point)
+        kept["entry"] = key, proof
+    return proof  # type: ignore[no-any-return]
+
+
+def may_be_convex(problem: Problem, point: Array) -> bool:
+    """Whether the problem is convex for some signs of the multipliers; `point` is any sensible (x, u)."""
+    proof = _proof(problem, point)
+    if proof is None or problem.free or not (proof.running.convex and proof.terminal.convex):
+        return False
+    return all(row.convex or row.concave for row in (*proof.dynamics, *proof.path, *proof.boundary))
+
+
+def _curve_with(rows: list[Shape], multipliers: Array) -> bool:
+    noise = _NOISE * abs(multipliers).max(axis=0, initial=0)
+    rising, falling = (multipliers > noise).any(axis=0), (multipliers < -noise).any(axis=0)
+    return all(
+        (row.convex or not up) and (row.concave or not down)
+        for row, up, down in zip(rows, rising, falling, strict=True)
+    )
+
+
+def _convex_proof(problem: Problem, solution: Solution) -> _Proof | None:
+    equations = problem.equations
+    values = solution.paths.grid(gauss(solution.paths.degree + 1)[0])[1].reshape(-1, equations.layout.width)
+    proof = _proof(problem, values[0, equations.layout.primal])
+    if proof is None or problem.free or not (proof.running.convex and proof.terminal.convex):
+        return None
+    if solution.tail is not None:
+        values = np.vstack([values, solution.tail(solution.end + time_scale(problem) * np.array([0.0, 1.0, 10.0]))])
+    point = split(equations, values)
+    atoms = np.zeros((len(solution.jumps), equations.ng))
+    for k, jump in enumerate(solution.jumps):
+        atoms[k, jump.row] = jump.size
+    holds = (
+        _curve_with(proof.dynamics, point.costate)
+        and _curve_with(proof.path, np.vstack([point.multiplier, atoms]))
+        and _curve_with(proof.boundary, solution.boundary_multipliers[None])
+    )
+    return proof if holds else None
+
+
+def is_convex(problem: Problem, solution: Solution) -> bool:
+    """Whether H and the end terms are convex everywhere, at the multipliers of this solution."""
+    return _convex_proof(problem, solution) is not None
+
+
+def _drift(problem: Problem, proof: _Proof, state: int, way: int) -> float:
+    """A bound on the rate at which any plan can move the state toward way · ∞, by its own equation alone."""
+    equations = problem.equations
+
+    def build() -> Graph:
+        own, rate = equations.x[state], equations.dynamics[state]
+        return Graph(_symbols(equations), [ca.jacobian(rate, own), ca.substitute(rate, own, ca.SX(0))])
+
+    with np.errstate(all="ignore"):
+        terms = equations.cached(("drift", state), build).replay(proof.inputs.along, Prover())
+    slope, push = (bounds_of(term[0]) for term in terms)
+    if not np.isfinite(push.high if way > 0 else push.low) or (equations.discrete and not slope.low >= 0):
+        return np.inf
+    return float(np.log(np.maximum(slope.high, 1.0)) if equations.discrete else np.maximum(slope.high, 0.0))
+
+
+def _costs_to_stray(problem: Problem, proof: _Proof, state: int) -> bool:
+    """Whether L is at least a positive definite form in all its variables, with this state among them."""
+    equations, running = problem.equations, proof.running
+    used = set(np.flatnonzero(depends(equations.running, column([equations.x, equations.u]))[0]).tolist())
+    covered = {index for pair in running.hessian for index in pair} >= used | {state}
+    return covered and bool(running.eigenvalues[0] > _NOISE)
+
+
+def _none_ends_richer(problem: Problem, solution: Solution, proof: _Proof) -> bool:
+    """The checks have shown that e^(−rt) λᵀx* vanishes. This rules out a gain from sending x to infinity instead."""
+    equations, tail = problem.equations, solution.tail
+    if tail is None or problem.rate <= 0:
+        return False
+    level, amplitude, rate = (split(equations, part).costate for part in (tail.level, tail.amplitude, tail.rate))
+    growth = np.where(amplitude == 0, 0.0, rate.clip(0))
+    ways = np.sign(np.where((growth > 0) | (level == 0), amplitude, level)).astype(int)
+    for state in np.flatnonzero(ways).tolist():
+        room = _SLOWER * problem.rate - growth[state]
+        bound = (proof.inputs.upper if ways[state] > 0 else proof.inputs.lower)[state]
+        held = np.isfinite(bound) or equations.pinned[equations.nx + state]
+        if not (
+            bound == 0
+            or (held and room > 0)
+            or (room > problem.rate / 2 and _costs_to_stray(problem, proof, state))
+            or _drift(problem, proof, state, ways[state]) < room
+        ):
+            return False
+    return True
+
+
+def is_global(problem: Problem, solution: Solution) -> bool:
+    """Whether a solution that meets the necessary conditions is thereby proved to be the best of all."""
+    proof = _convex_proof(problem, solution) if is_smooth(problem.equations) else None
+    return proof is not None and (not problem.infinite or _none_ends_richer(problem, solution, proof))
