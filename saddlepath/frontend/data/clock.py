@@ -1,130 +1,115 @@
-"""Finds the columns of a table that tell the time, and reads them."""
+"""Reads a column of times, or the columns of a date's parts, as an index."""
 
 from __future__ import annotations
 
 import datetime as dt
 import itertools
 import re
-from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.data.cells import NUMBER, TIME, YEARS, counted, kind, kinds, season, year_in
+from saddlepath.frontend.data.headings import may_be_duration
+from saddlepath.frontend.data.headings import role as role
 from saddlepath.frontend.data.numerals import is_missing, parse_numbers, readings
-from saddlepath.frontend.data.times import Place, folded, hour_of_day, is_date, month_number, parse_dates
+from saddlepath.frontend.data.times import Place, folded, hour_of_day, is_date, parse_dates, spelt
 
-if TYPE_CHECKING:
-    from saddlepath.frontend.data.layout import Table
-
-_HEADINGS = {
-    "t": "t",
-    "date": "date dates datetime timestamp datum fecha data",
-    "year": "year years yr jahr annee ano anno jaar",
-    "quarter": "quarter quarters qtr quartal trimestre",
-    "month": "month months monat mois mes mese maand",
-    "week": "week weeks woche semaine semana",
-    "day": "day days tag jour dia",
-    "time": "time times zeit uhrzeit temps tiempo",
-    "hour": "hour hours stunde heure hora",
-    "period": "period periods periode periodo",
-}
-_ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
-_QUALIFIERS = "fiscal calendar start end ending of observation utc local no number in"
 _YEAR_AND_NUMBER = re.compile(r"((?:18|19|20|21)\d\d)([-/.: ]|(?=\d\d$))(\d\d?|(?<=[-/])\d{4})")
-_FINER: dict[str, list[tuple[str, ...]]] = {
-    "date": [("time", "hour")],
-    "year": [("month", "quarter"), ("day",), ("time", "hour")],
+_SPAN_OF_YEARS = re.compile(r"(?:fy ?)?(\d{4})[-/–](\d\d|\d{4})")
+_CYCLES = {
+    "quarter": (4,),
+    "month": (12,),
+    "week": (52, 53),
+    "day": (28, 29, 30, 31),
+    "hour": (23, 24),
+    "period": (12, 13),
 }
-_LABEL = re.compile(r"([a-z]+)\.? ?(\d+)")
+"""The counts after which each unit starts again."""
+_MOSTLY_FULL = 0.75
+"""Rows that fill this share of a fiscal year's months are in its order by design, and not by chance."""
 
 
-def role(heading: Any) -> str | None:
-    """What a heading says of its column: "year" for "Year" or "Fiscal year", None for "Units per year"."""
-    words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", folded(heading)))
-    if len(words) == 1 and words != ["data"]:
-        return _ROLES.get(words[0])
-    rest = [word for word in words if word not in _QUALIFIERS.split()]
-    return _ROLES[rest[0]] if rest and all(word in _ROLES and word not in ("t", "data") for word in rest) else None
+class Spelling(NamedTuple):
+    """The options that settle how numbers and dates are written."""
+
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
 
 
-def _season(cell: Any) -> tuple[int, int] | None:
-    """(position, length of the cycle) of a month's or a quarter's name without a year."""
-    text = folded(cell)
-    if match := re.fullmatch(r"q ?([1-4])", text):
-        return int(match[1]) - 1, 4
-    month = month_number(text)
-    return None if month is None else (month - 1, 12)
+class Times(NamedTuple):
+    """Numbers or dates. `relative` numbers only count from the model's start."""
+
+    index: Any
+    relative: bool = False
 
 
-def _counted(cell: Any) -> int | None:
-    """The number in a label such as "Week 3"."""
-    match = _LABEL.fullmatch(folded(cell))
-    return int(match[2]) if match and (match[1] in _ROLES or match[1] in ("w", "wk", "m", "p", "q")) else None
+def amounts(cells: Sequence[Any]) -> Any:
+    """The numbers among the cells, under any decimal mark: enough to judge their pattern."""
+    return np.array([next(iter(found.values())) for found in map(readings, cells) if found])
 
 
-def is_time(cell: Any) -> bool:
-    """Whether it is a date or a label of time; a bare number counts only if it may be a year."""
-    return cell != "" and (is_date(cell) or any(read(cell) is not None for read in (_season, _counted, hour_of_day)))
+def is_monotone(values: Any) -> bool:
+    steps = np.diff(values)
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _counts_time(table: Table, column: int) -> bool:
-    """Whether a first column of numbers under an unknown name is time. Where that is unclear, the user must say."""
-    values = np.array([next(iter(found.values())) for found in map(readings, table.cells(column)) if found])
-    steps = np.diff(np.sort(values)).round(9)
-    if len(steps) < 1 or not table.header[column]:
-        return not table.header[column]
-    regular = Counter(steps[steps > 0].tolist()).most_common(1)
-    if (np.diff(values) > 0).all() and regular[0][1] == len(steps) and (values[0] in (0, 1) or 1800 < values[0] < 2200):
+def _counts_units(heading: Any, unit: str, values: Any) -> bool:
+    """Whether numbers under a heading of time look like times, and not like hours worked or a tax T."""
+    whole, low, high = not (values % 1).any(), values.min(), values.max()
+    if unit == "date" or (
+        YEARS[0] <= low and high <= YEARS[1] and unit in ("year", "quarter", "month", "time", "period")
+    ):
         return True
-    if (np.diff(values) > 0).all() or (regular and regular[0][1] > 0.7 * len(steps) and len(steps) > 2):
-        raise ModelError(
-            f"In {table.sheet.source} it is ambiguous whether the column {table.header[column]!r} is time. "
-            f'Give time="{table.header[column]}" if it is, or time=False to take one row for each period.'
-        )
-    return False
+    consecutive = whole and len(np.unique(values)) > high - low
+    if may_be_duration(heading) or unit in ("t", "time"):
+        return bool(low in (0, 1) and (consecutive or is_monotone(values))) or bool(unit == "time" and low > 3e8)
+    return bool(whole and (unit != "hour" or consecutive or high <= 25))
 
 
-def time_columns(table: Table, value: int | None) -> list[int]:
-    """The column of times; or those of year, month, day and hour where they stand apart; or none."""
-    columns = [k for k in range(len(table.header)) if k != value]
-    samples = {k: [cell for row in table.rows[:50] if (cell := table.cell(row, k)) != ""] for k in columns}
-    roles = {k: role(table.header[k]) for k in columns}
-    for k, cells in samples.items():
-        cells = list(_spelt_out(cells, roles[k])) if cells and not any(map(readings, cells)) else cells
-        dated = sum(is_date(cell) and not readings(cell) for cell in cells) > len(cells) / 2
-        labelled = sum(is_time(cell) and not readings(cell) for cell in cells) > len(cells) / 2
-        roles[k] = "date" if dated else roles[k] or ("period" if labelled else None)
-    order = list(_HEADINGS)
-    found = {name: k for k in reversed(columns) if (name := roles[k]) and samples[k]}
-    if not found:
-        first = next((k for k in range(len(table.header)) if table.header[k] or samples.get(k)), None)
-        beside = first in samples and len([k for k in columns if samples[k]]) > (value is None)
-        return (
-            [first] if first is not None and beside and table.is_numeric(first) and _counts_time(table, first) else []
-        )
-    best = min(found, key=order.index)
-    cells = table.cells(found[best])
-    if len(set(cells)) < len(cells):
-        finer = _FINER.get(best, [])
-        parts = [next((found[name] for name in names if name in found), None) for names in finer]
-        return [found[best], *parts[: parts.index(None) if None in parts else None]]  # type: ignore[list-item]
-    return [found[best]]
+def unit_told(heading: Any, cells: Sequence[Any]) -> str | None:
+    """The role of these cells as times, such as "date", "year" or "month"; None if they may be something else."""
+    cells, named = [cell for cell in cells if not is_missing(cell)], role(heading)
+    held = kinds(cells)
+    labels = [cell for cell in cells if kind(cell) == TIME]
+    years = sum(year_in(cell) is not None for cell in cells)
+    if labels and len(labels) + years > len(cells) / 2:
+        middle = labels[len(labels) // 2]
+        if year_in(middle) or (_spans(labels) and (named == "year" or len(set(labels)) > 1)):
+            return "year"
+        if part := season(middle):
+            return "month" if part[1] == 12 else "quarter"
+        if label := counted(middle):
+            return label[0]
+        return "date" if hour_of_day(middle) is None else "time"
+    values = amounts(cells) if named and held.count(NUMBER) > len(cells) / 2 else []
+    if named and len(values) and _counts_units(heading, named, values):
+        return "year" if years > len(cells) / 2 and named in ("date", "time", "period") else named
+    return None
+
+
+def _spans(cells: Sequence[Any]) -> list[int] | None:
+    """The first years of fiscal years such as 2019/20, if all the cells are such."""
+    matches = [_SPAN_OF_YEARS.fullmatch(folded(cell)) for cell in cells]
+    years = [int(match[1]) for match in matches if match and (int(match[2]) - int(match[1])) % 100 == 1]
+    return years if len(years) == len(cells) else None
 
 
 def _number_dates(values: Any, heading: Any, place: Place) -> Any:
     """Dates that were saved as numbers: 20250131, 202501, Excel's count of days, or Unix time. Otherwise None."""
-    kind, low, high = role(heading), values.min(), values.max()
+    unit, low, high = role(heading), values.min(), values.max()
     whole = not (values % 1).any()
     if whole and low > 18_000_100 and high < 22_001_232:
         return parse_dates([f"{value:.0f}" for value in values], place, None)
-    if whole and low > 180_000 and high < 220_013 and ((values - 1) % 100 < 12).all() and kind != "t":
+    if whole and low > 180_000 and high < 220_013 and ((values - 1) % 100 < 12).all() and unit != "t":
         return parse_dates([f"{value // 100:.0f}-{value % 100:.0f}" for value in values], place, None)
-    if (kind in ("date", "month", "quarter") or (kind == "time" and not whole)) and low > 10_000 and high < 110_000:
+    if (unit in ("date", "month", "quarter") or (unit == "time" and not whole)) and low > 10_000 and high < 110_000:
         return pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
-    if kind in ("date", "time") and low > 3e8 and high < 5e12:
+    if unit in ("date", "time") and low > 3e8 and high < 5e12:
         return pd.to_datetime(values, unit="ms" if low > 1e11 else "s")
     return None
 
@@ -135,79 +120,146 @@ def _seasons(seasons: list[tuple[int, int]], place: Place) -> Any:
     steps = np.diff(positions) % cycle
     if (steps == 1).all():
         return np.arange(len(positions))
+    if (steps == cycle - 1).all():
+        return np.arange(len(positions))[::-1]
     if len(set(positions)) == len(positions) == np.ptp(positions) + 1:
         return positions - positions.min()
     k = int(np.flatnonzero(steps != 1)[0]) + 1
     raise ModelError(f"{place(k)} does not follow the row before it. Add what is missing, or add the years.")
 
 
-def _spelt_out(cells: Sequence[Any], kind: str | None) -> Sequence[Any]:
+def _numbered(values: Any, unit: str | None) -> Times:
+    """Weeks 27 to 52 and then 1 to 26 run on into the next year, and are not out of order."""
+    steps = np.diff(values)
+    turns = np.flatnonzero(steps <= 0)
+    if len(turns) == 1 and values[-1] < values[0] and unit in _CYCLES:
+        k, step = turns[0], np.median(steps[steps > 0]) if len(steps) > 1 else 1
+        if int(values[k]) in _CYCLES[unit] and values[k + 1] <= 1:
+            steps[k] = step
+            return Times(pd.Index(np.append(0.0, np.cumsum(steps))), relative=True)
+    return Times(pd.Index(values, dtype=float))
+
+
+def _spelt_out(cells: Sequence[Any], unit: str | None) -> Sequence[Any]:
     """Of a year and a number, as in 2024-3, only the heading or the whole column tells what the number counts."""
-    texts = (str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell) for cell in cells)
+    years = list(itertools.takewhile(bool, map(year_in, cells)))
+    if len(years) == len(cells):
+        return years
+    if _SPAN_OF_YEARS.fullmatch(folded(cells[0])) and len(set(spans := _spans(cells) or [])) > 1:
+        return spans
+    texts = map(spelt, cells)
     matches = list(itertools.takewhile(bool, map(_YEAR_AND_NUMBER.fullmatch, texts)))
     pairs = [(int(match[1]), int(match[3])) for match in matches if match]
     if len(pairs) < len(cells):
         return cells
     counts, marks = {count for _, count in pairs}, {match[2] for match in matches if match}
-    years = {year for year, _ in pairs}
-    if len(years) > 1 and marks <= {"/", "-"} and all((count - year) % 100 == 1 for year, count in pairs):
-        return [year for year, _ in pairs]  # Fiscal years such as 2019/20.
-    cycles = kind == "quarter" or (kind != "month" and len(years) > 1 and len(counts) == 4)
+    several = len({year for year, _ in pairs}) > 1
+    cycles = unit == "quarter" or (unit != "month" and several and len(counts) == 4)
     if cycles and counts <= {1, 2, 3, 4} and counts & {2, 3}:
         return [f"{year}Q{count}" for year, count in pairs]
-    if kind == "week" and 0 not in counts:
+    if unit == "week" and 0 not in counts:
         return [f"{year}-W{count:02}" for year, count in pairs]
-    if marks == {":"} and (kind == "month" or max(counts) > 4):
+    if marks == {":"} and (unit == "month" or max(counts) > 4):
         return [f"{year}-{count}" for year, count in pairs]
     return cells
 
 
-def read_times(
-    cells: Sequence[Any], heading: Any, place: Place, decimal: str | None, dayfirst: bool | None, form: str | None
-) -> tuple[Any, bool]:
-    """An index of numbers or dates, and whether its numbers only count from the model's start."""
-    for k, cell in enumerate(cells):
-        if is_missing(cell):
-            raise ModelError(f"{place(k)} has no time. Enter it, or delete the row.")
-    if form is not None:
-        return parse_dates(
-            [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells], place, None, form
-        ), False
+def _check_present(cells: Sequence[Any], place: Place) -> None:
+    for k in (k for k, cell in enumerate(cells) if is_missing(cell)):
+        raise ModelError(f"{place(k)} has no time. Enter it, or delete the row.")
+
+
+def read_times(cells: Sequence[Any], heading: Any, place: Place, spelling: Spelling) -> Times:
+    """The times in one column."""
+    _check_present(cells, place)
+    if spelling.date_format is not None:
+        return Times(parse_dates(cells, place, None, spelling.date_format))
     cells = _spelt_out(cells, role(heading))
     # 01.2025 and 2025.01 are months, although they would pass for numbers.
     months = all(re.fullmatch(r"(0[1-9]|1[0-2])\.(19|20)\d\d|(19|20)\d\d\.(0[1-9]|1[0-2])", str(c)) for c in cells)
-    if not months and sum(bool(readings(cell)) for cell in cells) > len(cells) / 2:
-        values = np.array(parse_numbers(cells, place, decimal))
+    if not months and kinds(cells).count(NUMBER) > len(cells) / 2:
+        values = np.array(parse_numbers(cells, place, spelling.decimal))
         dates = _number_dates(values, heading, place)
-        return pd.Index(values) if dates is None else dates, False
+        return _numbered(values, role(heading)) if dates is None else Times(dates)
     if not isinstance(cells[0], dt.date) and not is_date(cells[0]):
-        seasons = [season for cell in cells if (season := _season(cell))]
-        if len(seasons) == len(cells):
-            return pd.Index(_seasons(seasons, place), dtype=float), True
-        for read in (hour_of_day, _counted):
-            numbers = [read(cell) for cell in cells]
-            if None not in numbers:
-                return pd.Index(numbers, dtype=float), False
-    return parse_dates(cells, place, dayfirst), False
+        if len(seasons := [found for cell in cells if (found := season(cell))]) == len(cells):
+            return Times(pd.Index(_seasons(seasons, place), dtype=float), relative=True)
+        if None not in (hours := list(map(hour_of_day, cells))):
+            return _numbered(np.array(hours), "hour")
+        if len(labels := [label for cell in cells if (label := counted(cell))]) == len(cells):
+            return _numbered(np.array([count for _, count in labels], float), labels[0][0])
+    return Times(parse_dates(cells, place, spelling.dayfirst))
 
 
-def joined(table: Table, columns: list[int]) -> list[Any]:
-    """One cell a row from the columns of a date's parts. The year or day may stand in its first row only."""
-    cells = table.cells(columns[0])
-    if len(columns) == 1:
-        return cells
-    texts = [str(int(cell) if isinstance(cell, float) else cell).removesuffix(" 00:00:00") for cell in cells]
-    texts = pd.Series(texts).replace("", None).ffill().fillna("").tolist()
-    for column in columns[1:]:
-        kind, parts = role(table.header[column]), table.cells(column)
-        counts = [readings(part).get(".") for part in parts]
+def _count(cell: Any) -> float | None:
+    """The number of a month, quarter, week, day or hour, however it is written."""
+    if named := season(cell):
+        return named[0] + 1
+    label = counted(cell)
+    return label[1] if label else next(iter(readings(cell).values()), hour_of_day(cell))
+
+
+def _turning_point(outer: Sequence[Any], counts: Any) -> float | None:
+    """The month, week or hour with which each year or day begins in the rows' order, unless that is its first."""
+    groups = np.cumsum([False, *(a != b for a, b in itertools.pairwise(outer))])
+    if groups[-1] >= len(set(outer)):
+        return None
+    for order in (slice(None), slice(None, None, -1)):
+        inner, within = counts[order], np.diff(groups[order]) == 0
+        back = within & (np.diff(inner) < 0)
+        if not back.any() or back.sum() > within.sum() / 2 or np.bincount(groups[order][1:][back]).max() > 1:
+            continue
+        # What follows the step back in a year must lie before all that precedes it, in every year.
+        late = pd.Series(np.append(False, back)).groupby(groups[order]).cummax().to_numpy()
+        early = ~late & np.isin(groups[order], groups[order][late])
+        if inner[late].max() < inner[early].min():
+            starts = inner[1:][~within]
+            return float(min(inner[early].min(), starts.min(initial=np.inf, where=starts > inner[late].max())))
+    return None
+
+
+def _fiscal(years: Sequence[Any], counts: Any, cycle: int, first: float) -> Times | None:
+    """Months or quarters in years that begin with the `first`. 2023/24 tells their dates, and a plain 2023 does not."""
+    spans = _spans(years)
+    numbers: Sequence[int | None] = spans or [year_in(folded(spelt(year)).removeprefix("fy").strip()) for year in years]
+    if None in numbers:
+        return None
+    positions = (np.array(numbers) + (counts < first)) * cycle + counts - 1
+    if spans:
+        months = (positions - 1970 * cycle) * (12 // cycle)
+        return Times(pd.DatetimeIndex(months.astype(int).astype("M8[M]").astype("M8[s]")))
+    if len(positions) < _MOSTLY_FULL * (np.ptp(positions) + 1):
+        return None
+    return Times(pd.Index(positions - positions.min(), dtype=float), relative=True)
+
+
+def read_parts(parts: Sequence[tuple[str, Sequence[Any]]], place: Place, spelling: Spelling) -> Times:
+    """The times from columns such as year, month and day, each with its role. The coarsest comes first."""
+    (_, outer), *finer = parts
+    _check_present(outer, place)
+    texts = [spelt(year_in(cell) or cell).removesuffix(" 00:00:00") for cell in outer]
+    for unit, cells in finer:
+        _check_present(cells, place)
+        counts = list(map(_count, cells))
+        first = None if None in counts else _turning_point(texts, np.array(counts, float))
+        if len(finer) == 1 and unit in ("month", "quarter") and None not in counts:
+            spans = _spans(outer) and unit == "month" and season(cells[0])
+            first = first or (counts[0] if spans and len(set(outer)) == 1 else None)
+            if first and (fiscal := _fiscal(outer, np.array(counts, float), _CYCLES[unit][0], first)):
+                return fiscal
+        elif first is not None:
+            raise ModelError(
+                f"{place(0)} starts rows whose {unit}s run on past the end of their day or year, so their dates are "
+                "ambiguous. Write each date in full, or give time=False to take the rows in the file's order."
+            )
         # Hours that run from 1 to 24 name the hour that ends then.
         shift = 0 not in counts and 24 in counts
-        for k, (part, count) in enumerate(zip(parts, counts, strict=True)):
-            if count is None or count % 1:
-                texts[k] += f" {part}" if part != "" else " ?"
-            elif kind in ("time", "hour"):
+        for k, (cell, count) in enumerate(zip(cells, counts, strict=True)):
+            if count is None or count % 1 or (unit in ("time", "hour") and hour_of_day(cell) is not None):
+                # Beside a date, the end of 22:00-23:00 would pass for an offset from UTC.
+                texts[k] += re.sub(r"^( \d\d:\d\d)[-–]\d\d:\d\d$", r"\1", f" {cell}")
+            elif unit in ("time", "hour"):
                 texts[k] += f" {count - shift:.0f}:00"
             else:
-                texts[k] += f" {'Q' * (kind == 'quarter')}{count:.0f}"
-    return list(texts)
+                texts[k] += {"quarter": " Q{:.0f}", "week": "-W{:02.0f}"}.get(unit, " {:.0f}").format(count)
+    return Times(parse_dates(texts, place, spelling.dayfirst, spelling.date_format))

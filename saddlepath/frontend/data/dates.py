@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,8 @@ from saddlepath.backends.numerics.nlp import Array
 
 _MONTHS = {"year": 12, "quarter": 3, "month": 1}
 _SECONDS = {"week": 604_800, "day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+MAX_TIMES = 10_000_000
+"""Ten paths at so many times fill a gigabyte."""
 _FARTHEST = 7_000 * 365 * 86_400
 
 
@@ -57,7 +61,7 @@ class Calendar:
 
         dates = pd.DatetimeIndex(dates)
         if self.zone is not None:
-            dates = dates.tz_convert(self.zone) if dates.tz else self._local(dates, "raise")
+            dates = dates.tz_convert(self.zone) if dates.tz else self._local(dates, "NaT")
             dates = (dates.tz_convert("UTC") if self._elapsed else dates).tz_localize(None)
         elif dates.tz:
             raise ModelError(
@@ -66,12 +70,13 @@ class Calendar:
         return np.asarray(dates.as_unit("us"))
 
     def _local(self, dates: Any, ambiguous: Any) -> Any:
-        try:
-            return dates.tz_localize(self.zone, ambiguous=ambiguous, nonexistent="shift_forward")
-        except ValueError:
+        # The exception for a time that occurs twice differs between releases of pandas, and NaT does not.
+        local = dates.tz_localize(self.zone, ambiguous=ambiguous, nonexistent="shift_forward")
+        for date in dates[local.isna() & dates.notna()][:1]:
             raise ModelError(
-                f"A time occurs twice in {self.zone}, as clocks go back. Give it with its offset."
-            ) from None
+                f"The time {date} occurs twice in {self.zone}, as clocks go back. Give it with its offset."
+            )
+        return local
 
     def _month_marks(self, counts: Array) -> Array:
         """The origin moved by whole months."""
@@ -129,6 +134,12 @@ def moment(time: float, calendar: Calendar | None) -> str:
 
 def as_times(given: Any, calendar: Calendar | None) -> Array:
     """Numbers, or dates in any form, as a flat array of model times."""
+    if isinstance(given, Iterator):
+        given = list(itertools.islice(given, MAX_TIMES + 1))
+    # A range is sliced, because it may be longer than `len` can tell.
+    beyond = given[MAX_TIMES:] if isinstance(given, range | list | tuple) else getattr(given, "size", 0) > MAX_TIMES
+    if beyond:
+        raise ModelError(f"These are more than {MAX_TIMES:,} times, which is the limit. Ask for fewer at once.")
     try:
         flat = np.asarray(given).ravel()
         if flat.dtype.kind not in "Mm" and not (calendar and flat.dtype.kind == "U"):
@@ -140,13 +151,9 @@ def as_times(given: Any, calendar: Calendar | None) -> Array:
             f"Times must be numbers, and {str(given)[:60]!r} is not. To use dates, give the model a series with dates "
             "or call m.set_calendar(start, unit)."
         )
-    from saddlepath.frontend.data.times import parse_dates
+    from saddlepath.frontend.data.times import plain_dates
 
     if flat.dtype.kind == "M":
         return calendar.times(flat)
     cells = [getattr(cell, "start_time", cell) for cell in flat.tolist()]
-    try:
-        return calendar.times(parse_dates(cells, lambda _: "The time", None))
-    except ModelError as error:
-        fault = str(error).partition(". ")[0].replace(" holds ", " is ", 1)
-        raise ModelError(f'{fault}. Give a number, or a date such as "2025-03-31".') from None
+    return calendar.times(plain_dates(cells, "The time", "Give a number, or a date", calendar.zone is not None))

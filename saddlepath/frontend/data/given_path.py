@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,13 +18,17 @@ ORDERS = {"step": 1, "linear": 2, "smooth": 4}
 
 @dataclass(frozen=True, eq=False)
 class GivenPath:
-    """Values at increasing times. The last one lasts until `end`, after which the path is not known."""
+    """Values at increasing times. The last one lasts until `end`, after which the path is not known.
+
+    `source` tells what was read, if the values come from a file.
+    """
 
     name: str
     times: Array
     values: Array
     interpolation: str
     end: float
+    source: Mapping[str, Any] | None = None
 
     @property
     def order(self) -> int:

@@ -11,7 +11,11 @@ from typing import Any
 
 from saddlepath.backends.errors import ModelError
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "-", "--", "–", "—", ".", "..", "...", ":", "?"}
+_MISSING = {
+    "", "na", "n/a", "#n/a", "#nv", "n.a.", "n/e", "nd", "nan", "<na>", "null", "none",
+    "-", "--", "–", "—", ".", "..", "...", "…", ":", "?", "[x]",
+}  # fmt: skip
+_NO_VALUE = dict.fromkeys(".,", math.nan)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"}) | _FULL_WIDTH
 _CURRENCY = re.compile(r"(?:US|[ACR])?[$€£¥₹₩₽₺₪]|(?<![A-Z])(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|kr\.?|zł|Kč)(?![A-Z])")
@@ -64,15 +68,13 @@ def parse_numbers(
     others: Iterable[Any] = (),
     usual: str | None = None,
 ) -> list[float]:
-    """A column with one decimal mark throughout.
+    """A column with one decimal mark throughout, and NaN where it has no value.
 
     Where the column leaves the mark open, as 1,234 does, the `others` cells of the file may settle it,
     and then the `usual` mark of this kind of file. `place(k)` names the k-th cell in a message.
     """
-    found = [readings(cell) for cell in cells]
+    found = [_NO_VALUE if is_missing(cell) else readings(cell) for cell in cells]
     for k, (cell, values) in enumerate(zip(cells, found, strict=True)):
-        if is_missing(cell):
-            raise ModelError(f"{place(k)} has no value. Gaps are never filled: enter the number.")
         if not values:
             raise ModelError(f"{place(k)} holds {str(cell)[:60]!r}, which is not a finite number. Correct it.")
         if decimal and decimal not in values:
@@ -85,7 +87,7 @@ def parse_numbers(
             "Use one decimal mark throughout the column."
         )
     mark = decimal or next(iter(settled), None)
-    unclear = [] if mark else [k for k, values in enumerate(found) if values["."] != values[","]]
+    unclear = [] if mark else [k for k, values in enumerate(found) if abs(values["."] - values[","]) > 0]
     if unclear:
         marks = {next(iter(values)) for values in map(readings, others) if len(values) == 1}
         if not marks and usual and all(usual in cells[k] for k in unclear):

@@ -14,17 +14,19 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.frontend.data.clock import read_times, role
+from saddlepath.frontend.data.cells import YEARS
+from saddlepath.frontend.data.clock import Spelling, read_times
 from saddlepath.frontend.data.dates import Calendar, unit_size
 from saddlepath.frontend.data.given_path import ORDERS, GivenPath
-from saddlepath.frontend.data.reader import read_series
+from saddlepath.frontend.data.headings import role
+from saddlepath.frontend.data.provenance import Record, as_used
+from saddlepath.frontend.data.reader import SERIES_OPTIONS, read_series
 from saddlepath.frontend.data.sheets import MAX_ROWS
-from saddlepath.frontend.data.spacing import in_order, own_calendar
-from saddlepath.frontend.data.times import in_zone, parse_dates
+from saddlepath.frontend.data.spacing import Places, complete, own_calendar
+from saddlepath.frontend.data.tables.selection import checked, matching
+from saddlepath.frontend.data.times import in_zone, plain_dates
 
-_FILE_OPTIONS = ("column", "time", "sheet", "decimal", "delimiter", "encoding", "dayfirst", "date_format", "zone")
-_OPTIONS = ("interpolation", "first", "hold", "uneven", *_FILE_OPTIONS)
-_YEARS = (1800, 2200)
+_OPTIONS = ("interpolation", "first", "hold", *SERIES_OPTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Observations:
     interpolation: str | None
     hold: bool
     uneven: bool
+    source: Record | None = None
 
     @property
     def dated(self) -> bool:
@@ -62,7 +65,7 @@ class Observations:
             if not self.interpolation and not self.uneven:
                 self._check_periods(times, periods, calendar)
         end = math.inf if self.hold else after if interpolation == "step" else times[-1]
-        return GivenPath(self.name, times, self.values, interpolation, float(end))
+        return GivenPath(self.name, times, self.values, interpolation, float(end), self.source)
 
     def _check_periods(self, times: Array, periods: Array, calendar: Calendar | None) -> None:
         label = calendar.label if calendar else "{:g}".format
@@ -75,17 +78,33 @@ class Observations:
             )
 
 
+def rows_selected(table: pd.DataFrame, select: Any) -> pd.DataFrame:
+    """The rows of a DataFrame that `select=` asks for, without the columns that it leaves constant."""
+    for name, values in checked(select).items():
+        if name not in table:
+            raise unknown_name("column", name, map(str, table.columns))
+        table = table[matching(table[name].tolist(), values, f"{name} named")]
+        table = table.drop(columns=name) if len(values) == 1 else table
+    return table
+
+
 def _as_series(name: str, data: Any, options: dict[str, Any]) -> pd.Series:
     if isinstance(data, str | os.PathLike):
-        reading = {key: options[key] for key in (*_FILE_OPTIONS, "uneven") if key in options}
+        reading = {key: options[key] for key in SERIES_OPTIONS if key in options}
         return read_series(data, name=name, **reading)
-    for key in ("sheet", "delimiter", "encoding", *(() if isinstance(data, pd.DataFrame) else ("column", "time"))):
+    for key in (
+        "sheet",
+        "delimiter",
+        "encoding",
+        *(() if isinstance(data, pd.DataFrame) else ("column", "time", "select")),
+    ):
         if key in options:
             raise ModelError(f"{key}= is for files, and the data of the series {name!r} is a {type(data).__name__}.")
     if isinstance(data, pd.DataFrame):
         for key in ("time", "column"):
             if options.get(key) and options[key] not in data:
                 raise unknown_name("column", options[key], map(str, data.columns))
+        data = rows_selected(data, options.get("select"))
         data = data.set_index(options["time"]) if options.get("time") else data
         column = options.get("column", data.columns[0] if data.shape[1] == 1 else name)
         if column not in data:
@@ -123,8 +142,8 @@ def _index(name: str, index: Any, options: dict[str, Any]) -> tuple[Any, bool]:
         index = index.to_timestamp()
     elif not isinstance(index, pd.DatetimeIndex) and index.dtype.kind not in "iuf":
         cells = [cell.strip() if isinstance(cell, str) else cell for cell in index.tolist()]
-        settled = (options.get(key) for key in ("decimal", "dayfirst", "date_format"))
-        index, relative = read_times(cells, index.name, f"The series {name!r}, at position {{}},".format, *settled)
+        spelling = Spelling(*map(options.get, Spelling._fields))
+        index, relative = read_times(cells, index.name, f"The series {name!r}, at position {{}},".format, spelling)
     if isinstance(index, pd.DatetimeIndex) and "zone" in options:
         index = in_zone(index, options["zone"])
     if isinstance(index, pd.DatetimeIndex) and "tzfile" in str(index.tz):
@@ -135,16 +154,16 @@ def _index(name: str, index: Any, options: dict[str, Any]) -> tuple[Any, bool]:
 def _are_years(index: Any, start: float) -> bool:
     """Whether numbers are years that the model, which counts from near zero, cannot mean as its own times."""
     counted = role(index.name) in ("hour", "day", "week")
-    return start < _YEARS[0] / 2 and _YEARS[0] <= index[0] and index[-1] <= _YEARS[1] and not counted
+    return start < YEARS[0] / 2 and YEARS[0] <= index[0] and index[-1] <= YEARS[1] and not counted
 
 
 def observe(name: str, data: Any, start: float, given: Mapping[str, Any]) -> Observations:
     """Checks the data. Options that are not `given` come from a pandas Series' `attrs`."""
     for key in given:
-        if key not in _OPTIONS:
+        if key not in (*_OPTIONS, "source"):
             raise unknown_name("option of a series", key, _OPTIONS)
     options = {key: value for key, value in given.items() if value is not None}
-    series = _as_series(name, data, options)
+    series, from_file = _as_series(name, data, options), isinstance(data, str | os.PathLike)
     options = {key: value for key, value in series.attrs.items() if value is not None} | options
     if options.get("interpolation", "step") not in ORDERS:
         raise unknown_name("interpolation", options["interpolation"], ORDERS)
@@ -152,16 +171,19 @@ def observe(name: str, data: Any, start: float, given: Mapping[str, Any]) -> Obs
     index, relative = _index(name, series.index, options)
     numeric = series.dtype.kind in "biufO" or pd.api.types.is_string_dtype(series)
     values = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan) if numeric else np.full(1, np.nan)
-    for k in np.flatnonzero(~np.isfinite(values))[:1]:
+    gaps = series.isna().to_numpy()
+    for k in np.flatnonzero(~np.isfinite(values) & ~gaps)[:1]:
         raise ModelError(
             f"The series {name!r} holds {series.iloc[k]} at {series.index[k]} (position {k}), which is not a finite "
-            "number. Gaps are never filled: enter the value."
+            "number. Correct it."
         )
-    uneven = bool(options.get("uneven"))
     # A few uneven times in a program are usually the chosen corners of a path; years and files are records.
-    years = not isinstance(index, pd.DatetimeIndex) and _YEARS[0] <= index.min() <= index.max() <= _YEARS[1]
-    order = in_order(index, f"The series {name!r}", "position {}".format, uneven, 0.5 if years else 0.7)
-    index, first = index[order], options.get("first")
+    years = not isinstance(index, pd.DatetimeIndex) and YEARS[0] <= index.min() <= index.max() <= YEARS[1]
+    subject, missing = f"The series {name!r}", None if from_file else options.get("missing")
+    places = Places(subject, "position {}".format, lambda k, _: f"{subject}, at position {k},")
+    uneven, first = bool(options.get("uneven")) or missing == "drop", options.get("first")
+    index, table, _ = complete(index, values[:, None], places, uneven, missing, None, 0.5 if years else 0.7)
+    source = as_used(options.get("source"), index, table[:, 0])
     if first is not None:
         if isinstance(index, pd.DatetimeIndex) or not isinstance(first, numbers.Real) or not math.isfinite(first):
             raise ModelError("first= is a number that shifts numbered times. Dates are placed by m.set_calendar.")
@@ -173,7 +195,9 @@ def observe(name: str, data: Any, start: float, given: Mapping[str, Any]) -> Obs
         months = np.asarray(index, float) * 12
         years = np.where(abs(months - months.round()) < 0.05, months.round(), months) / 12
         index = Calendar("2000-01-01", "year", 2000).dates(years).round("D")
-    return Observations(name, index, values[order], options.get("interpolation"), bool(options.get("hold")), uneven)
+    return Observations(
+        name, index, table[:, 0], options.get("interpolation"), bool(options.get("hold")), uneven, source
+    )
 
 
 def choose_calendar(
@@ -191,11 +215,11 @@ def choose_calendar(
         return None
     calendar = Calendar("", str(unit)) if dated is None else own_calendar(dated.index)
     if origin is not None:
-        date = parse_dates([origin], lambda _: "The calendar's start", None)[0]
+        date = plain_dates([origin], "The calendar's start", "Give a date", calendar.zone is not None)[0]
         zone = calendar.zone or (date.tz and str(date.tz))
         month_end = date.is_month_end and (dated is None or calendar.month_end)
         calendar = replace(calendar, origin=date.isoformat(), zone=zone, month_end=month_end)
-    elif dated is not None and _YEARS[0] <= start <= _YEARS[1]:
+    elif dated is not None and YEARS[0] <= start <= YEARS[1]:
         date = Calendar("2000-01-01", "year", 2000).dates([start])[0]
         if discrete:
             date = next(iter(dated.index[dated.index.year == date.year]), date)

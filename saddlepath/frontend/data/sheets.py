@@ -1,67 +1,55 @@
-"""Turns a text file or a workbook into rows of cells."""
+"""Turns a text file, a workbook, an archive, or a Stata or Parquet file into rows of cells."""
 
 from __future__ import annotations
 
-import codecs
 import csv
+import gzip
 import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.data.cells import YEARS, trimmed
 from saddlepath.frontend.data.disk import FilePath, read_bytes
-from saddlepath.frontend.data.numerals import readings
-from saddlepath.frontend.data.times import folded, is_date
+from saddlepath.frontend.data.text import decode, find_delimiter, split_rows
+from saddlepath.frontend.data.times import folded
 
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000
 MAX_CELLS = 20_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"), (codecs.BOM_UTF8, "utf-8-sig"),
-)  # fmt: skip
-_CODE_PAGES = (
-    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850", "cp866", "mac_roman",
-    "koi8_r", "cp932", "gb18030", "cp949", "cp950",
-)  # fmt: skip
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_SAMPLE_LINES = 200
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+_EUROSTAT_CORNER = re.compile(r"\\time|time(_period)?\\", re.IGNORECASE)
+_FLAGGED = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?|:) ?[a-z]{0,4}(?:@[A-Z])?")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """Cells are trimmed text ("" if empty), numbers or dates. `numbers[k]` is the row number that the user sees."""
 
-    source: str
+    file: str
+    name: str | None
     rows: list[list[Any]]
     numbers: list[int]
     delimiter: str | None = None
     guessed_encoding: bool = False
+    has_neighbours: bool = False
 
-
-def is_data(cell: Any) -> bool:
-    return cell != "" and (bool(readings(cell)) or is_date(cell))
-
-
-def _trimmed(row: Iterable[Any]) -> list[Any]:
-    cells = ["" if cell is None else _text(cell) if isinstance(cell, str) else cell for cell in row]
-    while cells and cells[-1] == "":
-        cells.pop()
-    return cells
-
-
-def _text(cell: str) -> str:
-    cell = (cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)).strip()
-    # ="007" is how exporters keep Excel from reformatting a cell.
-    return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
+    @property
+    def source(self) -> str:
+        return f"{self.file}, sheet {self.name!r}" if self.has_neighbours else self.file
 
 
 def _too_large(source: str) -> ModelError:
@@ -71,64 +59,29 @@ def _too_large(source: str) -> ModelError:
     )
 
 
-def _decode(raw: bytes, source: str, encoding: str | None, wanted: list[str]) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess. Digits read alike in all, so the `wanted` names choose."""
-    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    head = raw[:2000]
-    if encoding is None and head.count(0) > len(head) / 5:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding or "utf-8"), False
-    except LookupError:
-        raise ModelError(f'encoding="{encoding}" is not known. Usual ones are utf-8, utf-16 and cp1252.') from None
-    except UnicodeError:
-        if encoding is not None:
-            raise ModelError(
-                f'{source} is not text in {encoding}. Give the right one, as in encoding="cp1252".'
-            ) from None
-    heads = {page: raw[:20_000].decode(page, "replace").casefold() for page in _CODE_PAGES}
-    page = max(heads, key=lambda page: sum(name.casefold() in heads[page] for name in wanted))
-    return raw.decode(page, "replace"), True
+def _check_unpacked(size: int, source: str) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise ModelError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit.")
 
 
-def _split(text: str, delimiter: str) -> Any:
-    lines: Iterable[str] = io.StringIO(text, newline="")
-    if delimiter == " ":
-        lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _delimiter(text: str, source: str) -> str:
-    """The delimiter under which most of the text is numbers and dates."""
-    lines = [line for line in text[:200_000].splitlines() if line.strip() and not line.startswith("#")][:_SAMPLE_LINES]
-    tables = {mark: [_trimmed(row) for row in _split("\n".join(lines), mark)] for mark in "\t;|, "}
-    scores = {
-        mark: sum(len(cell) + 1 for row in rows if len(row) > 1 for cell in row if is_data(cell))
-        for mark, rows in tables.items()
-    }
-    if not any(scores.values()):
-        # Nothing but names, or one column: a delimiter then stands in every line, or there is none.
-        marks = [mark for mark in "\t;|," if lines and all(mark in line for line in lines[-3:])]
-        return marks[0] if marks else ";"
-    best = max("\t;|,", key=scores.__getitem__)
-    whole = [len(row) == 1 and is_data(row[0]) for row in tables[";"]]
-    first = whole.index(True) if True in whole else 0
-    if sum(whole) <= (len(whole) - first) / 2 or (best != "," and scores[best]):
-        throughout = scores[best] and all(len(row) > 1 for row in tables[best])
-        return best if throughout or scores[best] > scores[" "] / 2 or not scores[" "] else " "
-    # Most lines are one number as they stand, so only the header can tell 1,5 from the two cells 1 and 5.
-    if not scores[","] or (first and len(tables[","][first - 1]) == 1):
-        return ";"
-    if first or not all(whole):
-        return ","
-    raise ModelError(
-        f"{source} has no header, so {lines[0].strip()!r} is ambiguous: it may be one number or two. "
-        'Add a header, or give delimiter="," for two columns or delimiter=";" for one.'
+def _without_flags(rows: list[list[Any]]) -> list[list[Any]]:
+    """Eurostat writes 11.5 p for a provisional 11.5. Elsewhere such a letter may be a unit, and is refused."""
+    top = next(
+        (k for k, row in enumerate(rows[:50]) if len(row) > 1 and _EUROSTAT_CORNER.search(" ".join(map(str, row)))),
+        None,
     )
+    if top is None:
+        return rows
+
+    def plain(cell: Any) -> Any:
+        match = _FLAGGED.fullmatch(cell) if isinstance(cell, str) else None
+        return match[1] if match else cell
+
+    return rows[: top + 1] + [row[:1] + list(map(plain, row[1:])) for row in rows[top + 1 :]]
 
 
 def _text_sheet(raw: bytes, source: str, delimiter: str | None, encoding: str | None, wanted: list[str]) -> Sheet:
-    text, guessed = _decode(raw, source, encoding, wanted)
+    text, guessed = decode(raw, source, encoding, wanted)
     text = text.lstrip("\ufeff").replace("\r\r\n", "\n")
     # NULs at the end of a cell are padding; anywhere else they mark a binary file.
     text = re.sub(r"\0+(?=[\s,;|\"]|$)", "", text) if text.count("\0") < 10_000 else text
@@ -141,54 +94,94 @@ def _text_sheet(raw: bytes, source: str, delimiter: str | None, encoding: str | 
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
         raise ModelError(f'delimiter="{delimiter}" must be one character such as ";", or "tab".')
-    rows, numbers = [], [1]
     try:
-        delimiter = delimiter or _delimiter(text, source)
-        if text.count(delimiter) > MAX_CELLS:
-            raise _too_large(source)
-        reader = _split(text, delimiter)
-        for row in reader:
-            rows.append(_trimmed(row))
-            numbers.append(reader.line_num + 1)
+        delimiter = delimiter or find_delimiter(text, source)
     except csv.Error as error:
-        raise ModelError(f"{source} cannot be read from row {numbers[-1]} on ({error}). Check its quotes.") from None
-    return Sheet(source, rows, numbers[:-1], delimiter, guessed)
+        raise ModelError(f"{source} cannot be read ({error}). Check its quotes.") from None
+    if text.count(delimiter) > MAX_CELLS:
+        raise _too_large(source)
+    return Sheet(source, None, *split_rows(text, delimiter, source), delimiter, guessed)
 
 
-def _tabs(raw: bytes, source: str) -> dict[str, Any]:
-    """For each sheet's name, a function that yields its rows."""
+def _typed_sheet(rows: Iterable[Iterable[Any]], source: str) -> Sheet:
+    kept: list[list[Any]] = []
+    cells = 0
+    for row in map(list, itertools.islice(rows, MAX_ROWS + 1)):
+        cells += len(row)
+        if cells > MAX_CELLS or len(kept) == MAX_ROWS:
+            raise _too_large(source)
+        kept.append(trimmed(row))
+    return Sheet(source, None, kept, list(range(1, len(kept) + 1)))
+
+
+def _frame_rows(frame: pd.DataFrame, source: str) -> Iterable[Iterable[Any]]:
+    if len(frame) >= MAX_ROWS or frame.size > MAX_CELLS:
+        raise _too_large(source)
+    # An index of whole numbers without a name only numbers the rows, unless it holds years.
+    counts = frame.index.names == [None] and frame.index.dtype.kind == "i" and not frame.index.min() > YEARS[0]
+    frame = frame.reset_index(drop=counts, allow_duplicates=True, names=[name or "" for name in frame.index.names])
+    columns = []
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.to_timestamp()
+        elif column.dtype == "float32":
+            # Stata keeps 0.1 in single precision, which would come out as 0.10000000149.
+            column = column.astype(str).astype(float)
+        cells = column.astype(object).where(column.notna(), "NA").tolist()
+        columns.append([name, *(float(cell) if isinstance(cell, Decimal) else cell for cell in cells)])
+    return zip(*columns, strict=True)
+
+
+def _parquet(raw: bytes, source: str) -> pd.DataFrame:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise ModelError(
+            f'{source} is a Parquet file, which needs Arrow. Install it with: pip install "saddlepath[parquet]"'
+        ) from None
+    size = parquet.read_metadata(io.BytesIO(raw))
+    if size.num_rows * size.num_columns > MAX_CELLS:
+        raise _too_large(source)
+    return pd.read_parquet(io.BytesIO(raw))
+
+
+def _tabs(raw: bytes, source: str, text_sheet: Callable[[bytes], Sheet]) -> dict[str, Callable[[], Sheet]]:
+    """For each sheet of a workbook or table in an archive, a function that reads it."""
     if raw.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise ModelError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit.")
-            modern = "xl/workbook.xml" in archive.namelist()
-        if modern:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        _check_unpacked(sum(entry.file_size for entry in archive.infolist()), source)
+        members = archive.namelist()
+        if "xl/workbook.xml" in members:
             import openpyxl
 
             # Streamed, so that one stray cell in a far corner does not fill the memory with empty ones.
-            sheets = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-            for sheet in sheets:
-                sheet.reset_dimensions()
-            return {sheet.title: lambda sheet=sheet: sheet.iter_rows(values_only=True) for sheet in sheets}
+            tabs = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
+            for tab in tabs:
+                tab.reset_dimensions()
+            return {tab.title: partial(_typed_sheet, tab.iter_rows(values_only=True), source) for tab in tabs}
+        if tables := [name for name in members if name.lower().endswith((".csv", ".tsv")) and "/._" not in name]:
+            return {name: partial(lambda name: text_sheet(archive.read(name)), name) for name in tables}
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    return {name: lambda name=name: book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names}
+    return {
+        name: partial(lambda name: _typed_sheet(book.get_sheet_by_name(name).to_python(False), source), name)
+        for name in book.sheet_names
+    }
 
 
-def _workbook_sheets(raw: bytes, source: str, sheet: str | None) -> Iterator[Sheet]:
-    tabs, cells = _tabs(raw, source), 0
-    chosen = [name for name in tabs if sheet is None or folded(name) == folded(sheet)]
-    if not chosen:
-        raise unknown_name(f"sheet of {source} named", sheet, tabs)
-    for name in chosen:
-        rows: list[list[Any]] = []
-        for row in itertools.islice(tabs[name](), MAX_ROWS + 1):
-            cells += len(row)
-            if cells > MAX_CELLS or len(rows) == MAX_ROWS:
-                raise _too_large(source)
-            rows.append(_trimmed(row))
-        yield Sheet(f"{source}, sheet {name!r}" if len(tabs) > 1 else source, rows, list(range(1, len(rows) + 1)))
+@contextmanager
+def _reporting_damage(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which do not bear on values.
+            yield
+    except ModelError:
+        raise
+    except Exception as error:  # The readers raise whatever their ZIP and XML layers do.
+        raise ModelError(
+            f"{source} is damaged, protected by a password or not a table ({error}). Save it again as CSV or .xlsx."
+        ) from error
 
 
 def read_sheets(
@@ -196,20 +189,27 @@ def read_sheets(
 ) -> list[Sheet]:
     """The sheets that hold anything. The content tells the kind of file, whatever its suffix."""
     raw, source = read_bytes(path, MAX_FILE_BYTES), Path(path).name
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # About styles and extensions, which do not bear on values.
-                sheets = list(_workbook_sheets(raw, source, sheet))
-        except ModelError:
-            raise
-        except Exception as error:  # The readers raise whatever their ZIP and XML layers do.
-            raise ModelError(
-                f"{source} is damaged, protected by a password or not a workbook ({error}). Save it again as .xlsx."
-            ) from error
-    else:
-        sheets = [_text_sheet(raw, source, delimiter, encoding, wanted)]
-    sheets = [found for found in sheets if any(found.rows)]
+    text_sheet = partial(_text_sheet, source=source, delimiter=delimiter, encoding=encoding, wanted=wanted)
+    sheets = []
+    with _reporting_damage(source):
+        if raw.startswith(b"\x1f\x8b"):
+            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_UNPACKED_BYTES + 1)
+            _check_unpacked(len(raw), source)
+        if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            tabs = _tabs(raw, source, text_sheet)
+            chosen = [name for name in tabs if sheet is None or folded(name) == folded(sheet)]
+            if not chosen:
+                raise unknown_name(f"sheet of {source} named", sheet, tabs)
+            for name in chosen:
+                sheets.append(replace(tabs[name](), name=name, has_neighbours=len(tabs) > 1))
+                if sum(len(row) for found in sheets for row in found.rows) > MAX_CELLS:
+                    raise _too_large(source)
+        elif _STATA.match(raw) or (raw.startswith(b"PAR1") and raw.endswith(b"PAR1")):
+            frame = _parquet(raw, source) if raw.startswith(b"PAR1") else pd.read_stata(io.BytesIO(raw))
+            sheets = [_typed_sheet(_frame_rows(frame, source), source)]
+    sheets = [
+        replace(found, rows=_without_flags(found.rows)) for found in sheets or [text_sheet(raw)] if any(found.rows)
+    ]
     if not sheets:
         raise ModelError(f"{source} is empty.")
     return sheets

@@ -1,16 +1,23 @@
-"""Checks that observations follow one another without repeats or gaps, and finds their step."""
+"""Puts observations in order, finds their step, and refuses repeats and gaps or fills the gaps as asked."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from saddlepath.backends.errors import ModelError
+from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.frontend.data.dates import Calendar, unit_name
+
+MISSING = ("previous", "linear", "drop")
+_MOST_FILLED = 2_000_000
+_ROUNDED_STEP = 0.02
+"""Numbered times are often rounded, as months are in 2020.083."""
+_REMEDIES = 'missing="previous", missing="linear" or missing="drop"'
 
 
 def _commonest(steps: Array) -> Any:
@@ -38,40 +45,129 @@ def own_calendar(dates: Any) -> Calendar:
     return Calendar(dates[0].isoformat(), unit, 0.0, zone, month_end)
 
 
-def _shown(time: Any) -> str:
+def shown(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00") if isinstance(time, pd.Timestamp) else f"{time:.10g}"
 
 
-def in_order(index: Any, source: str, row: Callable[[int], str], uneven: bool, regular: float = 0.5) -> Array:
-    """The order that sorts the times. `row(k)` names the k-th in a message.
+@dataclass(frozen=True)
+class Places:
+    """How messages name the data, its k-th row, and the cell in that row and the j-th column."""
 
-    Dates must be evenly spaced. Numbers need not be, but where the share `regular` of the steps are equal,
-    a step that is a multiple of those is a gap. `uneven` accepts both.
-    """
-    order: Array = np.argsort(index, kind="stable")
-    times, dated = index[order], isinstance(index, pd.DatetimeIndex)
-    clocks = ' If clocks change then, give the time zone, as in zone="Europe/Berlin".'
-    clocks *= dated and times.tz is None and bool(np.any(times.hour))
-    for k in np.flatnonzero(times[1:] == times[:-1])[:1]:
-        raise ModelError(
-            f"{source} has the time {_shown(times[k])} twice, in {row(order[k])} and {row(order[k + 1])}. "
-            f"Remove the duplicate.{clocks}"
-        )
-    if uneven or len(times) < 3:
-        return order
-    calendar = own_calendar(times) if dated else None
-    steps = np.diff(calendar.times(times) if calendar else times)
-    unit = 1.0 if dated else float(np.quantile(steps, 0.5, method="lower"))
-    odd = abs(steps / unit - 1) > (1e-9 if dated else 0.02)
-    skips = odd & (steps > unit) & (abs(steps / unit - np.round(steps / unit)) < 0.02)
-    if not dated and ((odd != skips).any() or 1 - odd.mean() < regular):
-        return order
+    source: str
+    row: Callable[[int], str]
+    cell: Callable[[int, int], str]
+
+
+class Complete(NamedTuple):
+    """Sorted times, and a row of values for each. `mended` values were filled in or dropped."""
+
+    index: Any
+    values: Array
+    mended: int
+
+
+def _scale(times: Any, regular: float) -> tuple[Array, Callable[[Array], Any] | None]:
+    """The times counted in their usual step, and the inverse; None for numbers that are not meant to be even."""
+    if not isinstance(times, pd.DatetimeIndex):
+        steps = np.diff(times)
+        unit = float(np.quantile(steps, 0.5, method="lower"))
+        counts = np.round(steps / unit)
+        if (abs(steps / unit - counts) > _ROUNDED_STEP).any() or counts.min() < 1 or (counts == 1).mean() < regular:
+            return np.asarray(times, float), None
+        positions = np.append(0, np.cumsum(counts))
+        return positions, lambda wanted: pd.Index(np.interp(wanted, positions, times))
+    calendar = own_calendar(times)
+    positions = calendar.times(times)
+    if calendar.unit != "day" or (times.day_of_week > 4).any() or (positions % 1).any():
+        return positions, calendar.dates
+    # Markets close at weekends, so that among working days Monday follows Friday.
+    first = np.datetime64(times[0].date())
+    working = np.busday_count(first, first + positions.astype(int)).astype(float)
+    return working, lambda wanted: calendar.dates((np.busday_offset(first, wanted.astype(int)) - first).astype(float))
+
+
+def _clock_change(times: Any) -> str:
+    hourly = isinstance(times, pd.DatetimeIndex) and times.tz is None and bool(np.any(times.hour))
+    return ' If clocks change then, give the time zone, as in zone="Europe/Berlin".' * hourly
+
+
+def _check_steps(
+    times: Any, positions: Array, back: Any, row: Callable[[int], str], source: str, filling: bool
+) -> None:
+    steps = np.diff(positions)
+    skips = (steps > 1.5) & (abs(steps - np.round(steps)) < 1e-9)
+    odd = (abs(steps - 1) > 1e-9) & ~(skips & (filling and positions[-1] < _MOST_FILLED))
     for k in np.flatnonzero(odd)[:1]:
-        between = f"between {_shown(times[k])} ({row(order[k])}) and {_shown(times[k + 1])} ({row(order[k + 1])})"
-        missing = calendar.dates(calendar.times(times[k : k + 1]) + 1)[0] if calendar else times[k] + unit
-        fault = f"a gap {between}: {_shown(missing)} is missing" if skips[k] else f"an uneven step {between}"
+        between = f"between {shown(times[k])} ({row(k)}) and {shown(times[k + 1])} ({row(k + 1)})"
+        fault, remedy = f"an uneven step {between}", ""
+        if skips[k]:
+            fault = f"a gap {between}: {shown(back(positions[k : k + 1] + 1)[0])} is missing"
+            remedy = "" if filling else f" choose {_REMEDIES},"
         raise ModelError(
-            f"{source} has {fault}. Gaps are never filled silently: correct the data, or give uneven=True "
-            f"if the times are meant to be unevenly spaced.{clocks}"
+            f"{source} has {fault}. Gaps are never filled silently: correct the data,{remedy} or give uneven=True "
+            f"if the times are meant to be unevenly spaced.{_clock_change(times)}"
         )
-    return order
+
+
+def _filled(positions: Array, values: Array, wanted: Array, missing: str) -> Array:
+    known = ~np.isnan(values)
+    if missing == "linear":
+        return np.interp(wanted, positions[known], values[known])
+    previous: Array = values[known][np.searchsorted(positions[known], wanted + 1e-9) - 1]
+    return previous
+
+
+def complete(
+    index: Any,
+    values: Array,
+    places: Places,
+    uneven: bool,
+    missing: str | None,
+    late: bool | None,
+    regular: float = 0.5,
+) -> Complete:
+    """The observations in order, from the first value to the last. `values` has a column for each series.
+
+    Dates must be evenly spaced. Numbers need not be, but where the share `regular` of the steps are equal, a step
+    that is a multiple of those is a gap. `uneven` accepts both. `missing` says what becomes of gaps and of NaN.
+    The rows of a file may go on after a series ends, and if it may start `late`, which needs times that place
+    themselves, they may also begin before it. With None, every row belongs to the series.
+    """
+    if missing is not None and missing not in MISSING:
+        raise unknown_name("treatment of missing values", missing, MISSING)
+    order = np.argsort(index, kind="stable")
+    for k in np.flatnonzero(index[order][1:] == index[order][:-1])[:1]:
+        raise ModelError(
+            f"{places.source} has the time {shown(index[order[k]])} twice, in {places.row(order[k])} and "
+            f"{places.row(order[k + 1])}. Remove the duplicate.{_clock_change(index)}"
+        )
+    held = np.flatnonzero(~np.isnan(values[order]).all(axis=1))
+    if not len(held):
+        raise ModelError(f"{places.cell(order[0], 0)} has no value, and there are no numbers after it.")
+    order = order if late is None else order[held[0] * late : held[-1] + 1]
+    times, values = index[order], values[order]
+    absent = np.isnan(values)
+    # Nothing comes before the first value, and no straight line leads beyond the last.
+    beyond = ~np.maximum.accumulate(~absent) & (missing != "drop" or not late)
+    beyond |= ~np.maximum.accumulate(~absent[::-1])[::-1] & (missing == "linear")
+    for k, j in np.argwhere(absent if missing is None else beyond)[:1]:
+        remedy = "" if beyond[k, j] else f", or choose {_REMEDIES}"
+        raise ModelError(
+            f"{places.cell(order[k], j)} has no value for {shown(times[k])}. Gaps are never filled silently: enter the "
+            f"number{remedy}.{_clock_change(times)}"
+        )
+    if missing == "drop":
+        kept = ~absent.any(axis=1)
+        return Complete(times[kept], values[kept], int((~kept).sum()))
+    if len(times) < 3 and not absent.any():
+        return Complete(times, values, 0)
+    positions, back = _scale(times, regular)
+    wanted = positions
+    if back is not None and not uneven:
+        _check_steps(times, positions, back, lambda k: places.row(order[k]), places.source, missing is not None)
+        if round(positions[-1]) >= len(times):
+            wanted = np.arange(round(positions[-1]) + 1.0)
+            times = back(wanted).rename(times.name)
+    if missing is not None:
+        values = np.column_stack([_filled(positions, column, wanted, missing) for column in values.T])
+    return Complete(times, values, int(values.size - (~absent).sum()))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from dateutil import parser
 
@@ -54,9 +55,20 @@ _PERIODS = [
 ]
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _ROMAN_QUARTER = re.compile(r"^(i{1,3}|iv)(?=[-/. ]+\d{4}$)|(?<=^\d{4}[-/.: ])(i{1,3}|iv)$")
-_RANGE_END = re.compile(r"(?<=\d) (?:-|to) \S*\d[-/.:]\d.*|(?<=^[a-z]{3}) ?- ?[a-z]{3}(?= \d{4}$)")
+_REMARK = re.compile(r" ?(\[yr\w+\]|\([cew]es?t\)|\([epr]\)|\*+$)")
+_RANGE_END = re.compile(
+    r"(?<=\d) (?:-|to) \S*\d[-/.:]\d.*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=^[a-z]{3}) ?- ?[a-z]{3}(?= \d{4}$)"
+)
 """A range, such as "1.1.2025 00:00 - 1.1.2025 01:00" or "Jan-Mar 2025", stands for its start."""
+_FREQUENCIES = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
+_LAST_CENTURY_FROM = 45
+"""Statistics go back to 1945, and few plans start after 2044."""
 _TRIPLE = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
+
+
+def spelt(cell: Any) -> str:
+    """A cell as text. A workbook's 2025.0 is 2025."""
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
 def folded(text: object) -> str:
@@ -122,8 +134,8 @@ def _clock(text: str) -> dt.timedelta | None:
 
 def _parts(cell: Any) -> tuple[str, dt.timedelta | None, dt.timedelta | None]:
     """The day as text, the time of day (None if faulty), and the offset from UTC if there is one."""
-    whole = isinstance(cell, float) and cell.is_integer()
-    text = _WEEKDAY.sub("", folded(int(cell) if whole else cell)[:100].removeprefix("'").replace("–", "-"))
+    text = _WEEKDAY.sub("", folded(spelt(cell))[:100].removeprefix("'").replace("–", "-"))
+    text = _REMARK.sub("", text)
     text = _ROMAN_QUARTER.sub(lambda match: f"q{_ROMAN[match[0]]}", _RANGE_END.sub("", text))
     match = _CLOCK.search(text)
     if match is None:
@@ -146,6 +158,35 @@ def hour_of_day(cell: Any) -> float | None:
     return clock / dt.timedelta(hours=1) if cell != "" and not day and clock is not None else None
 
 
+def frequency(cell: Any) -> str | None:
+    """ "year", "half-year", "quarter" or "month" if the cell names a whole one."""
+    text = _parts(cell)[0] if isinstance(cell, str) else spelt(cell)
+    if re.fullmatch(r"\d+[.,]\d+", text):
+        return None
+    months = next((months for months, pattern in _PERIODS if pattern.fullmatch(text)), None)
+    named = len(re.findall(r"\d+", text)) == 1 and _day(text, True)
+    return _FREQUENCIES[months] if months else "month" if named else None
+
+
+def _with_centuries(dates: Any) -> Any:
+    """Dates whose years were written with two digits, in the centuries that keep them together."""
+    short = dates.year.to_numpy(int) % 100
+    steps = (np.diff(short) + 50) % 100 - 50
+    if (steps >= 0).all() or (steps <= 0).all():
+        years = short[0] + np.append(0, np.cumsum(steps))
+    else:
+        # In rows without an order, the series starts after the longest stretch of years that it lacks.
+        present = np.unique(short)
+        first = present[np.diff(present, prepend=present[-1] - 100).argmax()]
+        years = first + (short - first) % 100
+    years -= years.min() // 100 * 100
+    turns = years.max() // 100
+    years += 2000 - 100 * (turns or years.min() >= _LAST_CENTURY_FROM)
+    if (years == dates.year).all():
+        return dates
+    return pd.DatetimeIndex([date + pd.DateOffset(year=int(year)) for date, year in zip(dates, years, strict=True)])
+
+
 def _days(texts: list[str], cells: Sequence[Any], place: Place, dayfirst: bool | None) -> dict[str, Any]:
     """Each spelling's day, under the one order of day and month that fits the whole column."""
     distinct = dict.fromkeys(texts)
@@ -154,8 +195,8 @@ def _days(texts: list[str], cells: Sequence[Any], place: Place, dayfirst: bool |
     for k in (texts.index(text) for text, day in orders[best].items() if day is None):
         swapped = " with its day and month in the order of the other rows" * bool(orders[not best][texts[k]])
         raise ModelError(
-            f"{place(k)} holds {str(cells[k])[:60]!r}, which is not a time or date{swapped}. Correct it, name the "
-            'right column with time="…", or spell the form out, as in date_format="%d/%m/%Y".'
+            f"{place(k)} holds {str(cells[k])[:60]!r}, which is not a time or date{swapped}. Correct it, or "
+            'spell the form out, as in date_format="%d/%m/%Y".'
         )
     unclear = [text for text in distinct if orders[True][text] != orders[False][text]]
     # Dates with dots are day first wherever they are used.
@@ -184,22 +225,29 @@ def _days(texts: list[str], cells: Sequence[Any], place: Place, dayfirst: bool |
     return orders[best]
 
 
-def parse_dates(cells: Sequence[Any], place: Place, dayfirst: bool | None, date_format: str | None = None) -> Any:
-    """A DatetimeIndex. A year, quarter, month or week stands for its first day."""
+def parse_dates(
+    cells: Sequence[Any], place: Place, dayfirst: bool | None, date_format: str | None = None, zoned: bool = False
+) -> Any:
+    """A DatetimeIndex. A year, quarter, month or week stands for its first day.
+
+    Where all have one time of day, their offsets from UTC tell nothing and are dropped, unless they are `zoned`.
+    """
     if all(isinstance(cell, dt.date) for cell in cells):
         # Workbooks hold times as fractions of a day, which leaves them a little off the second.
         dates = pd.DatetimeIndex(cells)
         return dates if dates.tz else dates.round("ms")
     if date_format is not None:
         try:
-            dates = pd.to_datetime(list(map(str, cells)), format=date_format, errors="coerce", utc="%z" in date_format)
+            dates = pd.to_datetime(
+                list(map(spelt, cells)), format=date_format, errors="coerce", utc="%z" in date_format
+            )
         except (ValueError, re.error) as error:
             raise ModelError(f'date_format="{date_format}" is faulty: {error}') from None
         for k in dates.isna().nonzero()[0][:1]:
             raise ModelError(
                 f'{place(k)} holds {str(cells[k])[:60]!r}, which does not fit date_format="{date_format}".'
             )
-        return dates
+        return _with_centuries(dates) if "%y" in date_format else dates
     texts, clocks, offsets = (list(part) for part in zip(*map(_parts, cells), strict=True))
     days = _days(texts, cells, place, dayfirst)
     for k, (clock, offset) in enumerate(zip(clocks, offsets, strict=True)):
@@ -207,14 +255,28 @@ def parse_dates(cells: Sequence[Any], place: Place, dayfirst: bool | None, date_
             fault = "is no time of day" if clock is None else "differs from the first row in having an offset from UTC"
             raise ModelError(f"{place(k)} holds {cells[k]!r}, which {fault}. Correct it.")
     dates = pd.DatetimeIndex([days[text] + clock for text, clock in zip(texts, clocks, strict=True)])
-    if offsets[0] is None or len(set(clocks)) == 1:
+    if not any(re.search(r"\d{4}", text) for text in days):
+        dates = _with_centuries(dates)
+    if offsets[0] is None or (len(set(clocks)) == 1 and not zoned):
         return dates
     zone = dt.timezone(offsets[int(dates.argmin())])
     return (dates - pd.TimedeltaIndex(offsets)).tz_localize("UTC").tz_convert(zone)
 
 
-def in_zone(dates: Any, zone: str) -> Any:
-    """Local times, of which the hour that occurs twice in autumn is told apart by its order."""
+def plain_dates(cells: Sequence[Any], subject: str, advice: str, zoned: bool) -> Any:
+    """`parse_dates` for a call that has no options by which to settle a spelling."""
+    try:
+        return parse_dates(cells, lambda _: subject, None, zoned=zoned)
+    except ModelError as error:
+        fault = str(error).partition(". ")[0].replace(" holds ", " is ", 1)
+        raise ModelError(f'{fault}. {advice} such as "2025-03-31".') from None
+
+
+def in_zone(dates: Any, zone: str, unused: Any = False) -> Any:
+    """Local times, of which the hour that occurs twice in autumn is told apart by its order.
+
+    A time that the clocks skip in spring is an error, or NaT where its row is `unused`.
+    """
     try:
         pd.Timestamp(0, tz=zone)
     except (KeyError, ValueError, OSError):
@@ -223,6 +285,6 @@ def in_zone(dates: Any, zone: str) -> Any:
         return dates.tz_convert(zone)
     first = ~dates.duplicated(keep="last" if dates[0] > dates[-1] else "first")
     local = dates.tz_localize(zone, ambiguous=first, nonexistent="NaT")
-    for date in dates[local.isna()][:1]:
+    for date in dates[local.isna() & ~np.asarray(unused)][:1]:
         raise ModelError(f"The time {date} does not exist in {zone}, where clocks go forward then. Check the zone.")
     return local

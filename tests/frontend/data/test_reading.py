@@ -16,16 +16,6 @@ from saddlepath.frontend.data import sheets
 from saddlepath.frontend.data.reader import read_scenarios
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, *column, **options):
-        path = tmp_path / "sales.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_series(path, *column, **options)
-
-    return write_and_read
-
-
 def workbook(**tabs):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)

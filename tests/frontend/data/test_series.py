@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from saddlepath import Free, Model, ModelError, inf
+from saddlepath import Free, Model, ModelError, inf, load, read_series
+from saddlepath.frontend.modelling.givens import specification_of
 
 
 def tracking(data, *arguments, time=None, **options):
@@ -58,6 +59,43 @@ def test_smooth_interpolation_keeps_the_shape():
 def test_data_is_never_made_up(data, options, message):
     with pytest.raises(ModelError, match=message):
         tracking(data, **options).solve()
+
+
+@pytest.mark.parametrize(("missing", "middle"), [("previous", 1), ("linear", 2), ("drop", 1)])
+def test_missing_values_are_filled_when_asked(missing, middle):
+    assert tracking([1, np.nan, 3], missing=missing).solve(intervals=3).value("x", 3) == approx(4 + middle)
+
+
+def test_rows_of_a_dataframe_are_selected():
+    table = pd.DataFrame({"site": list("ABABAB"), "t": [0, 0, 1, 1, 2, 2], "units": [1, 10, 2, 20, 3, 30]})
+    m = Model("selected", periods=3)
+    m.series("d", table, select={"site": "B"}, time="t")
+    assert specification_of(m).series["d"].values.tolist() == [10, 20, 30]
+
+
+def test_what_was_read_is_shown_and_saved(tmp_path):
+    rows = [
+        ["Plan"],
+        ["Month", "Site", "Units"],
+        *([f"2030-0{k}", site, k + (site == "B") / 2] for k in (1, 2, 3) for site in "AB"),
+    ]
+    pd.DataFrame(rows).to_excel(tmp_path / "sales.xlsx", sheet_name="East", header=False, index=False)
+    tracking(tmp_path / "sales.xlsx", select={"Site": "B"}).solve(intervals=3).save(tmp_path / "a.saddlepath")
+    load(tmp_path / "a.saddlepath").to_excel(tmp_path / "a.xlsx")
+    assert pd.read_excel(tmp_path / "a.xlsx", "Summary", index_col=0)["value"]["data for d"] == (
+        "sales.xlsx, sheet 'East', column 'Units', time column 'Month': 3 values from 1.5 at 2030-01-01 to 3.5 at "
+        "2030-03-01 (Site = B)"
+    )
+    doubled = specification_of(tracking(2 * read_series(tmp_path / "sales.xlsx", select={"Site": "A"}))).series["d"]
+    assert doubled.source["last value"] == 6 and "changed after reading" in doubled.source["notes"]
+
+
+def test_a_local_time_that_occurs_twice_is_refused():
+    hours = pd.date_range("2025-10-26 01:00", periods=3, freq="h", tz="Europe/Berlin")
+    result = tracking(pd.Series([5.0, 7, 2], hours)).solve(intervals=3)
+    with pytest.raises(ModelError, match="occurs twice"):
+        result.value("d", "2025-10-26 02:30")
+    assert result.value("d", "2025-10-26 02:30+01:00") == 2
 
 
 def test_holding_the_last_value_is_a_choice():
