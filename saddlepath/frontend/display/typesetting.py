@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+import unicodedata
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -13,6 +16,9 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from saddlepath.frontend.display.line_breaks import INDENT, PAGE, PAGE_HEIGHT, height, lines_of, width
+from saddlepath.frontend.files.latex_letters import as_mathematics, characters, script_of
+
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi|omega"
     "|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
@@ -20,26 +26,46 @@ _GREEK = re.compile(
 # Set in mathematics mode, where MathJax, KaTeX and TeX agree on them.
 _SPECIAL = {"\\": r"\backslash", "^": r"\hat{\,}", "~": r"\sim", "<": "<", ">": ">", "|": "|"}
 _SPECIAL |= {sign: "\\" + sign for sign in "#$%&_{}"}
+_WIDEST_PART = PAGE - 4 * INDENT
+"""What cannot be broken must fit on a continued line, after a sign."""
 
 
 def escaped(text: str, style: str = "text") -> str:
-    parts = re.split(r"([\\^~<>|#$%&_{}])", " ".join(text.split("\n")))
-    return "".join(f"{{{_SPECIAL[part]}}}" if part in _SPECIAL else rf"\{style}{{{part}}}" for part in parts if part)
+    def sign(character: str) -> str | None:
+        return _SPECIAL.get(character) or as_mathematics(character)
+
+    parts = []
+    for is_sign, run in itertools.groupby(characters(" ".join(text.split("\n"))), lambda one: sign(one) is not None):
+        letters = list(run)
+        parts += [f"{{{sign(one)}}}" for one in letters] if is_sign else [rf"\{style}{{{''.join(letters)}}}"]
+    return "".join(parts)
+
+
+def _is_letter(word: str) -> bool:
+    return bool(_GREEK.fullmatch(word)) or (
+        len(characters(word)) == 1 and (word.isascii() or bool(as_mathematics(word)))
+    )
 
 
 def _word(word: str, style: str) -> str:
     if re.fullmatch("[A-Za-z]|[0-9]+", word):
         return word
-    return "\\" + word if _GREEK.fullmatch(word) else rf"\{style}{{{word}}}"
+    if word.isascii():
+        return "\\" + word if _GREEK.fullmatch(word) else rf"\{style}{{{word}}}"
+    return escaped(word, "textit" if style == "mathit" else "text")
 
 
 def name_in_latex(name: str) -> str:
-    """alpha as α, k0 as k₀, c_inv with a subscript, and anything else as it is written."""
-    if found := re.fullmatch("([A-Za-z]+)(?:_([A-Za-z0-9]+)|([0-9]+))?", name):
+    """alpha and α as α; k0, k₀, c_inv and stock[bolts] with subscripts; anything else as it is written."""
+    if element := re.fullmatch(r"([^][()]+)\[([^][]+)\]", name):
+        return f"{{{name_in_latex(element[1])}_{{{escaped(element[2])}}}}}"
+    lowered = "".join(itertools.takewhile(lambda letter: script_of(letter) == "_", name[::-1]))[::-1]
+    spelt = f"{name.removesuffix(lowered)}_{unicodedata.normalize('NFKC', lowered)}" if lowered else name
+    if found := re.fullmatch(r"((?:[^\W\d_][\u0300-\u036f]*)+)(?:_([^\W_]+)|([0-9]+))?", spelt):
         stem, index = found[1], found[2] or found[3]
         if not index:
-            return _word(stem, "mathit")
-        if len(stem) == 1 or _GREEK.fullmatch(stem):
+            return _word(stem, "mathit") if stem.isascii() else f"{{{_word(stem, 'mathit')}}}"
+        if lowered or _is_letter(stem):
             return f"{{{_word(stem, 'mathit')}_{{{_word(index, 'mathrm')}}}}}"
     return f"{{{escaped(name, 'textit')}}}"
 
@@ -137,6 +163,23 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
             return str(super()._print_Function(call, exp))
         return f"{name_in_latex(call.func.__name__)}({self._print(call.args[0])})" + (f"^{{{exp}}}" if exp else "")
 
+    def _print_Piecewise(self, cases: Any) -> str:
+        """As cases under one another; or, where those would be too wide, in words, which may be broken."""
+        stacked = str(super()._print_Piecewise(cases))
+        if width(stacked) < _WIDEST_PART and stacked.count(r"\begin") == 1:
+            return stacked
+        *chosen, (last, _) = cases.args
+        tests = "".join(
+            rf"{self._print(value)} \text{{ if }} {self._print(test)} \text{{ else }} " for value, test in chosen
+        )
+        return rf"\left({tests}{self._print(last)}\right)"
+
+    def _print_ExpBase(self, power: Any, exp: str | None = None) -> str:
+        exponent = self._print(power.args[0])
+        if width(exponent) < _WIDEST_PART:
+            return str(super()._print_ExpBase(power, exp))
+        return rf"\exp\left({exponent}\right)" + (f"^{{{exp}}}" if exp else "")
+
     def _print_Derivative(self, slope: Any) -> str:
         return f"{name_in_latex(slope.expr.func.__name__)}'({self._print(slope.expr.args[0])})"
 
@@ -180,6 +223,10 @@ def added(first: Any, terms: Sequence[tuple[Any, Any]]) -> list[Any]:
     return parts[parts[0] is PLUS :]
 
 
+def _environment(name: str, rows: list[str]) -> str:
+    return f"\\begin{{{name}}}\n" + " \\\\\n".join(rows) + f"\n\\end{{{name}}}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sheet:
     """Lines under headings. `names` has the LaTeX of the symbols that are not the user's own."""
@@ -200,22 +247,58 @@ class Sheet:
                 lines.append("  " + "".join(parts))
         return "\n".join(lines)
 
+    @cached_property
+    def _formulas(self) -> dict[str, list[str]]:
+        printer = _Latex(self._names)
+
+        def typeset(part: Any) -> str:
+            return (
+                escaped(part)
+                if isinstance(part, str)
+                else part.latex
+                if isinstance(part, Sign)
+                else printer.doprint(part)
+            )
+
+        return {
+            heading: [" ".join(map(typeset, line)) for line in lines]
+            for heading, lines in self._sections.items()
+            if lines
+        }
+
+    def _rows(self, run_in: int = 0) -> list[str]:
+        """The last `run_in` sections are each set as one paragraph."""
+        rows = [f"& {part}" for part in lines_of(escaped(self._title, "textbf"), PAGE, PAGE)]
+        for k, (heading, formulas) in enumerate(self._formulas.items(), -len(self._formulas)):
+            if k >= -run_in:
+                lead = escaped(heading + (" " if heading.islower() else ": "))
+                first, *rest = lines_of(lead + r";\quad ".join(formulas), PAGE, PAGE - INDENT)
+                rows += [f"& {first}", *(rf"& \qquad {part}" for part in rest)]
+                continue
+            rows.append(f"& {escaped(heading)}")
+            for formula in formulas:
+                first, *rest = lines_of(formula, PAGE - INDENT, PAGE - 2 * INDENT)
+                rows += [rf"& \qquad {first}", *(rf"& \qquad\qquad {part}" for part in rest)]
+        return rows
+
     @property
     def latex(self) -> str:
-        """An `aligned` environment of amsmath."""
-        printer, rows = _Latex(self._names), [f"& {escaped(self._title, 'textbf')}"]
-        for heading, section in self._sections.items():
-            rows += [f"& {escaped(heading)}"] if section else []
-            for line in section:
-                parts = (
-                    escaped(p) if isinstance(p, str) else p.latex if isinstance(p, Sign) else printer.doprint(p)
-                    for p in line
-                )
-                rows.append(r"& \qquad " + " ".join(parts))
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        """An `aligned` environment of amsmath, for mathematics mode. Its lines fit the article class.
+
+        TeX never breaks it across pages, so the last sections are run in where that makes it fit on one.
+        """
+        plain = self._rows()
+        tighter = map(self._rows, range(1, len(self._formulas) + 1)) if height(plain) < 2 * PAGE_HEIGHT else ()
+        rows = next((rows for rows in itertools.chain([plain], tighter) if height(rows) <= PAGE_HEIGHT), plain)
+        return _environment("aligned", rows)
+
+    @property
+    def latex_pages(self) -> str:
+        """The same as a display of its own, for text mode, which may run over several pages."""
+        return "{\\allowdisplaybreaks\n" + _environment("align*", self._rows()) + "}"
 
     def __repr__(self) -> str:
         return self.text
 
     def _repr_latex_(self) -> str:
-        return f"$${self.latex}$$"
+        return f"$${_environment('aligned', self._rows())}$$"

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.data.disk import FilePath, replacing
+from saddlepath.frontend.files.latex_letters import as_mathematics, characters
 from saddlepath.frontend.results.plan import solved_of
 from saddlepath.frontend.results.tables import round_times, table_at
 
@@ -17,28 +17,33 @@ if TYPE_CHECKING:
 _SPECIAL = {letter: "\\" + letter for letter in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "`": r"\textasciigrave{}",
-    "ς": r"$\varsigma$", "ϱ": r"$\varrho$", "ϑ": r"$\vartheta$", "ϕ": r"$\phi$", "ϵ": r"$\epsilon$",
 }  # fmt: skip
-_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_LEAST_DIGITS = 2
 
 
 def _letter(letter: str) -> str:
-    words = unicodedata.name(letter, "").split()
-    if letter in _SPECIAL or letter in _LOOKALIKES:
-        return _SPECIAL.get(letter) or _LOOKALIKES[letter]
-    if "Α" <= letter <= "ω" and len(words) == 4:
-        command = words[3].lower().replace("lamda", "lambda")
-        return rf"$\{command.title() if words[1] == 'CAPITAL' else command}$"
-    return letter if letter.isprintable() else " "
+    if mathematics := as_mathematics(letter):
+        return f"${mathematics}$"
+    return _SPECIAL.get(letter) or (letter if letter.isprintable() else " ")
 
 
 def escaped(text: object) -> str:
     """Text that LaTeX prints as it stands."""
-    return "".join(map(_letter, str(text))).replace("--", "-{}-")
+    return "".join(map(_letter, characters(str(text)))).replace("--", "-{}-")
+
+
+def _alone(value: float, digits: int) -> str:
+    mantissa, _, power = f"{value:.{min(digits, _LEAST_DIGITS) - 1}e}".partition("e")
+    if -4 < int(power) < 9:
+        return f"${value:.{max(min(digits, _LEAST_DIGITS) - 1 - int(power), 0)}f}$"
+    return rf"${mantissa} \times 10^{{{int(power)}}}$"
 
 
 def _numbers(values: Any, digits: int) -> list[str]:
-    """A column with one number of decimals, so that the points line up and the largest shows `digits` digits."""
+    """A column with one number of decimals, so that the points line up and the largest shows `digits` digits.
+
+    A number of which that would leave less than two digits is written with two, so that none reads as 0.
+    """
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
     power = math.floor(math.log10(largest)) if largest > 1e-300 else 0
     scale = 0 if -4 < power < 9 else power
@@ -47,6 +52,8 @@ def _numbers(values: Any, digits: int) -> list[str]:
     def shown(value: float) -> str:
         if not math.isfinite(value):
             return "" if math.isnan(value) else r"$\infty$" if value > 0 else r"$-\infty$"
+        if value and abs(value) < 10.0 ** (scale - decimals + min(digits, _LEAST_DIGITS) - 1):
+            return _alone(value, digits)
         times_ten = rf" \times 10^{{{scale}}}" if scale else ""
         return f"${round(value / 10.0**scale, decimals) + 0.0:.{decimals}f}{times_ten}$"
 

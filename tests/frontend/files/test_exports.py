@@ -56,6 +56,53 @@ def test_the_workbook_has_the_plan_by_month_and_no_formula(plan, tmp_path):
     assert dict(book["Summary"].values)["objective"] == approx(1) and dict(book["Parameters"].values)["@cap"] == 7
 
 
+@pytest.fixture(scope="module")
+def century():
+    """A stock that grows from 1 by half in each of 100 periods, to 4·10¹⁷."""
+    m = Model("growth", periods=100)
+    k, u = m.state("k", initial=1), m.control("u")
+    m.dynamics(k, 1.5 * k + u)
+    m.minimize(u**2)
+    return m.simulate({"u": 0})
+
+
+def test_no_export_alters_a_number(century, tmp_path):
+    century.to_excel(tmp_path / "a.xlsx")
+    century.to_csv(tmp_path / "a.csv")
+    exact = century.frame["k"].tolist()
+    assert exact == approx([1.5**t for t in range(101)])
+    assert [float(row[1]) for row in list(openpyxl.load_workbook(tmp_path / "a.xlsx")["Paths"].values)[1:]] == exact
+    assert pd.read_csv(tmp_path / "a.csv", float_precision="round_trip")["k"].tolist() == exact
+    rows = century.to_latex(names="k", times=[0, 60, 100]).splitlines()[4:7]
+    assert [row.split(" & ")[1] for row in rows] == [
+        r"$1.0$ \\",
+        r"$3.7 \times 10^{10}$ \\",
+        r"$4.066 \times 10^{17}$ \\",
+    ]
+
+
+@pytest.mark.parametrize("times", [range(10**9), range(10**30), np.broadcast_to(1.0, 10**9)])
+def test_too_many_times_are_refused(plan, times):
+    with pytest.raises(ModelError, match="more than 10,000,000 times"):
+        plan.at(times)
+
+
+def test_a_workbook_has_a_sheet_for_each_array(tmp_path):
+    """Each part is made as it is needed, and the best size of its bin is its number."""
+    (tmp_path / "sales.csv").write_text("Month,bolts,nuts\n2030-01,1,3\n2030-02,2,4\n")
+    m, parts = Model("plant", periods=2), ["bolts", "nuts"]
+    stock, make = m.state("paths", over=parts, initial=0), m.control("make/buy", over=parts)
+    demand, size = m.series("demand", tmp_path / "sales.csv", over=parts), m.variable("bin", over=parts)
+    m.dynamics(stock, stock + make - demand)
+    m.minimize(((make - demand) ** 2 + (size - [1, 2]) ** 2).sum())
+    m.solve().to_excel(tmp_path / "a.xlsx")
+    sheets = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, index_col=0)
+    assert {"Paths", "paths (2)", "shadow_price(paths)", "demand"} <= set(sheets)
+    assert list(sheets["make_buy"]) == parts and sheets["make_buy"].loc["2030-02-01"].tolist() == approx([2, 4])
+    assert sheets["bin"]["bin"].to_dict() == approx({"bolts": 1, "nuts": 2})
+    assert sheets["Sources"].loc["demand[nuts]", ["first value", "last value"]].tolist() == [3, 4]
+
+
 def test_latex_escapes_names(plan):
     lines = plan.to_latex(names=[MARKUP], times=[0, 2.5], digits=2).splitlines()
     assert r"50\% \& \$\textbackslash{}oops\_$\alpha$\$\textless{}/b" in lines[2]
