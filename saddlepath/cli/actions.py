@@ -14,18 +14,20 @@ import numpy as np
 
 import saddlepath
 from saddlepath import ModelError, Result, SolveError
-from saddlepath.backends.errors import unknown_name
 from saddlepath.cli import models
-from saddlepath.cli.arguments import READING, SOLVING
-from saddlepath.cli.models import by_name, entry_named, file_and_column, given, model_from, number
+from saddlepath.cli.arguments import SOLVING
+from saddlepath.cli.models import by_name, entry_named, file_and_column, given, model_from, number, settings
 from saddlepath.economics import textbook
-from saddlepath.frontend.analysis.sweeping.columns import Columns, headline
+from saddlepath.frontend.analysis.sweeping.columns import Columns, headline, named_outcomes
 from saddlepath.frontend.analysis.sweeping.scenarios import check_size
 from saddlepath.frontend.data.disk import check_writable
-from saddlepath.frontend.data.reader import read_scenarios
+from saddlepath.frontend.data.provenance import accounts
+from saddlepath.frontend.data.reader import TABLE_OPTIONS
 from saddlepath.frontend.display.style import picture_format
 from saddlepath.frontend.files.spreadsheets import check_workbook_name, write_csv
-from saddlepath.frontend.modelling.givens import instance_of
+from saddlepath.frontend.modelling.givens import instance_of, specification_of
+from saddlepath.frontend.modelling.specification import Specification
+from saddlepath.frontend.results.plan import solved_of
 
 _OUTPUTS = ("save", "csv", "excel", "latex", "plot", "out")
 _PRINTED_ROWS = 60
@@ -68,6 +70,11 @@ def _list(arguments: Namespace) -> None:
         print(f"{name:<{width}}  {entry.summary}")
 
 
+def _print_sources(specification: Specification) -> None:
+    for name, account in accounts(specification.series, specification.owners).items():
+        print(f"Read {name} from {account}")
+
+
 def _present(result: Result, arguments: Namespace) -> None:
     """Files come first, so that they are written even if nobody reads the rest."""
     writers: dict[str, Callable[[str], object]] = {
@@ -94,7 +101,8 @@ def _solve(arguments: Namespace) -> None:
             _present(result, arguments)
             failure = SolveError(f"{model.name}: inaccurate. The result above does not meet the tolerance.")
     finally:
-        if isinstance(entry, textbook.Example) and not (arguments.set or arguments.data):
+        _print_sources(specification_of(model))
+        if isinstance(entry, textbook.Example) and not (settings(arguments) or arguments.data):
             print(entry.report())
     if not result.success:
         raise failure
@@ -102,16 +110,20 @@ def _solve(arguments: Namespace) -> None:
 
 def _show(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    _present(saddlepath.load(arguments.file), arguments)
+    result = saddlepath.load(arguments.file)
+    _present(result, arguments)
+    _print_sources(solved_of(result).instance.specification)
 
 
 def _compare(arguments: Namespace) -> None:
     _check_outputs(arguments)
     routes = given(arguments, ("backends", "methods", "solvers"))
-    comparison = saddlepath.compare(model_from(arguments), **routes, **_solving(arguments))
+    model = model_from(arguments)
+    comparison = saddlepath.compare(model, **routes, **_solving(arguments))
     if arguments.csv:
         write_csv(comparison.frame, arguments.csv)
     print(comparison)
+    _print_sources(specification_of(model))
     if not comparison.agree:
         raise SolveError("The routes do not all succeed and agree.")
 
@@ -147,20 +159,18 @@ def _sweep(arguments: Namespace) -> None:
     by_name([*arguments.grid, *arguments.set])
     scenarios: Any = {name: _values(name, text) for name, text in arguments.grid}
     model = model_from(arguments, scenarios)
-    if arguments.scenarios:
-        scenarios = read_scenarios(arguments.scenarios, list(model.parameters), **given(arguments, READING))
-    outcomes = Columns(instance_of(model), {}).names
-    for name in set(arguments.show or ()) - set(outcomes):
-        raise unknown_name("outcome", name, outcomes)
+    reading = given(arguments, TABLE_OPTIONS) if arguments.scenarios else {}
+    named_outcomes(arguments.show or (), Columns(instance_of(model), {}).names)
     with ExitStack() as stack:
         executor = stack.enter_context(_cluster(arguments.dask)) if arguments.dask else None
         table = saddlepath.sweep(
-            model, scenarios, executor=executor, workers=arguments.workers, path=arguments.out,
-            warm=not arguments.cold, progress=not arguments.quiet, **_solving(arguments),
+            model, arguments.scenarios or scenarios, executor=executor, workers=arguments.workers, path=arguments.out,
+            warm=not arguments.cold, progress=not arguments.quiet, **reading, **_solving(arguments),
         )  # fmt: skip
     inputs = list(table.columns[: table.columns.get_loc("status") + 1])
     shown = table[[*inputs, *headline(table, arguments.show)]]
     print(shown.to_string(index=False, na_rep="", max_rows=_PRINTED_ROWS if arguments.out else None))
+    _print_sources(specification_of(model))
     if arguments.plot and table["objective"].notna().any():
         saddlepath.plot_sweep(table, arguments.show, arguments.plot)
     for message in table["warning"][table["warning"] != ""][:1]:

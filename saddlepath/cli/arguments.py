@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import json
 import re
+import shlex
 from typing import Any, NoReturn
 
-READING = ("sheet", "decimal", "delimiter", "encoding")
-"""Options for any table; those in `TIMING` are for series, and those in `PLACING` put a series into a model."""
-TIMING = ("time", "dayfirst", "date_format", "zone", "uneven")
+from saddlepath.frontend.data.reader import TABLE_OPTIONS
+
+TIMING = ("time", "missing", "dayfirst", "date_format", "zone", "uneven")
+"""Options for reading a series, beside those for any table. Those in `PLACING` put it into a model."""
 PLACING = ("interpolation", "first", "hold")
 SOLVING = ("backend", "method", "solver", "tol", "intervals", "degree", "time_limit", "max_iterations", "verbose")
 
@@ -19,7 +22,7 @@ _ROUTES = {
 }
 _EXAMPLES = """examples:
   saddlepath list
-  saddlepath solve thompson --set r=0.06 --plot out.png --csv out.csv
+  saddlepath solve thompson r=0.06 --plot out.png --csv out.csv
   saddlepath solve arrow-karlin --data demand=sales.xlsx:Units --excel plan.xlsx
   saddlepath solve my_model.py
   saddlepath compare thompson
@@ -62,13 +65,22 @@ def assignment(text: str) -> tuple[str, str]:
     return name, value
 
 
-def _add_model(command: argparse.ArgumentParser) -> None:
+def _add_model(command: argparse.ArgumentParser, values: bool = False) -> None:
     command.add_argument("model", help="a name from `saddlepath list`, a Python file, or FILE.py:NAME")
+    if values:
+        command.add_argument("values", nargs="*", type=assignment, metavar="NAME=VALUE", help="the same as --set")
     repeated: dict[str, Any] = {"type": assignment, "action": "append", "default": []}
     command.add_argument("--set", metavar="NAME=VALUE", help="change a parameter; repeat for more", **repeated)
     data = command.add_argument_group("data")
     add = data.add_argument
-    add("--data", metavar="NAME=FILE[:COLUMN]", help="read a given path from CSV, TSV or Excel", **repeated)
+    add(
+        "--data",
+        metavar="NAME=FILE[:COLUMN]",
+        help="read a given path from a text, Excel, Stata or Parquet file",
+        **repeated,
+    )
+    add("--select", metavar="[NAME:]COLUMN=VALUE", help="keep these rows of a panel; repeat for more", **repeated)
+    add("--missing", choices=("previous", "linear", "drop"), help="what becomes of missing values (default: an error)")
     add("--interpolation", choices=("step", "linear", "smooth"), help="between observations (default: step)")
     add("--sheet", help="the workbook's sheet")
     add("--time", metavar="COLUMN", help="the column of times")
@@ -132,7 +144,7 @@ def parser() -> argparse.ArgumentParser:
     command("list", "the ready-made models, or one model's statement and parameters").add_argument("model", nargs="?")
 
     solve = command("solve", "solve a model")
-    _add_model(solve)
+    _add_model(solve, values=True)
     _add_solving(solve)
     solve.add_argument("--guess", metavar="FILE", help="start from a saved result")
     _add_outputs(solve)("--save", metavar="FILE", help="the whole result, for `show`, --guess and saddlepath.load")
@@ -142,7 +154,7 @@ def parser() -> argparse.ArgumentParser:
     _add_outputs(show)
 
     compare = command("compare", "solve a model on every route that applies, and compare the answers")
-    _add_model(compare)
+    _add_model(compare, values=True)
     _add_solving(compare, one_route=False)
     compare.add_argument("--csv", metavar="FILE", help="write the table")
 
@@ -176,10 +188,23 @@ def in_flags(message: str) -> str:
     for keyword, flag in fixed.items():
         message = message.replace(keyword, flag)
 
+    def selections(match: re.Match[str]) -> str:
+        try:
+            chosen = json.loads(match[1].replace("[…]", '["…", "…"]'))
+        except ValueError:
+            return match[0]
+        pairs = [
+            f"{name}={one}" for name, value in chosen.items() for one in (value if isinstance(value, list) else [value])
+        ]
+        return " ".join(f"--select {shlex.quote(pair)}" for pair in pairs)
+
+    message = re.sub(r"select=(\{.*?[\"\]\d]\})", selections, message)
+    message = re.sub(r'column=("[^"]*")', lambda match: f"--data NAME=FILE:{match[1]}", message)
+
     def flag_for(match: re.Match[str]) -> str:
         return f"--{match[1].replace('_', '-')}" + ("" if match[2] == "True" else f" {match[2]}")
 
-    keywords = "|".join((*READING, *TIMING, *PLACING, *SOLVING))
+    keywords = "|".join((*TABLE_OPTIONS, *TIMING, *PLACING, *SOLVING))
     return re.sub(
         rf"""(?<![\w-])({keywords})=(True|"[^"]*"|'[^']*'|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)""", flag_for, message
     )

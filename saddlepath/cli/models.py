@@ -14,11 +14,12 @@ from typing import Any
 
 from saddlepath import AssumptionWarning, Model, ModelError, read_series
 from saddlepath.backends.errors import unknown_name
-from saddlepath.cli.arguments import PLACING, READING, TIMING
+from saddlepath.cli.arguments import PLACING, TIMING
 from saddlepath.cli.scripts import builder_in
 from saddlepath.economics import textbook
 from saddlepath.economics.catalogue import MODELS, Entry
 from saddlepath.economics.textbook import Example
+from saddlepath.frontend.data.reader import TABLE_OPTIONS
 from saddlepath.frontend.files.records import digest
 from saddlepath.frontend.modelling.givens import respecify, specification_of
 
@@ -38,6 +39,11 @@ def by_name(assignments: list[tuple[str, str]]) -> dict[str, str]:
         if count > 1:
             raise ModelError(f"{name!r} is given {count} times. Give it once.")
     return dict(assignments)
+
+
+def settings(arguments: Namespace) -> list[tuple[str, str]]:
+    """What is given as NAME=VALUE, with or without --set."""
+    return [*getattr(arguments, "values", []), *getattr(arguments, "set", [])]
 
 
 def number(name: str, text: str) -> float:
@@ -80,8 +86,18 @@ def file_and_column(text: str) -> tuple[str, str | None]:
     return (text, None) if cut is None else (text[:cut], text[cut + 1 :] or None)
 
 
+def _reading(name: str, arguments: Namespace) -> dict[str, Any]:
+    """The options for the file of that series. --select NAME:COLUMN=VALUE is for one series only."""
+    select: dict[str, list[str]] = {}
+    for target, value in arguments.select:
+        owner, _, column = target.partition(":")
+        if owner == name or owner not in dict(arguments.data) or not column:
+            select.setdefault(column if owner == name and column else target, []).append(value)
+    return given(arguments, (*TABLE_OPTIONS, *TIMING)) | ({"select": select} if select else {})
+
+
 def _series(name: str, source: str, arguments: Namespace) -> Any:
-    series = read_series(*file_and_column(source), name=name, **given(arguments, (*READING, *TIMING)))
+    series = read_series(*file_and_column(source), name=name, **_reading(name, arguments))
     series.attrs |= given(arguments, PLACING)
     return series
 
@@ -93,6 +109,22 @@ def _built(build: Callable[..., Model], arguments: dict[str, Any]) -> Model:
         # The solve warns of the assumptions that fail for the final values.
         warnings.simplefilter("ignore", AssumptionWarning)
         return build(**arguments | counts)
+
+
+def _data_for(
+    build: Callable[..., Model], numbers: dict[str, Any], files: dict[str, str], arguments: Namespace
+) -> dict[str, Any]:
+    """The series that go to the function's arguments. A panel waits for the model, which knows its labels."""
+    read = {}
+    for name, source in files.items():
+        try:
+            read[name] = _series(name, source, arguments)
+        except ModelError:
+            parameters = inspect.signature(build).parameters.values()
+            optional = all(own.default is not own.empty or own.name in numbers for own in parameters)
+            if not optional or name not in specification_of(_built(build, numbers)).arrays:
+                raise
+    return read
 
 
 def _form(model: Model, parameter: str) -> str:
@@ -109,11 +141,11 @@ def model_from(arguments: Namespace, varied: dict[str, list[float]] | None = Non
     that a sweep needs the model to have.
     """
     build = _builder(arguments.model)
-    values = {name: number(name, text) for name, text in by_name(getattr(arguments, "set", [])).items()}
+    values = {name: number(name, text) for name, text in by_name(settings(arguments)).items()}
     values = {name: axis[0] for name, axis in (varied or {}).items()} | values
-    data = {name: _series(name, text, arguments) for name, text in by_name(getattr(arguments, "data", [])).items()}
-    keywords = inspect.signature(build).parameters
-    passed = {name: value for name, value in (values | data).items() if name in keywords}
+    data, keywords = by_name(getattr(arguments, "data", [])), inspect.signature(build).parameters
+    passed = {name: value for name, value in values.items() if name in keywords}
+    passed |= _data_for(build, passed, {name: data[name] for name in data if name in keywords}, arguments)
     model = _built(build, passed)
     for name, axis in (varied or {}).items():
         if name in passed and _form(_built(build, passed | {name: axis[-1]}), name) != _form(model, name):
@@ -121,13 +153,14 @@ def model_from(arguments: Namespace, varied: dict[str, list[float]] | None = Non
                 f"The model is built differently for {name} = {axis[0]:g} and {name} = {axis[-1]:g}, and a sweep "
                 f"builds it once. Let {name} enter only through m.parameter, or sweep each case on its own."
             )
-    series = specification_of(model).series
-    for name in values.keys() - passed.keys() - model.parameters.keys():
+    series, arrays = specification_of(model).series, specification_of(model).arrays
+    for name in values.keys() - passed.keys() - model.parameters.keys() - arrays.keys():
         raise unknown_name("parameter", name, {**model.parameters, **keywords})
     for name in data.keys() - passed.keys():
-        if name not in series:
+        if name not in series and name not in arrays:
             raise unknown_name("given path", name, {**series, **keywords})
-        model.set_series(name, data[name])
+        path, column = file_and_column(data[name])
+        model.set_series(name, path, column=column, **_reading(name, arguments), **given(arguments, PLACING))
     model.set({name: value for name, value in values.items() if name not in passed})
     if given(arguments, ("start_date", "unit")):
         model.set_calendar(arguments.start_date, arguments.unit)

@@ -115,7 +115,7 @@ def test_an_ambiguous_file_names_the_flag(run):
         ("solve thompson --plot a.docx", 2, "picture format"),
         ("solve thompson --csv nowhere/a.csv", 2, "no folder"),
         ("solve mine.py --csv mine.py", 2, "overwrite"),
-        ("solve mine.py --data los=mine.py", 2, "mine.py"),
+        ("solve mine.py --data los=mine.py", 2, "Did you mean 'loss'"),
         ("solve nine.py", 2, "Did you mean 'mine.py'"),
         ("solve broken.py", 2, "broken.py, line 2: ZeroDivisionError"),
         ("solve mine.py --set goal=99 --csv a.csv", 1, "infeasible"),
@@ -172,3 +172,41 @@ def test_a_variant_goes_by_the_name_that_was_asked_for(run):
 def test_a_switch_of_a_ready_made_model_is_set_by_a_number(run):
     run("solve hotelling --set monopoly=1 --set x0=1000 --csv out.csv")
     assert pd.read_csv("out.csv").price.to_numpy() == approx((10 + 2) / 2)
+
+
+def test_solve_takes_values_as_sweep_does(run):
+    assert "objective  18" in run("solve mine.py goal=6")
+    assert "2 times" in run("solve mine.py goal=6 --set goal=7", 2)
+
+
+def test_a_panel_with_a_gap_is_read_as_the_errors_advise(run):
+    rows = [
+        f"{site},{year},{value}"
+        for site, values in (("A 1", "1,,1"), ("B", "0,0,0"))
+        for year, value in enumerate(values.split(","), 2001)
+    ]
+    Path("loss.csv").write_text("\n".join(["Site,Year,Loss", *rows]))
+    command = "solve mine.py --data loss=loss.csv"
+    assert "--select 'Site=A 1'" in run(command, 2)
+    assert '--missing "previous"' in run(command + " --select 'Site=A 1'", 2)
+    out = run(command + " --select 'loss:Site=A 1' --missing previous --save a.saddlepath")
+    assert "objective  18" in out
+    for text in (out, run("show a.saddlepath")):
+        assert "loss.csv, column 'Loss', time column 'Year': 3 values from 1 at 2001 to 1 at 2003" in text
+
+
+def test_arrays_keep_their_labels(run):
+    Path("parts.py").write_text("""
+from saddlepath import Model
+def build(demand=((0, 0), (0, 0))):
+    m, parts = Model("parts", periods=2), ["bolts", "nuts"]
+    x, u = m.state("x", over=parts, initial=0), m.control("u", over=parts)
+    m.dynamics(x, x + u)
+    m.minimize(((u - m.parameter("scale", 1, over=parts) * m.series("demand", demand, over=parts)) ** 2).sum())
+    return m
+""")
+    Path("sales.csv").write_text("Year,nuts,bolts\n2001,3,1\n2002,4,2\n")
+    assert "demand[bolts]" in run("solve parts.py scale=2 --data demand=sales.csv --csv a.csv")
+    assert pd.read_csv("a.csv")["x[nuts]"].iloc[-1] == approx(14)
+    run("sweep parts.py 'scale[nuts]=1,3' --data demand=sales.csv --show 'final(x)' --out b.csv")
+    assert pd.read_csv("b.csv")[["final(x[bolts])", "final(x[nuts])"]].to_numpy().ravel() == approx([3, 7, 3, 21])

@@ -7,6 +7,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -230,6 +231,29 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
         table = sweep(parabola(), {"a": range(1, 17)}, client.get_executor(), measures={"process": process})
     assert (table.status == "optimal").all() and table.x.tolist() == approx(range(1, 17))
     assert table.process[9] != int((tmp_path / "killed").read_text()) and os.getpid() not in set(table.process)
+
+
+def test_a_dask_cluster_that_starts_empty_is_filled(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def process(result):
+        """Waits until two workers have a point each, which a sweep that had counted none would never bring about."""
+        (tmp_path / f"{os.getpid()}.seen").touch()
+        deadline = time.monotonic() + 60
+        while len(list(tmp_path.glob("*.seen"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return len(list(tmp_path.glob("*.seen")))
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(
+            n_workers=0, threads_per_worker=1, local_directory=str(tmp_path), **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        threading.Timer(0.5, cluster.scale, [2]).start()
+        table = sweep(parabola(), {"a": range(1, 5)}, client, measures={"busy": process})
+    assert table.busy.tolist() == [2] * 4
 
 
 def test_plots_of_a_sweep(tmp_path):

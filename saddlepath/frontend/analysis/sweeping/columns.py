@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -44,10 +45,14 @@ class Columns:
         specification = instance.specification
         self.measures, self._timed = dict(measures), specification.kind != "static"
         self._free = isinstance(specification.horizon, Free)
-        self._totals = specification.names("variable")
-        self._totals += [name for name, definition in specification.definitions.items() if not varies(definition)]
-        self._states = specification.names("state")
-        self._initial = [*specification.names("control"), *map(shadow_price_label, self._states)]
+        self._totals = specification.shown("variable")
+        self._totals += [
+            name
+            for name, definition in specification.definitions.items()
+            if not varies(definition) and not specification.hides(name)
+        ]
+        self._states = specification.shown("state")
+        self._initial = [*specification.shown("control"), *map(shadow_price_label, self._states)]
         self.names = [
             "objective", *measures, *["horizon"] * self._free, *self._totals, *_SWITCHES * self._timed,
             *(f"initial({name})" for name in self._initial), *(f"final({name})" for name in self._states),
@@ -79,20 +84,29 @@ class Columns:
         return Row(result.status, tuple(map(float, numbers)), result.message, warning)
 
 
+def named_outcomes(names: Iterable[str], outcomes: list[str]) -> list[str]:
+    """The outcomes of these names. One without labels, such as final(stock), stands for all the array's elements."""
+    chosen = []
+    for name in names:
+        found = [name] if name in outcomes else [own for own in outcomes if re.sub(r"\[.*\]", "", own) == name]
+        if not found:
+            raise unknown_name("outcome", name, outcomes)
+        chosen += found
+    return chosen
+
+
 def headline(table: pd.DataFrame, names: Any) -> list[str]:
     """The named outcomes of a sweep's table, or else the objective and the first few others that vary."""
     outcomes = [name for name in table.columns[table.columns.get_loc("status") + 1 :] if table[name].dtype.kind in "if"]
     if names is not None:
-        chosen = [names] if isinstance(names, str) else list(names)
-        for name in chosen:
-            if name not in outcomes:
-                raise unknown_name("outcome", name, outcomes)
-        return chosen
+        return named_outcomes([names] if isinstance(names, str) else names, outcomes)
     chosen = ["objective"]
     for name in outcomes:
         values = table[name].to_numpy(float)
         finite = values[np.isfinite(values)]
         moves = len(finite) > 0 and np.ptp(finite) > 1e-6 * abs(finite).max() + 1e-8
+        if len(chosen) == _HEADLINES:
+            break
         if moves and name != "switches" and not any(table[name].equals(table[other]) for other in chosen):
             chosen.append(name)
-    return chosen[:_HEADLINES]
+    return chosen

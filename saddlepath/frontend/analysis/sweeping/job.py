@@ -34,11 +34,15 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @dataclass(frozen=True, eq=False)
 class Foothold:
-    """A solved point, without its model, and how far its solution lies from that of the point before."""
+    """A solved point, and how far its solution lies from that of the point before.
+
+    It travels without its model, unless the solve answered for another form of that. It then has the `whole` result.
+    """
 
     parameters: dict[str, float]
     answer: Answer
     stride: float = 0.0
+    whole: Solved | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +87,9 @@ class Job:
     def _solve(self, values: dict[str, float], start: Foothold | None) -> tuple[Result | None, Row]:
         options = self.options
         if start is not None:
-            options = options | {
-                "guess": Plan(Solved(instance_of(self.model, start.parameters), Settings(), start.answer))
-            }
+            solved = start.whole or Solved(instance_of(self.model, start.parameters), Settings(), start.answer)
+            # A user's guess chooses among optima. A neighbour only saves time.
+            options = ({} if "guess" in options else {"search": True}) | options | {"guess": Plan(solved)}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AssumptionWarning)
             try:
@@ -119,12 +123,12 @@ class Job:
             if not self.warm or result is None or row.status not in SOLVED:
                 progress.last = start and replace(start, stride=0.0)
                 continue
-            answer, equations = (
-                replace(solved_of(result).answer, direct=None, iterations=()),
-                solved_of(result).instance.lowered.equations,
-            )
+            solved = solved_of(result)
+            answer = replace(solved.answer, direct=None, iterations=(), others=())
+            equations = solved.instance.lowered.equations
+            own = solved.instance.specification is instance_of(self.model, values).specification
             stride = 0.0 if start is None else _distance(start.answer, answer, equations.nx + equations.nu)
-            progress.last = Foothold(values, answer, stride)
+            progress.last = Foothold(values, answer, stride, None if own else replace(solved, answer=answer))
             if start is None or stride > _LEAP * start.stride + 1e-4:
                 progress.leaps[k] = progress.last
         progress.seconds = time.perf_counter() - began

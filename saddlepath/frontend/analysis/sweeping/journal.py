@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,40 +13,13 @@ from typing import Any, TypeAlias
 
 from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.analysis.sweeping.columns import Row
-from saddlepath.frontend.analysis.sweeping.job import Job
+from saddlepath.frontend.analysis.sweeping.fingerprint import Fingerprint
 from saddlepath.frontend.data.disk import FileError, FilePath, check_writable, read_bytes, replacing
-from saddlepath.frontend.files.archive import describable
-from saddlepath.frontend.files.records import digest
 from saddlepath.frontend.files.spreadsheets import csv_text
-from saddlepath.frontend.modelling.givens import specification_of
 
 Point: TypeAlias = tuple[float, ...]
 
 _MAX_BYTES = 2_000_000_000
-_WITHOUT_BEARING = ("time_limit", "max_iterations", "verbose", "guess")
-
-
-def _code_of(function: Any) -> list[str]:
-    """Enough of a measure to notice most edits."""
-    code = getattr(function, "__code__", None)
-    if code is None:
-        return []
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
-    held += [*code.co_consts, *(function.__defaults__ or ()), *map(function.__globals__.get, code.co_names)]
-    return [*code.co_names, *(repr(value) for value in held if isinstance(value, str | int | float))]
-
-
-def fingerprint(job: Job) -> str:
-    """The same for two sweeps if they solve the same equations and data, with the same other parameters, in one way."""
-    options = {name: value for name, value in job.options.items() if name not in _WITHOUT_BEARING}
-    parts = [
-        specification_of(job.model),
-        {name: value for name, value in job.model.parameters.items() if name not in job.names},
-        describable(dict(sorted(options.items()))),
-        [_code_of(measure) for measure in job.columns.measures.values()],
-    ]
-    # The letter keeps a spreadsheet from reading it as a number.
-    return "s" + digest(parts)[:12]
 
 
 def _line(cells: Iterable[Any]) -> str:
@@ -59,8 +33,8 @@ def _line(cells: Iterable[Any]) -> str:
 class Journal:
     """The columns are labels, parameters, status, numbers, message, warning, and last the sweep's fingerprint."""
 
-    def __init__(self, path: FilePath, header: list[str], labels: int, parameters: int, mark: str) -> None:
-        self.path, self._mark = Path(path), mark
+    def __init__(self, path: FilePath, header: list[str], labels: int, parameters: int, marks: Fingerprint) -> None:
+        self.path, (self._mark, self._earlier) = Path(path), marks
         self._header = _line([*header, "fingerprint"])
         self._labels, self._status, self._width = labels, labels + parameters, len(header) + 1
         self.rows: dict[Point, Row] = {}
@@ -73,6 +47,7 @@ class Journal:
         first, *lines = text.splitlines() or [self._header]
         if first.strip() != self._header.strip():
             raise self._refusal("does not have the columns of this sweep")
+        unchecked = False
         for line in lines:
             try:
                 cells = next(csv.reader([line]), [])
@@ -83,10 +58,17 @@ class Journal:
                 numbers = tuple(float(cell or "nan") for cell in cells[self._status + 1 : -3])
             except (ValueError, csv.Error):
                 continue
-            if cells[-1] != self._mark:
-                raise self._refusal("holds a sweep with another model, data, fixed parameters or options")
+            if cells[-1] not in (self._mark, self._earlier):
+                raise self._refusal("holds a sweep with another model, data, fixed parameters, measures or options")
+            unchecked |= cells[-1] != self._mark
             texts = [cell[1:] if csv_text(cell[1:]) == cell else cell for cell in cells[-3:-1]]
             self.rows[point], self._lines[point] = Row(cells[self._status], numbers, *texts), line + "\r\n"
+        if unchecked:
+            warnings.warn(
+                f"{str(self.path)!r} is from a release that did not record the operators in measures. Its points are "
+                "taken over; if you have changed a measure since, delete the file and sweep again.",
+                stacklevel=5,
+            )
 
     def _refusal(self, fault: str) -> FileError:
         return FileError(f"{str(self.path)!r} {fault}, and is left as it is. Choose another name, or delete it.")

@@ -52,7 +52,8 @@ class Schedule:
     def run(self, workers: Workers) -> None:
         try:
             while True:
-                while len(self._running) < workers.count and (stretch := self._next()):
+                count = workers.count()
+                while len(self._running) < count and (stretch := self._next()):
                     self._submit(stretch, workers)
                 if not self._running:
                     return

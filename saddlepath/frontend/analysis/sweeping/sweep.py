@@ -15,7 +15,8 @@ from saddlepath.frontend.analysis.sweeping.columns import TEXTS, Columns, Measur
 from saddlepath.frontend.analysis.sweeping.job import Job
 from saddlepath.frontend.analysis.sweeping.scenarios import Scenarios, scenarios_from, tour
 from saddlepath.frontend.data.disk import FilePath, check_writable
-from saddlepath.frontend.files.spreadsheets import write_excel
+from saddlepath.frontend.data.reader import TABLE_OPTIONS
+from saddlepath.frontend.files.spreadsheets import sources_sheet, write_excel
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of, specification_of
 from saddlepath.frontend.modelling.validation import check_complete
@@ -75,7 +76,8 @@ def _solve_all(
     job: Job, scenarios: Scenarios, path: FilePath | None, executor: Any, workers: int | None, progress: bool | None
 ) -> list[Row]:
     """A row for each scenario. Scenarios that differ only in their labels are solved once."""
-    from saddlepath.frontend.analysis.sweeping.journal import Journal, fingerprint
+    from saddlepath.frontend.analysis.sweeping.fingerprint import fingerprint
+    from saddlepath.frontend.analysis.sweeping.journal import Journal
     from saddlepath.frontend.analysis.sweeping.schedule import Schedule
     from saddlepath.frontend.analysis.sweeping.workers import workers_for
 
@@ -126,7 +128,8 @@ def sweep(
     """Solves the model at every point, and returns a row for each with its `status`, `objective` and more.
 
     `scenarios` is a grid such as {"r": [0.03, 0.05], "T": [10, 20]}, or a table with a row for each point: a
-    DataFrame, a list of mappings or a file. A point that fails is a row whose `message` says why.
+    DataFrame, a list of mappings or a file. A point that fails is a row whose `message` says why. A file is read with
+    `sheet`, `decimal`, `delimiter` and `encoding` as in `read_series`, and its empty cells keep the model's values.
 
     `measures` are further columns, by name, each a function of the result. With `path`, a .csv or .xlsx file,
     each point is kept as it is finished, and the same call resumes. `workers` is a number of processes;
@@ -141,11 +144,12 @@ def sweep(
     model.set(parameters)
     check_complete(specification_of(model))
     options.pop("check", None)
+    reading = {name: value for name in TABLE_OPTIONS if (value := options.pop(name, None)) is not None}
     settings_from(**{name: value for name, value in options.items() if name != "guess"})
     check_workers(executor, workers)
     if not isinstance(measures, Mapping) or not all(map(callable, measures.values())):
         raise ModelError('measures maps names to functions of a result, as in {"k5": lambda r: r.value("k", 5)}.')
-    points = scenarios_from(scenarios, model.parameters)
+    points = scenarios_from(scenarios, model, reading)
     job = Job(model, points.names, Columns(instance_of(model), measures), options, warm)
 
     kind = None if path is None else Path(check_writable(path)).suffix.lower()
@@ -155,5 +159,5 @@ def sweep(
     journal = f"{path}.csv" if kind == ".xlsx" else path
     table = _table(job, points, _solve_all(job, points, journal, executor, workers, progress))
     if path is not None and kind == ".xlsx":
-        write_excel({"Sweep": table}, path)
+        write_excel({"Sweep": table} | sources_sheet(specification_of(model)), path)
     return table

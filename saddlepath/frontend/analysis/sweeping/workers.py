@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from saddlepath.backends.errors import ModelError
@@ -20,13 +20,14 @@ from saddlepath.frontend.analysis.sweeping.job import Batch, Job, Progress, run_
 
 _MAX_WORKERS = 10_000
 _IDLE_SECONDS = 60
+_RECOUNT_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` batches may be under way at once. Each should take about `seconds`, which is what a kill can lose."""
+    """`count()` batches may be under way at once. Each should take about `seconds`, which is what a kill can lose."""
 
-    count: int
+    count: Callable[[], int]
     seconds: float
     submit: Callable[[Batch], Future[Any]]
     unpack: Callable[[Any], Progress]
@@ -57,11 +58,19 @@ def _submit(executor: Any, job: bytes, batch: Batch) -> Future[Any]:
     return future
 
 
-def _size_of(executor: Any) -> int:
+def _counter(executor: Any) -> Callable[[], int]:
     """`Executor` has no way to ask, so this knows the standard library's and Dask's, and guesses for the rest."""
-    if client := getattr(executor, "_client", None):
-        return max(len(client.nthreads()), 1) if hasattr(client, "nthreads") else os.cpu_count() or 1
-    return int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+    client = getattr(executor, "_client", None)
+    if not hasattr(client, "nthreads"):
+        size = int(getattr(executor, "_max_workers", None) or os.cpu_count() or 1)
+        return lambda: size
+
+    # A cluster may start empty and grow. One batch waits for its first worker, and the scheduler is asked anew.
+    @lru_cache(maxsize=1)
+    def size_at(_: int) -> int:
+        return max(len(client.nthreads()), 1)  # type: ignore[union-attr]
+
+    return lambda: size_at(int(time.monotonic() / _RECOUNT_SECONDS))
 
 
 def _serve(parent: int) -> None:
@@ -113,12 +122,14 @@ def check_workers(executor: Any, count: Any) -> None:
 @contextmanager
 def workers_for(job: Job, executor: Any, count: int | None) -> Iterator[Workers]:
     if executor is None and count in (None, 1):
-        yield Workers(1, 0.0, partial(_here, job), lambda progress: progress)
+        yield Workers(lambda: 1, 0.0, partial(_here, job), lambda progress: progress)
         return
     packed, own = _packed(job), _Processes(count or 1) if executor is None else None
     executor = own or (executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor)
     try:
-        yield Workers(count or _size_of(executor), 0.5, partial(_submit, executor, packed), pickle.loads)
+        yield Workers(
+            (lambda: count) if count else _counter(executor), 0.5, partial(_submit, executor, packed), pickle.loads
+        )
     finally:
         if own:
             own.stop()
