@@ -61,7 +61,8 @@ class Specification:
     have their labels.
 
     A rewrite lists in `hidden` the declarations and constraints that it added and that users are not to see,
-    and keeps the model as the user wrote it in `stated`.
+    and keeps the model as the user wrote it in `stated`. Where it has cut one of the user's constraints into
+    several, `branches` has the user's name for each hidden one.
     """
 
     name: str
@@ -81,6 +82,7 @@ class Specification:
     stated: Specification | None = None
     arrays: dict[str, Axes] = field(default_factory=dict)
     constraint_arrays: dict[str, Axes] = field(default_factory=dict)
+    branches: dict[str, str] = field(default_factory=dict)
     lowered: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def names(self, *kinds: str) -> list[str]:

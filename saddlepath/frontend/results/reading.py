@@ -139,6 +139,16 @@ class Reading:
 
     def multiplier(self, name: str, times: Array | None) -> Any:
         """In the user's sign: at these times on a path, and otherwise one number."""
+        return sum(self._own_multiplier(row, times) for row in (name, *self._branches.get(name, ())))
+
+    @cached_property
+    def _branches(self) -> dict[str, list[str]]:
+        branches: dict[str, list[str]] = {}
+        for branch, whole in self.instance.specification.branches.items():
+            branches.setdefault(whole, []).append(branch)
+        return branches
+
+    def _own_multiplier(self, name: str, times: Array | None) -> Any:
         equations, (_, place, row) = self.instance.lowered.equations, self.rows[name]
         if times is None:
             return float(-equations.sense * row.sign * self.solution.boundary_multipliers[place]) + 0.0
@@ -174,9 +184,10 @@ class Reading:
         equations, hides = self.instance.lowered.equations, self.instance.specification.hides
         if not self.instance.specification.hidden:
             return list(self.solution.arcs)
-        arcs: list[Arc] = []
+        arcs, wholes = list[Arc](), self.instance.specification.branches
         for arc in self.solution.arcs:
-            active = tuple(row for row in arc.active if not hides(equations.path_rows[row].name))
+            names = {wholes.get(name, name) for name in (equations.path_rows[row].name for row in arc.active)}
+            active = tuple(sorted(self.rows[name].place for name in names if not hides(name)))
             singular = tuple(control for control in arc.singular if not hides(equations.controls[control].name))
             same = bool(arcs) and (arcs[-1].active, arcs[-1].singular) == (active, singular)
             arcs.append(Arc(arcs.pop().start if same else arc.start, arc.end, active, singular))

@@ -13,11 +13,11 @@ from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import Plan, Solved
 from saddlepath.frontend.results.verification import judge_of
 from saddlepath.frontend.solving.request import hints_from
-from saddlepath.frontend.solving.rewrites.kinks import without_kinks
+from saddlepath.frontend.solving.rewrites.kinks import in_branches, without_kinks
 from saddlepath.frontend.solving.rewrites.programs import AFTER_KINKS, BEFORE_KINKS
 from saddlepath.frontend.solving.rewrites.step import Rewrite
 
-REWRITES: tuple[Rewrite, ...] = (*BEFORE_KINKS, without_kinks, *AFTER_KINKS)
+REWRITES: tuple[Rewrite, ...] = (*BEFORE_KINKS, in_branches, without_kinks, *AFTER_KINKS)
 """In the order in which they are applied."""
 
 
