@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from saddlepath.backends.checks.conclusion import with_proof
 from saddlepath.backends.checks.report import Check, Report
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
@@ -23,5 +24,7 @@ def verify(
 
     with np.errstate(all="ignore"):
         if problem.equations.discrete:
-            return discrete.verify(problem, solution, tol, others, thorough)
-        return continuous.verify(problem, solution, tol, others)
+            report = discrete.verify(problem, solution, tol, others, thorough)
+        else:
+            report = continuous.verify(problem, solution, tol, others)
+        return with_proof(problem, solution, report)

@@ -12,6 +12,7 @@ import numpy as np
 
 from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.errors import ModelError
+from saddlepath.backends.numerics.stopping import until_time_is_up
 from saddlepath.backends.problem.guess import Hints, first_guess, with_scales
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import BELLMAN, INDIRECT, Settings
@@ -26,11 +27,12 @@ from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
 from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
 from saddlepath.backends.strategies.optima import FIRST_SEARCHES, SEARCHES
 from saddlepath.backends.strategies.programs import PROGRAMS
-from saddlepath.backends.strategies.run import Run, Strategy, Task
+from saddlepath.backends.strategies.run import Run, Strategy, Task, cut_short
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
 from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
 from saddlepath.backends.strategies.starts.saddle import LEAVE_SADDLE
+from saddlepath.backends.strategies.tighter import USUAL_TOLERANCE
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
 
@@ -48,12 +50,13 @@ STRATEGIES: list[Strategy] = [
     NEWTON_FROM_EARLIER,
     FROM_EARLIER,
     DATA_STEPS,
-    DOUBLING_HORIZON,
     SIMULATED_START,
+    DOUBLING_HORIZON,
     DWINDLING,
     PLAIN,
     # Second looks
     FIXED_HORIZONS,
+    USUAL_TOLERANCE,
     FEASIBLE_START,
     LEAVE_SADDLE,
     *SEARCHES,
@@ -130,10 +133,16 @@ def solve_problem(problem: Problem, settings: Settings, hints: Hints, judge: Jud
     if problem.infinite and not problem.equations.terminal.is_zero():
         raise ModelError("An infinite horizon has no end at which a terminal payoff could be paid. Leave it out.")
     run = Run(settings, search)
-    with np.errstate(all="ignore"):
-        problem = with_scales(problem, hints)
-        guess = first_guess(problem, hints)
-        if hints.solution is None and (fault := undefined_at_start(problem, guess)):
+    tasks: list[Task] = []
+
+    def work() -> Answer:
+        scaled = with_scales(problem, hints)
+        guess = first_guess(scaled, hints)
+        if hints.solution is None and (fault := undefined_at_start(scaled, guess)):
             raise ModelError(fault)
-        answer = search(Task(problem, guess, run, hints, judge))
+        tasks.append(Task(scaled, guess, run, hints, judge))
+        return search(tasks[0])
+
+    with np.errstate(all="ignore"):
+        answer = until_time_is_up(work, lambda: cut_short(problem, tasks[0].best if tasks else None, settings))
     return replace(answer, timings=dict(run.timings), attempts=tuple(run.attempts))

@@ -14,11 +14,11 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.problem import implied_multipliers as implied
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
-from saddlepath.backends.problem.solution import Answer, Arc, Jump, Solution, by_period, split
+from saddlepath.backends.problem.solution import Answer, Arc, Jump, Solution, split
 from saddlepath.backends.problem.status import Status
-from saddlepath.frontend.analysis import implied_multipliers as implied
 from saddlepath.frontend.analysis.fitting import (
     Columns,
     accumulated,
@@ -172,27 +172,6 @@ def _leaps(paths: Piecewise, moment: float, switches: Array, sizes: Array) -> bo
     return bool(moment in switches and (abs(gap) > 1e-6 * sizes).any())
 
 
-def _in_discrete_time(problem: Problem, columns: Columns, end: float) -> Solution:
-    equations = problem.equations
-    times = np.arange(problem.start, end + 0.5)
-    values = columns(times)
-    point = split(equations, values)
-    point.u[-1] = 0
-    z = np.hstack([point.x, point.u])
-    sizes = abs(z).max(axis=0)
-    binds = implied.binding(problem, times, z, sizes)
-    binds[0] &= ~equations.pure_state | equations.open_at("start")
-    ahead = split(equations, np.hstack([z[:-1], point.costate[1:]]))
-    multipliers = np.zeros(binds.shape)
-    multipliers[:-1] = implied.path_multipliers(problem, times[:-1], ahead, point.costate[:-1], binds[:-1])
-    ends, atoms = implied.end_multipliers(
-        problem, end, split(equations, values[0]), split(equations, values[-1]), sizes
-    )
-    for atom in atoms:
-        multipliers[0 if atom.time == problem.start else -1, atom.row] += atom.size
-    return Solution(by_period(problem.start, np.hstack([values, multipliers])), ends, math.nan, end)
-
-
 def _objective(problem: Problem, columns: Columns, solution: Solution) -> float:
     equations, end = problem.equations, solution.horizon
 
@@ -221,7 +200,9 @@ def solution_of(problem: Problem, columns: Columns, switches: Array, horizon: fl
         cut, step = settling(columns, problem.start, float(last), problem.rate, tol * 1e-3)
     end = cut + 3 * step
     solution = (
-        _in_discrete_time(problem, columns, end) if discrete else _in_continuous_time(problem, columns, switches, end)
+        implied.with_period_multipliers(problem, columns(np.arange(problem.start, end + 0.5)))
+        if discrete
+        else _in_continuous_time(problem, columns, switches, end)
     )
     solution = replace(solution, objective=_objective(problem, columns, solution))
     if not problem.infinite:

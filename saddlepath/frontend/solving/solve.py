@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from saddlepath.backends.errors import SolveError
+from saddlepath.backends.numerics.stopping import OutOfTime, watched
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.loop import solve_problem
@@ -21,21 +23,27 @@ REWRITES: tuple[Rewrite, ...] = (*BEFORE_KINKS, in_branches, without_kinks, *AFT
 """In the order in which they are applied."""
 
 
-def solve(
-    instance: Instance,
-    settings: Settings,
-    guess: Plan | Mapping[Any, Any] | None,
-    rewrites: Sequence[Rewrite] = REWRITES,
+def solve(instance: Instance, settings: Settings, guess: Plan | Mapping[Any, Any] | None) -> Solved:
+    name = instance.specification.name
+    try:
+        with watched(name, settings.deadline, quiet=settings.verbose):
+            return _solve(instance, settings, guess, REWRITES)
+    except OutOfTime:
+        raise SolveError(f"{name}: limit. The time limit was reached while the model was being built.") from None
+
+
+def _solve(
+    instance: Instance, settings: Settings, guess: Plan | Mapping[Any, Any] | None, rewrites: Sequence[Rewrite]
 ) -> Solved:
     if not rewrites:
         answer = solve_problem(instance.problem, settings, hints_from(instance, guess), judge_of(instance, settings))
         return Solved(instance, settings, within_data(instance, answer))
     step, later = rewrites[0](instance, settings), rewrites[1:]
     if step is None:
-        return solve(instance, settings, guess, later)
-    simpler = solve(step.simpler, settings, guess, later)
+        return _solve(instance, settings, guess, later)
+    simpler = _solve(step.simpler, settings, guess, later)
     if (solved := step.invert(simpler)) is not None:
         return solved
-    plain = solve(instance, settings, guess, later)
+    plain = _solve(instance, settings, guess, later)
     gave_up = plain.answer.status in (Status.LIMIT, Status.FAILED) and simpler.answer.status is Status.INACCURATE
     return simpler if gave_up else plain

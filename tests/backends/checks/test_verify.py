@@ -199,7 +199,7 @@ def test_the_other_side_of_a_pole_is_no_better_control():
 def test_only_what_is_shown_is_claimed():
     claims = {name: solved(name).verify() for name in ("hmms", "ramsey", "fishery")}
     assert [(report.concave, report.global_optimum) for report in claims.values()] == [
-        (True, True), (True, False), (False, False),
+        (True, True), (True, True), (False, False),
     ]  # fmt: skip
     wavy = Model("wavy")
     x = wavy.variable("x", guess=2 * math.pi)

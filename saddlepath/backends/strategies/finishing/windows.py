@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import column, depends, pick
+from saddlepath.backends.numerics.pointwise import column, pick, rows_with
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.lengthening import lengthened
@@ -32,9 +33,8 @@ WINDOW = 10.0
 
 def is_separable(equations: Equations) -> bool:
     """Whether nothing at the end looks back at the start."""
-    uses, nx = equations.boundary_uses, equations.nx
-    coupled = uses[:, :nx].any(axis=1) & uses[:, nx:].any(axis=1)
-    return not (coupled.any() or depends(equations.terminal, equations.x0).any())
+    coupled = rows_with(equations.boundary_pattern, slice(equations.nx)) & equations.at_the_end
+    return not (coupled.any() or ca.depends_on(equations.terminal, equations.x0))
 
 
 def restarted(problem: Problem, time: float, state: Array) -> Problem:

@@ -24,6 +24,7 @@ from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.route import first_draft, resume, solve_route
+from saddlepath.backends.strategies.finishing.windows import is_separable
 from saddlepath.backends.strategies.horizons.longer import cut_at, up_to
 from saddlepath.backends.strategies.run import Strategy, Task
 
@@ -161,14 +162,8 @@ def _applies(task: Task) -> bool:
     problem, equations = task.problem, task.problem.equations
     if not problem.infinite or not equations.nx or task.status is Status.UNBOUNDED:
         return False
-    looks_back = equations.boundary_uses[:, : equations.nx].any(axis=1) & equations.boundary_uses[
-        :, equations.nx :
-    ].any(axis=1)
-    return (
-        all(state.kind == "state" for state in equations.states)
-        and not looks_back.any()
-        and symmetry_of(problem) is not None
-    )
+    plain = all(state.kind == "state" for state in equations.states) and is_separable(equations)
+    return plain and symmetry_of(problem) is not None
 
 
 BALANCED_GROWTH = Strategy("into balanced growth", _applies, _attempt)

@@ -12,7 +12,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.numerics.pointwise import Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.principle.lengthening import lengthened
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.guess import Guess
@@ -30,11 +30,23 @@ _STEPS = 200
 
 def _amplification(task: Task) -> float:
     """The logarithm of the growth of errors over the horizon, at their fastest rate at the start."""
-    problem, equations, nx = task.problem, task.problem.equations, task.problem.equations.nx
-    time = np.array([problem.start])
-    point = task.guess.paths(time)[0]
-    z = np.pad(point, (0, nx + equations.ng))[None]
-    roots = np.linalg.eigvals(np.nan_to_num(canonical(equations).slopes(time, z, problem.data(time))[1][0, :, :nx]))
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    problem, equations, time = task.problem, task.problem.equations, np.array([task.problem.start])
+
+    def build() -> tuple[Array, Array, Pointwise]:
+        rows, columns, entries = nonzeros(jacobian_of(equations.dynamics, equations.x))
+        return rows, columns, Pointwise([equations.t, column([equations.x, equations.u]), equations.d], [entries])
+
+    rows, columns, entries = equations.cached("state slopes", build)
+    values = np.nan_to_num(entries(time, task.guess.paths(time), problem.data(time))[0][0], posinf=0, neginf=0)
+    slopes = sparse.csr_array((values, (rows, columns)), (equations.nx, equations.nx))
+    # The eigenvalues are those of the groups of states that act on one another.
+    groups = connected_components(slopes, connection="strong")[1]
+    counts = np.bincount(groups)
+    blocks = [slopes[groups == group][:, groups == group].toarray() for group in np.flatnonzero(counts > 1)]
+    roots = np.concatenate([slopes.diagonal()[counts[groups] == 1], *map(np.linalg.eigvals, blocks)])
     return float((np.log(abs(roots)) if equations.discrete else roots.real).max()) * (
         task.guess.horizon - problem.start
     )
@@ -65,7 +77,7 @@ def _is_unstable(task: Task) -> bool:
     )
 
 
-def _simulated(problem: Problem, guess: Guess) -> Guess | None:
+def simulated(problem: Problem, guess: Guess) -> Guess | None:
     """None where the guessed controls ruin the states."""
     equations, nx, span = problem.equations, problem.equations.nx, guess.horizon - problem.start
     times = problem.start + (
@@ -96,7 +108,7 @@ def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) 
 
 
 def _from_simulation(task: Task) -> Answer | None:
-    start = _simulated(task.problem, task.guess)
+    start = simulated(task.problem, task.guess)
     return None if start is None else solve_route(replace(task.problem, depth=0.0), start, task.run)
 
 
@@ -108,7 +120,7 @@ def _may_double(task: Task) -> bool:
 def _by_doubling(task: Task) -> Answer | None:
     """Solves a horizon too short for errors to grow, and follows that solution as the horizon doubles."""
     problem, run, answer = replace(task.problem, depth=0.0), task.run, None
-    if _simulated(problem, task.guess) is None:
+    if simulated(problem, task.guess) is None:
         return None
     for share in 0.5 ** np.arange(np.ceil(np.log2(2 * _amplification(task) / _AMPLIFICATION)), -1, -1):
         part = replace(problem, horizon=problem.start + share * (problem.horizon - problem.start))

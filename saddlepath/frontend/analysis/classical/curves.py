@@ -10,9 +10,9 @@ import numpy as np
 from saddlepath.backends.checks.variations import integrands, slope_columns
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem import implied_multipliers as implied
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
-from saddlepath.frontend.analysis import implied_multipliers as implied
 from saddlepath.frontend.analysis.candidate import solution_of
 from saddlepath.frontend.analysis.fitting import Columns, accumulated, fit, nodes_of
 from saddlepath.frontend.modelling.calculus import derivative

@@ -5,6 +5,8 @@ Whatever is left unexplained stays in the conditions, for `verify` to find.
 
 from __future__ import annotations
 
+import math
+
 import casadi as ca
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -13,7 +15,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.solution import Jump, Point
+from saddlepath.backends.problem.solution import Jump, Point, Solution, by_period, split
 
 BINDING = 1e-9
 """A row binds where it is this small beside the terms that it is made of."""
@@ -113,3 +115,22 @@ def end_multipliers(problem: Problem, end: float, first: Point, last: Point, siz
     multipliers[rows] = found[: len(rows)]
     jumps = [Jump(time, row, float(size)) for (time, row), size in zip(atoms, found[len(rows) :], strict=True) if size]
     return multipliers, jumps
+
+
+def with_period_multipliers(problem: Problem, values: Array) -> Solution:
+    """A discrete-time solution without its objective, from a row (x, u, λ) for each period up to the horizon."""
+    equations, times = problem.equations, problem.start + np.arange(len(values))
+    end = float(times[-1])
+    point = split(equations, values)
+    point.u[-1] = 0
+    z = np.hstack([point.x, point.u])
+    sizes = abs(z).max(axis=0)
+    binds = binding(problem, times, z, sizes)
+    binds[0] &= ~equations.pure_state | equations.open_at("start")
+    ahead = split(equations, np.hstack([z[:-1], point.costate[1:]]))
+    multipliers = np.zeros(binds.shape)
+    multipliers[:-1] = path_multipliers(problem, times[:-1], ahead, point.costate[:-1], binds[:-1])
+    ends, atoms = end_multipliers(problem, end, split(equations, values[0]), split(equations, values[-1]), sizes)
+    for atom in atoms:
+        multipliers[0 if atom.time == problem.start else -1, atom.row] += atom.size
+    return Solution(by_period(problem.start, np.hstack([values, multipliers])), ends, math.nan, end)
