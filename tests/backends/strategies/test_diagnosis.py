@@ -161,3 +161,32 @@ def test_a_pole_of_the_objective_is_named():
     result = plane(lambda x, y: log(x)).solve(check=False)
     assert not result.success
     assert "log of 0" in result.message
+
+
+def test_a_stock_that_is_taken_through_a_pole_is_named():
+    m = Model("firm", horizon=120)
+    k, i = m.state("capital", initial=1), m.control("invest")
+    m.dynamics(k, i - 0.1 * k)
+    m.maximize(0.2 * k - i - k * (i / k - 0.1) ** 2, discount=0.15)
+    result = m.solve(check=False)
+    assert not result.success
+    assert "'capital' below zero" in result.message and "lower=0" in result.message
+
+
+@pytest.mark.parametrize("final", [None, 0])
+def test_a_cost_that_falls_faster_than_the_state_moves_is_unbounded(final):
+    """Chachuat, Example 3.16, and the same with a fixed end."""
+    m = Model("quartic", horizon=1)
+    x, u = m.state("x", initial=1, final=final), m.control("u")
+    m.dynamics(x, -u)
+    m.minimize(u**2 - u**4 - x)
+    assert "'u' runs away" in failure(m, "unbounded")
+
+
+def test_the_iteration_limit_is_never_the_whole_message():
+    m = Model("growth", horizon=30)
+    k, c = m.state("k", initial=1, final=4), m.control("c")
+    m.dynamics(k, k**0.3 - 0.05 * k - c)
+    m.maximize(log(c))
+    message = failure(m, "limit", max_iterations=2)
+    assert "At that point" in message and "Raise max_iterations" in message

@@ -14,7 +14,8 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
-from saddlepath.backends.strategies.diagnosis import runaway
+from saddlepath.backends.solvers.optimality import OUT_OF_ITERATIONS
+from saddlepath.backends.strategies.diagnosis import last_point, runaway
 from saddlepath.backends.strategies.diagnosis.conflict import crossed_bounds, find_conflict
 from saddlepath.backends.strategies.diagnosis.undefined import first_fault, path_fault, path_values
 from saddlepath.backends.strategies.run import Run, Strategy, Task
@@ -129,9 +130,11 @@ def _from_feasible(task: Task) -> Answer | None:
             return None
         certain = has_linear_rows(problem.equations) and not problem.free
         return replace(answer, status=Status.INFEASIBLE, message=_conflict_message(problem, conflict.parts, certain))
-    if answer.status is not Status.INFEASIBLE or problem.infinite:
+    if problem.infinite or (answer.status is not Status.INFEASIBLE and last_point.is_feasible(answer)):
         return None
     again = run.solve(problem, guess_from(problem, conflict.closest))
+    if answer.status is not Status.INFEASIBLE:
+        return again if again.status.has_plan else None
     if again.status is not Status.INFEASIBLE:
         return again
     remedy = "Use more intervals, or none." if run.settings.intervals else "Try a guess, or another method or solver."
@@ -164,14 +167,32 @@ def _with_pole(problem: Problem, answer: Answer, guess: Guess) -> Answer:
     return replace(answer, message=answer.message + note) if fault else answer
 
 
+def _can_be_met(problem: Problem, guess: Guess, run: Run) -> bool:
+    conflict = find_conflict(replace(problem, horizon=problem.start + _span(problem, guess)), guess, run)
+    return conflict is not None and not conflict.parts
+
+
+def _with_cause(problem: Problem, answer: Answer, guess: Guess, run: Run) -> Answer:
+    """Where the search broke off, and nothing shows that there is no optimum."""
+    noted = _with_pole(problem, answer, guess)
+    if noted is answer and answer.message == OUT_OF_ITERATIONS:
+        return replace(answer, message=answer.message + last_point.described(problem, answer, run.settings))
+    return noted
+
+
 def explain(problem: Problem, answer: Answer, guess: Guess, run: Run) -> Answer:
     """The answer with the cause of its failure."""
-    settings = run.settings
-    if settings.out_of_time() or (answer.status is Status.LIMIT and settings.max_iterations is not None):
+    settings, broke_off = run.settings, answer.status in (Status.LIMIT, Status.FAILED)
+    if settings.out_of_time() or answer.status is Status.INFEASIBLE:
         return answer
-    growing = answer.status in (Status.UNBOUNDED, Status.LIMIT, Status.FAILED) and not (
-        problem.infinite or problem.free
-    )
+    if answer.status is Status.LIMIT and settings.max_iterations is not None:
+        return replace(answer, message=answer.message + last_point.described(problem, answer, settings))
+    if broke_off and (crossing := last_point.past_a_pole(problem, answer.solution, guess)):
+        return replace(answer, message=answer.message + crossing)
+    reason = last_point.spiking_control(problem, answer) if broke_off or answer.status is Status.STATIONARY else None
+    if reason and (last_point.is_feasible(answer) or _can_be_met(problem, guess, run)):
+        return replace(answer, status=Status.UNBOUNDED, message=reason)
+    growing = (broke_off or answer.status is Status.UNBOUNDED) and not (problem.infinite or problem.free)
     if growing and runaway.grows_steadily(problem, answer.solution):
         message = (
             "The paths grow by so many orders of magnitude that the solver lost them. Measure the states relative "
@@ -185,10 +206,8 @@ def explain(problem: Problem, answer: Answer, guess: Guess, run: Run) -> Answer:
         # An objective that diverges with an infinite horizon has said so itself.
         named = np.isfinite(solution.horizon) and runaway.distance(problem, solution) > _FAR
         return replace(answer, message=runaway.describe(problem, solution)) if named else answer
-    if answer.status is Status.INFEASIBLE:
-        return answer
     if (reason := runs_away(problem, answer, guess, run)) is not None:
         return replace(answer, status=Status.UNBOUNDED, message=reason, accuracy=np.nan)
     if answer.status is Status.INACCURATE and not problem.equations.discrete:
         return replace(answer, message=answer.message + runaway.impulse(problem, answer.solution))
-    return _with_pole(problem, answer, guess) if answer.status in (Status.FAILED, Status.LIMIT) else answer
+    return _with_cause(problem, answer, guess, run) if answer.status in (Status.FAILED, Status.LIMIT) else answer
