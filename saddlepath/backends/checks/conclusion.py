@@ -12,6 +12,11 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 
 
+def _words(problem: Problem) -> tuple[str, str]:
+    equations = problem.equations
+    return "Lagrangian" if equations.static else "Hamiltonian", "concave" if equations.sense < 0 else "convex"
+
+
 def conclude(
     problem: Problem, checks: Sequence[Check], convex: bool, notes: Sequence[str], strict: bool = False
 ) -> Report:
@@ -29,8 +34,7 @@ def conclude(
         )
         return Report(problem.name, report.checks, notes=(verdict, *notes))
     convex = convex and not problem.free and is_smooth(equations)
-    shape = "concave" if equations.sense < 0 else "convex"
-    subject = "Lagrangian" if equations.static else "Hamiltonian"
+    subject, shape = _words(problem)
     proved = convex and is_quadratic(equations) and not problem.infinite
     verdict = "The necessary conditions hold."
     if strict and is_smooth(equations) and not problem.infinite:
@@ -52,9 +56,9 @@ def with_proof(problem: Problem, solution: Solution, report: Report) -> Report:
     """The report, with the claim of a global optimum where the form of the expressions proves it."""
     if report.global_optimum or not report.ok or not is_global(problem, solution):
         return report
-    equations = problem.equations
+    subject, shape = _words(problem)
     verdict = (
-        f"The necessary conditions hold. By the form of its terms the {'Lagrangian' if equations.static else 'Hamiltonian'} "
-        f"is {'concave' if equations.sense < 0 else 'convex'} everywhere, so the optimum is global (Mangasarian)."
+        f"The necessary conditions hold. By the form of its terms the {subject} is {shape} everywhere, so the optimum "
+        "is global (Mangasarian)."
     )
     return replace(report, concave=True, global_optimum=True, notes=(verdict, *report.notes[1:]))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.checks.concavity import is_convex
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.principle.canonical import canonical
@@ -57,10 +58,20 @@ class Scatter:
             self.times, z, problem.data(self.times), *ends
         )
 
+    def _farther(self) -> Array:
+        """The points with their states from a hundredth to ten times as large: increasing returns set in early."""
+        points, nx = self.points.copy(), self.problem.equations.nx
+        points[:, :nx] *= np.geomspace(0.01, 10, _SAMPLES)[:, None]
+        box = inner_box(self.problem, self.times, self.sizes, 1e-3)
+        return into_domain(self.problem, self.times, np.clip(points, *box), self.sizes, box)
+
     def is_convex(self) -> bool:
         if self.problem.equations.switches.numel():
             return False
-        hessians = np.nan_to_num(np.vstack(self.at(self.points)[:2]), posinf=0, neginf=0)
+        sides = self.at(self.solution(self.times)[:, : self.width])[2]
+        found = [self.at(points) for points in (self.points, self._farther())]
+        hessians = np.vstack([part[~(poles * sides < 0).any(axis=1)] for *parts, poles in found for part in parts])
+        hessians = np.nan_to_num(hessians, posinf=0, neginf=0)
         roots = np.linalg.eigvalsh(hessians * self.sizes * self.sizes[:, None])
         return bool((roots[:, 0] >= -1e-8 * roots[:, -1].clip(0)).all())
 
@@ -85,5 +96,9 @@ class Scatter:
 
 
 def looks_convex(problem: Problem, solution: Solution) -> bool:
-    """Whether H and the end terms are convex at every point tried, so that no other optimum is to be expected."""
+    """Whether H and the end terms are convex by their form, or at every point tried, so that no other optimum is
+    to be expected.
+    """
+    if is_convex(problem, solution):
+        return True
     return len(problem.equations.decisions) <= MOST_VARIABLES and Scatter(problem, solution).is_convex()

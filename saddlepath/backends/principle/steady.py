@@ -16,7 +16,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import law_at
-from saddlepath.backends.problem.bounds import inner_box
+from saddlepath.backends.problem.bounds import inner_box, path_limits
 from saddlepath.backends.problem.domain import into_domain
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
@@ -26,6 +26,8 @@ from saddlepath.backends.problem.solution import split
 
 _STEPS = 50
 _PROBES = 20_000
+_PRESSES = 1e-9
+"""The relative size from which a multiplier shows that its bound holds a control back."""
 _LOOKAHEAD = 400
 """Breaks are looked for over this many time scales."""
 
@@ -36,7 +38,7 @@ class Steady:
 
     `eigenvalues` are those of the canonical flow within the arc. On a singular or constrained arc
     there are fewer than 2n, because the other directions are reached in finite time. `decay` is the
-    rate at which the slowest stable mode dies out.
+    rate at which the slowest stable mode dies out. An `empty` one is where stocks have run out.
     """
 
     z: Array
@@ -47,6 +49,7 @@ class Steady:
     eigenvalues: Array
     saddle: bool
     decay: float
+    empty: bool = False
 
 
 def settling_time(problem: Problem) -> float | None:
@@ -107,6 +110,23 @@ class _Search:
         )
         return z
 
+    def on_bounds(self, z: Array) -> Array:
+        """The steady states that the starts reach with some linear controls held on their bounds.
+
+        Such a control jumps from one bound to the other with the sign of its price, which misleads Newton's method.
+        """
+        equations, limits, random = self.equations, path_limits(self.equations), np.random.default_rng(0)
+        values, held = limits.values(self.time, self.data)[0], np.zeros((len(z), equations.ng), bool)
+        for control in sorted(set(range(equations.nu)) - set(canonical(equations).curved)):
+            own = np.flatnonzero(limits.variables == equations.nx + control)
+            turns = random.permutation(len(z)) % (len(own) + (equations.nu > 1 or not len(own)))
+            for turn, limit in enumerate(own):
+                held[turns == turn, limits.rows[limit]] = True
+                z[turns == turn, equations.nx + control] = values[limit]
+        if not held.any():
+            return z[:0]
+        return self.run(z, 1e-2, held)
+
     def sizes(self, z: Array) -> tuple[Array, Array]:
         """Those of z and of g."""
         nx, ng, terms = self.equations.nx, self.equations.ng, term_sizes(self.equations)
@@ -120,7 +140,7 @@ class _Search:
         return np.hstack([sizes, prices, found[:, ng : 2 * ng]]), found[:, :ng]
 
     def linearized(
-        self, z: Array, smoothing: Array, known: tuple[Array, Array] | None = None
+        self, z: Array, smoothing: Array, known: tuple[Array, Array] | None = None, held: Array | bool = False
     ) -> tuple[Array, Array, Array]:
         """Residuals and their Jacobian, each row scaled by its largest entry, and the sizes of z."""
         ng, first = self.equations.ng, z.shape[1] - self.equations.ng
@@ -129,7 +149,7 @@ class _Search:
         slopes *= sizes[:, None, :]
         slack, force = -residuals[:, first:] / slack_sizes, z[:, first:] / sizes[:, first:]
         root = np.sqrt(slack**2 + force**2 + 2 * smoothing[:, None])
-        equal = self.equations.path_equalities
+        equal = self.equations.path_equalities | held
         residuals[:, first:] = np.where(equal, slack, slack + force - root)
         slopes[:, first:] *= (-np.where(equal, 1, 1 - slack / root) / slack_sizes)[:, :, None]
         slopes[:, first + np.arange(ng), first + np.arange(ng)] = np.where(equal, 0, 1 - force / root)
@@ -146,19 +166,20 @@ class _Search:
             z = z + sizes * steps / np.maximum(2 * abs(steps[:, : self.width]).max(axis=1), 1)[:, None]
         return z
 
-    def run(self, z: Array, smoothing: float) -> Array:
-        """The points to which the starts converge."""
-        found = []
+    def run(self, z: Array, smoothing: float, held: Array | None = None) -> Array:
+        """The points to which the starts converge, each with the rows of g that are marked in `held` binding."""
+        found, held = [], np.zeros((len(z), self.equations.ng), bool) if held is None else held
         previous, smoothings = z, np.full(len(z), smoothing)
         positive = self.equations.positive
         known = self.sizes(z) if len(z) == 1 else None  # a lone start is a neighbour's steady state
         for step in range(_STEPS):
-            residuals, slopes, sizes = self.linearized(z, smoothings, known if step < 8 else None)
+            residuals, slopes, sizes = self.linearized(z, smoothings, known if step < 8 else None, held)
             worst = abs(residuals).max(axis=1) + 0 * slopes.sum(axis=(1, 2))
             defined = np.isfinite(worst)
             steps = _damped_steps(slopes, residuals)
             done = (worst < 1e-11) & (abs(steps).max(axis=1) < 1e-8) & (smoothings < 1e-24)
-            found.append((z + steps * sizes)[done])
+            presses = (split(self.equations, z / sizes + steps).multiplier > _PRESSES) | ~held
+            found.append((z + steps * sizes)[done & presses.all(axis=1)])
             steps /= np.maximum(abs(steps[:, : self.width]).max(axis=1) / 2, 1)[:, None]
             moved = z + steps * sizes
             moved[:, : self.width] = np.where(
@@ -172,24 +193,28 @@ class _Search:
             alive = ~done & (abs(z[:, : self.width]) < 1e9 * self.natural).all(axis=1)
             alive &= (abs(z[:, : self.width]) > 1e-12 * self.natural)[:, positive].all(axis=1)
             z, previous, smoothings = z[alive], previous[alive], np.maximum(smoothings[alive], 1e-30)
+            held = held[alive]
             if not len(z):
                 break
         return np.vstack(found)
 
-    def described(self, z: Array) -> Steady:
-        equations = self.equations
-        _, slopes, sizes = (out[0] for out in self.linearized(z[None], np.array([1e-40])))
+    def are_isolated(self, z: Array) -> Array:
+        slopes = np.nan_to_num(self.linearized(z, np.full(len(z), 1e-40))[1])
+        return np.asarray(np.linalg.svd(slopes, compute_uv=False)[:, -1] > 1e-9)
+
+    def described(self, z: Array, isolated: bool) -> Steady:
+        equations, sizes = self.equations, self.sizes(z[None])[0][0]
         _, _, path, running = (out[0] for out in canonical(equations).residuals(self.time, z[None], self.data))
         force = split(equations, z / sizes).multiplier
         binds = equations.path_equalities | (force > -path / self.sizes(z[None])[1][0])
         active = tuple(np.flatnonzero(binds).tolist())
         z = z.copy()
         split(equations, z).multiplier[~binds] = 0
-        isolated = bool(np.linalg.svd(slopes, compute_uv=False)[-1] > 1e-9)
         eigenvalues = (self._period_roots if equations.discrete else self._flow_roots)(z, sizes, active)
         growth = np.log(abs(eigenvalues)) if equations.discrete else eigenvalues.real
         stable = growth < -1e-7 / self.span[0]
         saddle = isolated and not np.isnan(growth).any() and 2 * stable.sum() == len(growth)
+        saddle = saddle and not self._is_worst_rest(z, active)
         decay = float(-growth[stable].max(initial=-np.inf))
         return Steady(
             z,
@@ -201,6 +226,14 @@ class _Search:
             bool(saddle),
             decay,
         )
+
+    def _is_worst_rest(self, z: Array, active: tuple[int, ...]) -> bool:
+        """Whether a lone singular control fails Kelley's condition, ∂/∂u d²/dt² ∂H/∂u ≤ 0, so that plans lead away."""
+        equations, system = self.equations, canonical(self.equations)
+        if equations.discrete or equations.nu != 1 or system.curved or active:
+            return False
+        slopes, y, nx = self.conditions(self.time, z[None], self.data)[1][0], system.differential, equations.nx
+        return bool(slopes[2 * nx, y] @ slopes[: 2 * nx, y] @ slopes[: 2 * nx, nx] > 0)
 
     def _flow_roots(self, z: Array, sizes: Array, active: tuple[int, ...]) -> Array:
         from scipy.linalg import null_space
@@ -250,8 +283,13 @@ def _damped_steps(slopes: Array, residuals: Array) -> Array:
     return steps[:, :, 0]
 
 
-def steady_states(problem: Problem, time: float, starts: int, seeds: Array | None = None) -> list[Steady]:
-    """The distinct steady states of the equations as they stand after `time`, in the order of their states."""
+def steady_states(
+    problem: Problem, time: float, starts: int, seeds: Array | None = None, unique: bool = False
+) -> list[Steady]:
+    """The distinct steady states of the equations as they stand after `time`, in the order of their states.
+
+    Where a saddle point is known to be `unique`, the search ends with the first that it finds.
+    """
     search, nx = _Search(problem, time), problem.equations.nx
     size = 2 * nx + problem.equations.nu + problem.equations.ng
     starts = min(starts, max(int(2e7 / size**3), 2))
@@ -260,13 +298,16 @@ def steady_states(problem: Problem, time: float, starts: int, seeds: Array | Non
     states: list[Steady] = []
 
     def note(points: Array) -> None:
-        for z in points:
+        for z, isolated in zip(points, search.are_isolated(points).tolist() if len(points) else (), strict=True):
             known = any((abs(z - other.z) < 1e-5 * other.sizes)[: search.width].all() for other in states)
-            if not known and sum(not other.isolated for other in states) < 3:
-                states.append(search.described(z))
+            # A few points show a continuum.
+            if not known and (isolated or sum(not other.isolated for other in states) < 3):
+                states.append(search.described(z, isolated))
         states.sort(key=lambda state: tuple(state.z[:nx]))
 
     note(np.vstack(found))
+    if starts and not (unique and any(state.saddle for state in states)):
+        note(search.on_bounds(search.starts(starts)))
     # Between two saddles lies a source, whose basin is narrow.
     pairs = [(low.z, high.z) for low, high in pairwise(states) if low.saddle and high.saddle]
     if pairs and starts:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.principle.steady import Steady, settling_time, steady_states
+from saddlepath.backends.principle.exhaustion import all_ends
+from saddlepath.backends.principle.steady import Steady, settling_time
 from saddlepath.backends.problem.guess import with_scales
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import split
@@ -29,7 +30,8 @@ class SteadyState(pd.Series):  # type: ignore[misc]
     `eigenvalues` are those of the state and costate equations there, the most stable first. On a
     singular or constrained arc there are fewer than two a state, because the other directions are
     reached in finite time. `saddle` says that half of them are stable. `active` names the constraints
-    that bind, and `others` holds the model's other steady states.
+    that bind, and `others` holds the model's other steady states. Where plans can end with their stocks run
+    out, that end counts as a saddle point without eigenvalues, and its shadow prices may be infinite.
     """
 
     _metadata: ClassVar[list[str]] = ["_name", "eigenvalues", "saddle", "active", "others"]
@@ -39,7 +41,10 @@ class SteadyState(pd.Series):  # type: ignore[misc]
     others: tuple[SteadyState, ...]
 
     def __repr__(self) -> str:
-        roots = ", ".join(f"{root:.6g}" for root in self.eigenvalues) or "none (it is reached in finite time)"
+        roots = (
+            ", ".join(f"{root:.6g}" for root in self.eigenvalues)
+            or "none (it is reached in finite time, or by running out)"
+        )
         lines = [self.to_string(), f"{'a' if self.saddle else 'not a'} saddle point; eigenvalues: {roots}"]
         lines += [f"binding: {', '.join(self.active)}"] * bool(self.active)
         lines += [f"other steady states, in .others: {len(self.others)}"] * bool(self.others)
@@ -77,9 +82,12 @@ def all_steady_states(instance: Instance) -> list[SteadyState]:
         time = settling_time(replace(problem, horizon=math.inf))
         if time is None:
             raise ModelError("The model's equations keep changing with time, so it has no steady state.")
-        found = steady_states(problem, time, _STARTS)
-        if not any(steady.saddle for steady in found) and (seed := _late_point(instance)) is not None:
-            found = steady_states(problem, time, _STARTS, seed)
+        found = all_ends(problem, time, _STARTS)
+        if (
+            not any(steady.saddle and not steady.empty for steady in found)
+            and (seed := _late_point(instance)) is not None
+        ):
+            found = all_ends(problem, time, _STARTS, seed)
     named = [_named(instance, steady, time) for steady in found if steady.isolated]
     if found and not named:
         raise ModelError("The steady states form a continuum: where the model comes to rest depends on its start.")
@@ -97,7 +105,7 @@ def steady_state(instance: Instance) -> SteadyState:
     late = _late_point(instance) if len(candidates) > 1 else None
     if late is None:
         return candidates[0]
-    names = instance.specification.names("state")
+    names = instance.specification.shown("state")
     states: Any = np.array([steady[names] for steady in candidates])
     distances = abs(states - late[0, : len(names)]) / np.maximum(abs(states).max(axis=0), 1e-300)
     return candidates[int(distances.max(axis=1).argmin())]

@@ -13,9 +13,8 @@ import numpy as np
 
 from saddlepath.backends.checks.convexity import looks_convex
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.principle.conditions import in_current_value
-from saddlepath.backends.principle.steady import Steady, settling_time, steady_states
+from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.principle.steady import Steady, settling_time
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
@@ -24,12 +23,21 @@ from saddlepath.backends.problem.solution import Answer, Solution, Tail, split
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.refinement import first_nodes
 from saddlepath.backends.strategies.finishing.route import finished, resume, solve_route
-from saddlepath.backends.strategies.finishing.windows import draft
+from saddlepath.backends.strategies.finishing.windows import WINDOW, draft
+from saddlepath.backends.strategies.horizons.destinations import (
+    by_nearness,
+    confirmed,
+    destinations,
+    may_search,
+    saddles_near,
+)
 from saddlepath.backends.strategies.horizons.longer import diverges
 from saddlepath.backends.strategies.run import Run, Strategy, Task
 
-_STARTS = 16
 _LENGTHENINGS = 7
+_SLOW = 6 * WINDOW
+"""An approach that takes more time scales than this is not drafted window by window."""
+_SLOW_INTERVALS = 24
 
 
 def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
@@ -123,13 +131,39 @@ def _resumed(problem: Problem, steady: Steady, earlier: Solution, settled: float
     return None
 
 
+def _slowly_into(
+    problem: Problem, steady: Steady, settled: float, horizon: float, start: Guess, run: Run
+) -> Answer | None:
+    """Where the approach is far slower than discounting: the first window, continued along the slowest mode."""
+    part = truncated(problem, steady, settled + WINDOW * time_scale(problem))
+    first = solve_route(part, replace(start, horizon=part.horizon), run)
+    if not first.status.converged:
+        return None
+    cut, early = (settled + part.horizon) / 2, first.solution
+    breaks, fractions = cut + (horizon - cut) * np.linspace(0, 1, _SLOW_INTERVALS + 1) ** 2, gauss(4)[0]
+    elapsed = breaks[:-1, None] - cut + np.diff(breaks)[:, None] * fractions
+    values = steady.z + (early(np.array([cut])) - steady.z) * np.exp(-steady.decay * elapsed[:, :, None])
+    arcs = [arc for arc in early.arcs if arc.start < cut]
+    longer = replace(
+        early,
+        paths=early.paths.between(problem.start, cut).then(Piecewise.through(breaks, (fractions, values))),
+        arcs=(*arcs[:-1], replace(arcs[-1], end=horizon)),
+        jumps=tuple(jump for jump in early.jumps if jump.time < cut),
+    )
+    answer = _resumed(problem, steady, longer, settled, run)
+    return answer and replace(answer, solver=first.solver, iterations=first.iterations)
+
+
 def _path_into(problem: Problem, steady: Steady, settled: float, guess: Guess, run: Run) -> Answer | None:
     """The optimal path into this steady state, or None if none is found."""
     settings, scale = run.settings, time_scale(problem)
     approach = 1.5 * math.log(50 / settings.tol) / steady.decay
     horizon = settled + max(approach, scale * (1 if approach else 2), 12 * problem.equations.discrete)
     start = guess if guess.informed else _heading_for(problem, steady, guess, min(steady.decay, 5 / scale))
-    gap = math.inf
+    slow = approach > _SLOW * scale and settings.may_resume and not problem.equations.discrete
+    if slow and (answer := _slowly_into(problem, steady, settled, horizon, start, run)):
+        return answer
+    gap = None
     for _ in range(_LENGTHENINGS):
         part = truncated(problem, steady, horizon)
         nodes = first_nodes(part, start, settings, early=settled == problem.start)
@@ -148,33 +182,17 @@ def _path_into(problem: Problem, steady: Steady, settled: float, guess: Guess, r
                 return _for_ever(problem, steady, replace(answer, accuracy=max(answer.accuracy, left)))
             needed = horizon + 0.5 * (horizon - problem.start)
         if needed is None:
-            left = float(_distances(problem, steady, rough.solution)[1][-1])
-            if left > 0.95 * gap:
+            # Near its end any plan turns toward the salvage value, so its middle tells where it is heading.
+            x = rough.solution(np.array([settled, (settled + part.horizon) / 2]))[:, : problem.equations.nx]
+            first, left = (abs(x - steady.z[: x.shape[1]]) / steady.sizes[: x.shape[1]]).max(axis=1)
+            # A lone state never turns back.
+            if (gap is not None and left > 0.95 * gap) or (problem.equations.nx == 1 and left > max(first, 0.05)):
                 return None
             needed, gap = horizon + (horizon - problem.start), left
         horizon = problem.start + 1.15 * (needed - problem.start)
         longer = truncated(problem, steady, horizon)
         start = guess_from(longer, rough.solution)
     return None
-
-
-def _meets_final_conditions(problem: Problem, steady: Steady) -> bool:
-    equations = problem.equations
-    state, size = steady.z[None, : equations.nx], steady.sizes[: equations.nx]
-    rows = [
-        equations.at_ends(np.array([problem.start]), state, x, problem.end_data(problem.start + 1))[1][0]
-        for x in (state, state + size)
-    ]
-    excess = np.where(equations.boundary_equalities, abs(rows[0]), rows[0])
-    return bool((excess <= 1e-9 * abs(rows[1] - rows[0]))[in_current_value(equations)].all())
-
-
-def _saddles(task: Task, settled: float, starts: int) -> list[Steady]:
-    problem, earlier = task.problem, task.hints.solution
-    seeds = None if earlier is None else earlier(np.array([earlier.end - problem.equations.discrete]))
-    with task.run.timed("steady state"):
-        found = steady_states(problem, settled, starts, seeds)
-    return [steady for steady in found if steady.saddle and _meets_final_conditions(problem, steady)]
 
 
 def _unless_divergent(problem: Problem, steady: Steady, answer: Answer) -> Answer:
@@ -186,27 +204,44 @@ def _unless_divergent(problem: Problem, steady: Steady, answer: Answer) -> Answe
     return replace(answer, status=Status.UNBOUNDED, message=f"{diverges(problem, steady.running)} {remedy}")
 
 
+def _from_earlier(task: Task, settled: float) -> Answer | None:
+    problem, earlier = task.problem, task.hints.solution
+    if earlier is None or earlier.tail is None or not task.settings.may_resume:
+        return None
+    for steady in saddles_near(task, settled, earlier):
+        if answer := _resumed(problem, steady, earlier, settled, task.run):
+            return _unless_divergent(problem, steady, answer)
+    return None
+
+
 def _attempt(task: Task) -> Answer | None:
-    """The best of the paths into each saddle point."""
-    problem, earlier, run = task.problem, task.hints.solution, task.run
+    """The path into the saddle point that the guess heads for, or else the best of the paths into each."""
+    problem, run = task.problem, task.run
     if (settled := settling_time(problem)) is None:
         return None
-    resumed = None
-    if earlier is not None and earlier.tail is not None and run.settings.may_resume:
-        for steady in _saddles(task, settled, 0):
-            resumed = _resumed(problem, steady, earlier, settled, run)
+    resumed, searching = _from_earlier(task, settled), may_search(task)
+    if resumed is not None and not searching:
+        return resumed
     if resumed is not None and problem.rate > 0 and looks_convex(problem, resumed.solution):
         return replace(resumed, convex=True)
-    answers, saddles = [], _saddles(task, settled, _STARTS)
-    for steady in saddles:
-        if answer := (resumed if len(saddles) == 1 else None) or _path_into(problem, steady, settled, task.guess, run):
+    ends = destinations(task, settled)
+    if resumed is not None and len(ends) == 1:
+        return resumed
+    directed = len(ends) > 1 and not searching and bool(task.guess.informed or task.hints.paths or task.hints.solution)
+    answers = []
+    for steady in by_nearness(task, ends, settled) if directed else ends:
+        if steady.empty and directed:
+            break
+        if not steady.empty and (answer := _path_into(problem, steady, settled, task.guess, run)):
             answers.append(_unless_divergent(problem, steady, answer))
-    solved = [answer for answer in answers if answer.status.has_plan]
+        if directed and (answers or task.guess.informed):
+            break
+    solved = sorted((answer for answer in answers if answer.status.has_plan), key=lambda one: one.solution.objective)
     if not solved:
         return next(iter(answers), None)
-    best = min(solved, key=lambda answer: answer.solution.objective)
-    remark = f" Of {len(saddles)} saddle points, this path leads to the best within reach."
-    return replace(best, message=best.message + remark * (len(saddles) > 1))
+    saddles = sum(not steady.empty for steady in ends)
+    remark = f" Of {saddles} saddle points, this path leads to the best within reach." * (saddles > 1 and not directed)
+    return replace(solved[0], message=solved[0].message + remark, others=confirmed(task, solved[1:]))
 
 
 STEADY_STATE = Strategy(
