@@ -10,24 +10,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.bellman.following import Policy
+from saddlepath.backends.bellman.following import Course, Policy
 from saddlepath.backends.bellman.formulas import formulas, objection
 from saddlepath.backends.bellman.paths import outline
 from saddlepath.backends.bellman.region import region_of
-from saddlepath.backends.bellman.survey import FEASIBLE, survey
+from saddlepath.backends.bellman.survey import FEASIBLE, Survey, survey
 from saddlepath.backends.bellman.values import OutOfTimeError
 from saddlepath.backends.checks.concavity import may_be_convex
 from saddlepath.backends.checks.convexity import looks_convex
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.steady import settling_time
-from saddlepath.backends.problem.guess import Hints
+from saddlepath.backends.problem.guess import Hints, guess_from
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import INDIRECT
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook
 from saddlepath.backends.strategies.horizons.destinations import destinations, first_point, may_search
-from saddlepath.backends.strategies.optima.contest import APART, Contest, curvature_word, distance
+from saddlepath.backends.strategies.optima.contest import APART, CLOSE, Contest, distance, trial
 from saddlepath.backends.strategies.optima.dynamic_programming import search_effort, setting_of
 from saddlepath.backends.strategies.run import Strategy, Task
 
@@ -36,8 +36,6 @@ _MOST_STAGES = 400
 """With more periods or steps in the data, the grid would take much longer than the solve."""
 _NEAR = {1: 2.0, 2: 0.5}
 """By the number of states, the distance in cells within which the grid may misplace a threshold."""
-_EXACT, _ROUGH = 1e-7, 5e-3
-"""The relative error in the objective of a plan on the grid, in discrete and in continuous time."""
 
 
 def fits_a_grid(problem: Problem) -> bool:
@@ -59,7 +57,7 @@ def is_open(task: Task) -> bool:
 def is_doubtful(task: Task) -> bool:
     """Whether the answer is a local optimum of a problem that may have better ones."""
     best, problem = task.best, task.problem
-    if best is None or task.judge is None or best.status not in (Status.OPTIMAL, Status.STATIONARY):
+    if best is None or task.judge is None or not (best.status.has_plan or best.status is Status.STATIONARY):
         return False
     if best.convex or best.optimum == "global" or best.solution.end == problem.start:
         return False
@@ -78,46 +76,66 @@ def _with_neighbours(policy: Policy) -> Array:
     return starts
 
 
-def _attempt(task: Task) -> Answer | None:
-    problem, setting, contest, nx = task.problem, setting_of(task), Contest(task), task.problem.equations.nx
-    marks = [
-        np.empty((0, nx)),
-        *(answer.solution(answer.solution.paths.breaks[:-1])[:, :nx] for answer in contest.found),
-    ]
-    if problem.infinite:
-        marks[1:] = [] if setting.settled is None else [end.z[None, :nx] for end in destinations(task, setting.settled)]
+def _parting(found: Survey) -> list[Course]:
+    """The plans from the neighbouring states that move away from the model's own, and do not come back for good."""
+    (own, *near), axes = found.courses, found.policy.mover.grid.axes
+    when = slice(-1, None) if found.policy.lasting else slice(None)
+
+    def cells_apart(course: Course) -> float:
+        pairs = zip(axes, course.states[when].T, own.states[when].T, strict=True)
+        return max(float(abs(axis.place(theirs) - axis.place(ours)).max()) for axis, theirs, ours in pairs)
+
+    return [course for course in near if cells_apart(course) > 2 * _NEAR[len(axes)]]
+
+
+def _surveyed(task: Task) -> Survey:
+    """On a grid that takes in every place where a plan is known to go."""
+    problem, setting, nx = task.problem, setting_of(task), task.problem.equations.nx
+    marks = np.empty((0, nx))
+    if setting.settled is not None:
+        marks = np.vstack([marks, *(end.z[:nx] for end in destinations(task, setting.settled))])
+    elif task.best is not None and not problem.infinite:
+        marks = task.best.solution(task.best.solution.paths.breaks[:-1])[:, :nx]
     with task.run.timed("grid"):
-        try:
-            found = survey(
-                setting,
-                region_of(problem, first_point(task), np.vstack(marks)),
-                search_effort(problem),
-                _with_neighbours,
-            )
-        except OutOfTimeError:
-            return None
-    own, *near = (outline(problem, course) for course in found.courses)
-    feasible, margin = found.courses[0].violation < FEASIBLE, _EXACT if problem.equations.discrete else _ROUGH
-    earlier = task.hints.solution
-    tried: list[Solution] = []
-    for plan in (own, *(replace(plan, objective=np.inf) for plan in near)):
+        return survey(setting, region_of(problem, first_point(task), marks), search_effort(problem), _with_neighbours)
+
+
+def _consider(contest: Contest, plan: Solution, better: bool) -> None:
+    """Finishes a plan from the grid, unless it is no `better` and leads nowhere new."""
+    task, problem = contest.task, contest.task.problem
+    if not better and contest.knows(plan):
+        return
+    if problem.infinite:
+        earlier = task.hints.solution
+        warm = earlier is not None and distance(problem, plan, earlier, by_ends=True) < APART
+        contest.enter(plan, Hints(solution=earlier) if warm else None)
+    elif better:
+        contest.enter(plan)
+    elif (rough := trial(problem, guess_from(problem, plan), task.run)) and contest.has_use_for(rough):
+        contest.enter(rough)
+
+
+def _attempt(task: Task) -> Answer | None:
+    problem, contest = task.problem, Contest(task)
+    try:
+        found = _surveyed(task)
+    except OutOfTimeError:
+        return None
+    own, near = outline(problem, found.courses[0]), [outline(problem, course) for course in _parting(found)]
+    feasible = found.courses[0].violation < FEASIBLE
+    if found.roomy or contest.is_beaten_by(own):
+        _consider(contest, own, feasible and contest.is_beaten_by(own))
+    tried = [own]
+    for plan in near if found.roomy else ():
         if all(distance(problem, plan, other, by_ends=True) > 2 * APART for other in tried):
             tried.append(plan)
-            if not contest.knows(plan, margin):
-                warm = earlier is not None and problem.infinite and distance(problem, plan, earlier, True) < APART
-                contest.enter(plan, Hints(solution=earlier) if warm else None)
-    best = contest.best
-    if best is None:
+            _consider(contest, plan, better=False)
+    if (best := contest.best) is None:
         return None
-    remark = f" The model is not {curvature_word(problem)}"
-    beaten = own.objective < best.solution.objective - 4 * _ROUGH * max(
-        abs(own.objective), found.policy.mover.region.worth / 10
-    )
-    if feasible and found.roomy and not beaten:
-        return contest.outcome("searched", f"{remark}; a search on a grid of its states found no better plan.")
-    if feasible and beaten:
-        remark += f", and a rough plan on a grid reaches {problem.equations.sense * own.objective:.4g}"
-    return contest.outcome("local", f"{remark}, so this optimum may be local.")
+    lead = (best.solution.objective - own.objective) / max(abs(own.objective), found.policy.mover.region.worth / 10)
+    if feasible and lead > CLOSE:
+        return contest.outcome(False, f"a rough plan on a grid reaches {problem.equations.sense * own.objective:.4g}")
+    return contest.outcome(searched=feasible and found.roomy)
 
 
 def _has_several_ends(task: Task) -> bool:
@@ -130,8 +148,11 @@ def _has_several_ends(task: Task) -> bool:
 
 
 def _may_be_local(task: Task) -> bool:
-    searched = task.best is not None and task.best.optimum == "searched"
-    return not searched and is_open(task) and is_doubtful(task) and fits_a_grid(task.problem)
+    if task.best is None or task.best.optimum == "searched":
+        return False
+    tail = task.best.solution.tail
+    outgrows = tail is not None and ((tail.rate > 0) & (tail.amplitude != 0))[: task.problem.equations.nx].any()
+    return not outgrows and is_open(task) and is_doubtful(task) and fits_a_grid(task.problem)
 
 
 AMONG_ENDS = Strategy("best basin on a grid", _has_several_ends, _attempt)
