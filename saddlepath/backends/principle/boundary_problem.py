@@ -254,8 +254,11 @@ class BoundaryProblem:
         def stop(point: Array) -> bool:
             return out_of_time() or bool(np.diff(point[self._times]).min() < -0.2 * span)
 
-        root = self.system.solve(stop, np.append(self._times[self._fixed], self._levels))
         collocating = self.system.find_root is find_root
+        start = None
+        if self.structure.dated and collocating:
+            start = self.system.solve(stop, np.append(self._times, self._levels)).point
+        root = self.system.solve(stop, np.append(self._times[self._fixed], self._levels), start)
         if 1e-4 < root.step < np.inf and collocating and not self._fixed.all():
             # A start that belongs to other arcs says nothing about where the junctions should move.
             settled = self.system.solve(stop, np.append(self._times, self._levels))

@@ -48,6 +48,17 @@ class Canonical:
         return Pointwise(self.inputs, [ca.jacobian(*pair) for pair in pairs], range(3))
 
     @cached_property
+    def curvatures(self) -> Pointwise:
+        """(t, z, d) → the diagonal of ∂²H/∂u²."""
+        return Pointwise(self.inputs, [column([ca.diag(ca.jacobian(self.stationarity, self.equations.u))])])
+
+    @cached_property
+    def state_slopes(self) -> Pointwise:
+        """(t, z, d) → μᵀ∂g/∂x."""
+        equations = self.equations
+        return Pointwise(self.inputs, [ca.gradient(ca.dot(equations.multiplier, equations.path), equations.x)])
+
+    @cached_property
     def curved(self) -> list[int]:
         """The controls in which H is not affine."""
         return [int(k) for k in np.flatnonzero(depends(self.stationarity, self.equations.u).any(axis=1))]

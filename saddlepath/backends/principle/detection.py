@@ -108,17 +108,20 @@ def _is_artefact(activity: Activity, sample: int, active: tuple[int, ...], besid
     return activity.overdetermined[active]
 
 
+def binding_ends(problem: Problem, solution: Solution, sizes: Sizes) -> frozenset[int]:
+    """The rows of b that bind."""
+    values, slack, force = boundary_sizes(problem, solution, sizes)
+    pushed = solution.boundary_multipliers / force > np.maximum(-values / slack, 1e-7)
+    return frozenset(np.flatnonzero(problem.equations.boundary_equalities | pushed).tolist())
+
+
 def detect(activity: Activity, free_end: bool) -> Structure:
     """The likeliest structure. A jump in a control leaves a sample or two between its bounds, which is no arc."""
     problem, solution, times = activity.problem, activity.solution, activity.times
     equations, stretches = problem.equations, activity.stretches()
     breaks = problem.breaks(problem.start, solution.end)
-    values, slack, force = boundary_sizes(problem, solution, activity.sizes)
-    binding = equations.boundary_equalities | (
-        solution.boundary_multipliers / force > np.maximum(-values / slack, 1e-7)
-    )
     phases = tuple(Phase(float(activity.edges[a]), frozenset(active), a == 0) for a, _, active in stretches)
-    structure = Structure(phases, solution.end, free_end, frozenset(np.flatnonzero(binding).tolist()), frozenset())
+    structure = Structure(phases, solution.end, free_end, binding_ends(problem, solution, activity.sizes), frozenset())
 
     for jump in solution.jumps:
         size = activity.sizes(np.array([jump.time]))

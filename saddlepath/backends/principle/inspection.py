@@ -116,3 +116,20 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
         force,
         _total(problem, solution, times, weights, running),
     )
+
+
+def costate_gaps(problem: Problem, solution: Solution, sizes: Sizes) -> Array:
+    """|λ(t−) − λ(t+) − η ∂g/∂x| at each inner node, relative to the size of λ."""
+    equations, paths = problem.equations, solution.paths
+    inner = paths.breaks[1:-1]
+    before, after = paths(inner, "left"), paths(inner, "right")
+    gaps, atoms = split(equations, before - after).costate, split(equations, before).multiplier
+    atoms[:] = 0
+    for jump in solution.jumps:
+        if problem.start < jump.time < solution.end:
+            atoms[np.searchsorted(inner, jump.time), jump.row] += jump.size
+    at = np.flatnonzero(atoms.any(axis=1))
+    data = problem.data((paths.breaks[at] + inner[at]) / 2)
+    gaps[at] -= canonical(equations).state_slopes(inner[at], before[at], data)[0]
+    relative: Array = abs(gaps) / split(equations, sizes(inner).z).costate
+    return relative

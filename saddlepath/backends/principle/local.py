@@ -44,9 +44,16 @@ class Local:
     def order(self, row: int) -> int:
         return _reach(self.path[row], self.dynamics, self.equations.nx)[0]
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether the curvature of H alone determines all controls."""
+        return bool((abs(np.linalg.eigvalsh(self.curvature)) > 10 * RANK).all())
+
     def singular(self, active: tuple[int, ...]) -> tuple[int, ...]:
         """The controls that neither the curvature of H nor an active row determines."""
         equations, nx = self.equations, self.equations.nx
+        if self.is_regular:
+            return ()
         held = [
             _reach(self.path[row], self.dynamics, nx)[1] if equations.pure_state[row] else self.path[row, nx:]
             for row in active

@@ -125,7 +125,7 @@ class Signs:
                 found, exact = (canonical(equations).residuals(at, s(at), data)[2][0] for s in (rough, self.solution))
                 lean = (found - exact) / self.sizes(at).slack[0]
                 changes = [(lean[row], frozenset({row})) for row in rows - phase.active]
-                changes += [(abs(lean).max(), frozenset[int]())] * bool(states and not loose)
+                changes += [(abs(lean).max(initial=0), frozenset[int]())] * bool(states and not loose)
                 proposals += [(score, *sorted((edge, inner)), on, states) for score, on in changes if score > 1e-7]
         for _, start, end, on, off in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
             yield structure.changed(start, end, on, off).tidied()

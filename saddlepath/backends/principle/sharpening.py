@@ -16,7 +16,7 @@ from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import Law, law_at
 from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
-from saddlepath.backends.principle.structure import Structure
+from saddlepath.backends.principle.structure import Rows, Structure
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
@@ -29,6 +29,8 @@ _REFINEMENTS = 14
 _NARROWEST = 1e-9
 """The share of the horizon below which an interval is not cut further."""
 _MOST_UNKNOWNS = 400_000
+_LASTING = 0.01
+"""Over less than this share of the time scale, a row can stay near its bound without binding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +95,8 @@ class Sharpener:
     def _remembered(self) -> dict[object, list[Law]]:
         return self.problem.equations.cached("laws by arcs", dict)
 
-    def _middles(self, structure: Structure) -> Array:
-        times = structure.times
-        middles: Array = times[:-1] + 0.47 * np.minimum(np.diff(times), 20 * time_scale(self.problem))
-        return middles
-
     def _laws(self, structure: Structure, guess: Solution, sizes: Sizes) -> list[Law] | None:
-        middles = self._middles(structure)
+        middles = _middles(self.problem, structure.times)
         values, data, size = guess(middles), self.problem.data(middles), sizes(middles).z
         laws = []
         for k, phase in enumerate(structure.phases):
@@ -198,18 +195,36 @@ class Sharpener:
     ) -> Solution:
         """With its objective and its arcs, and without atoms that are only rounding errors."""
         problem, equations = self.problem, self.problem.equations
-        times, arcs = structure.times.tolist(), []
-        firsts = np.searchsorted(seen.times, times[:-1])
-        binding = np.maximum.reduceat(abs(np.nan_to_num(seen.path)), firsts) < noise
-        for k, (phase, middle) in enumerate(zip(structure.phases, self._middles(structure)[:, None], strict=True)):
-            # A row can bind with no force, as a second-order constraint does between its two atoms.
-            lasting = times[k + 1] - times[k] > 0.01 * sizes.span
-            active = tuple(phase.active | set(np.flatnonzero(binding[k] & lasting).tolist()))
-            local = Local.at(equations, middle[0], solution(middle)[0], problem.data(middle), sizes(middle))
-            arcs.append(Arc(times[k], times[k + 1], active, local.singular(active)))
+        times = structure.times
+        # A row can bind with no force, as a second-order constraint does between its two atoms.
+        binding = np.maximum.reduceat(abs(np.nan_to_num(seen.path)), np.searchsorted(seen.times, times[:-1])) < noise
+        binding &= (np.diff(times) > _LASTING * sizes.span)[:, None]
+        actives = [
+            phase.active | set(np.flatnonzero(rows).tolist())
+            for phase, rows in zip(structure.phases, binding, strict=True)
+        ]
         forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier * sizes.span
         jumps = tuple(j for j, force in zip(solution.jumps, forces, strict=True) if abs(j.size) > noise * force[j.row])
-        return replace(solution, objective=seen.objective, arcs=merged_arcs(equations, arcs), jumps=jumps)
+        return replace(
+            solution, objective=seen.objective, arcs=arcs_of(problem, times, actives, solution, sizes), jumps=jumps
+        )
+
+
+def _middles(problem: Problem, times: Array) -> Array:
+    """A time well inside each phase, but off its centre, where a symmetry could hide a rank."""
+    middles: Array = times[:-1] + 0.47 * np.minimum(np.diff(times), 20 * time_scale(problem))
+    return middles
+
+
+def arcs_of(problem: Problem, times: Array, actives: list[Rows], solution: Solution, sizes: Sizes) -> tuple[Arc, ...]:
+    """The arcs on which these rows bind between these times, each with its singular controls."""
+    equations, middles, arcs = problem.equations, _middles(problem, times), []
+    values, data, edges = solution(middles), problem.data(middles), times.tolist()
+    for k in np.flatnonzero(np.diff(times) > 0):
+        active = tuple(actives[k])
+        local = Local.at(equations, middles[k], values[k], data[k : k + 1], sizes(middles[k : k + 1]))
+        arcs.append(Arc(edges[k], edges[k + 1], active, local.singular(active)))
+    return merged_arcs(equations, arcs)
 
 
 def _alike(before: Solution, after: Solution) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
@@ -30,13 +31,17 @@ class Phase:
 
 @dataclass(frozen=True)
 class Structure:
-    """Phases up to `end`, the rows of b that bind, and the pure state constraints that bind at the end."""
+    """Phases up to `end`, the rows of b that bind, and the pure state constraints that bind at the end.
+
+    The times of a `dated` structure are known well, even where the paths around them are not.
+    """
 
     phases: tuple[Phase, ...]
     end: float
     free_end: bool
     binding: Rows
     final_touches: Rows
+    dated: bool = False
 
     @property
     def times(self) -> Array:
@@ -49,18 +54,16 @@ class Structure:
 
     def at(self, times: Array) -> Structure:
         phases = tuple(p if p.fixed else replace(p, start=float(t)) for p, t in zip(self.phases, times, strict=False))
-        return replace(self, phases=phases, end=float(times[-1]) if self.free_end else self.end)
+        return replace(self, phases=phases, end=float(times[-1]) if self.free_end else self.end, dated=False)
 
-    def split(self, time: float, fixed: bool = False, close: float = 0.0) -> tuple[Structure, int]:
+    def split(self, time: float, close: float) -> tuple[Structure, int]:
         """With a phase that starts at `time`, or within `close` of it, and that phase's index."""
         times, phases = self.times, list(self.phases)
         nearest = int(abs(times - time).argmin())
-        if abs(times[nearest] - time) <= close and not (fixed and (nearest == len(phases) or phases[nearest].fixed)):
-            if fixed:
-                phases[nearest] = replace(phases[nearest], start=time, fixed=True)
-            return replace(self, phases=tuple(phases)), nearest
+        if abs(times[nearest] - time) <= close:
+            return self, nearest
         index = int(np.searchsorted(times, time).clip(1, len(phases)))
-        phases.insert(index, Phase(time, phases[index - 1].active, fixed))
+        phases.insert(index, Phase(time, phases[index - 1].active))
         return replace(self, phases=tuple(phases)), index
 
     def changed(self, start: float, end: float, on: Rows = frozenset(), off: Rows = frozenset()) -> Structure:
@@ -112,10 +115,17 @@ class Structure:
 
     def with_breaks(self, breaks: Array, close: Array) -> Structure:
         """With a fixed phase at each break; a junction within `close` of one moves there."""
-        structure = self
+        phases, starts = list(self.phases), [phase.start for phase in self.phases]
         for time, distance in zip(breaks.tolist(), close, strict=True):
-            structure = structure.split(time, fixed=True, close=distance)[0]
-        return structure
+            index = max(bisect_left(starts, time), 1)
+            later = starts[index] if index < len(starts) else self.end
+            nearest = index - (time - starts[index - 1] <= later - time)
+            if nearest < len(phases) and not phases[nearest].fixed and abs(starts[nearest] - time) <= distance:
+                phases[nearest], starts[nearest] = replace(phases[nearest], start=time, fixed=True), time
+            else:
+                phases.insert(index, Phase(time, phases[index - 1].active, True))
+                starts.insert(index, time)
+        return replace(self, phases=tuple(phases))
 
 
 def structure_of(problem: Problem, solution: Solution, end: float) -> Structure:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,14 +20,19 @@ from saddlepath.backends.problem.scales.sizes import Sizes, is_no_worse
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.adapting import Adapted, finish_adaptively, is_affordable
 from saddlepath.backends.strategies.finishing.free_horizon import has_collapsed, is_held
 from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes
+from saddlepath.backends.strategies.finishing.shortfall import Count, Findings, multiplies, shortfall
 from saddlepath.backends.strategies.finishing.windows import draft
 from saddlepath.backends.strategies.run import Run
 
-_ATTEMPTS = (8, 6, 5, 4, 3, 2, 2)
+_ATTEMPTS = (5, 5, 4, 4, 3, 2, 2)
 """How many sequences of arcs are tried on each successive mesh."""
-MOST_PHASES = 700
+_READABLE = 0.03
+"""A direct solution whose states break their equations by more than this share is refined before it is read."""
+_MESH_GAIN = 2e-3
+"""By this share a direct solution can seem better than the optimum, since it meets the constraints only at points."""
 
 
 def _activity(problem: Problem, solution: Solution, sizes: Sizes, settings: Settings) -> Activity:
@@ -63,35 +69,45 @@ def _from_euler(problem: Problem, rough: Solution, run: Run) -> Answer | None:
     return sharpened(problem, answer, run.using(plain))
 
 
+def _is_credible(problem: Problem, rough: Solution, sizes: Sizes, margin: float, sharp: Sharp | None) -> bool:
+    return sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, margin)
+
+
 def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
     settings, sharpener = run.settings, Sharpener(problem, run.settings)
-    earlier, counts, tried = math.nan, [], []
+    earlier, tried, adapted, has_adapted = math.nan, [], Adapted(None), False
+    counts: list[Count] = []
     for stage, attempts in enumerate(_ATTEMPTS):
         rough, sharp = answer.solution, None
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
         with run.timed("maximum principle"):
             sizes = Sizes.of(problem, rough)
             activity, seen = _activity(problem, rough, sizes, settings), inspect(problem, rough, sizes)
-            defects = seen.by_interval(seen.defects[:, : problem.equations.nx])
-            counts.append(len(activity.stretches()))
-            # Switches that multiply with the mesh are chattering, which no sequence of arcs describes.
-            chatters = stage > 1 and counts[-1] > max(1.6 * counts[-2], 2.5 * counts[-3], 20)
-            manageable = counts[-1] + len(breaks) < MOST_PHASES and not chatters
-            if manageable and (defects.max() < 0.03 or stage > 1):
-                structure = detect(activity, problem.free and not is_held(problem, rough))
+            defects, stretches = seen.by_interval(seen.defects[:, : problem.equations.nx]), activity.stretches()
+            counts.append(Count(len(nodes) - 1, len(stretches) - 1))
+            readable = (defects.max() < _READABLE or stage > 1) and not multiplies(counts)
+            manageable = is_affordable(problem, [active for *_, active in stretches], len(breaks), settings)
+            free_end = problem.free and not is_held(problem, rough)
+            if readable and manageable and adapted.chatter is None:
+                structure = detect(activity, free_end)
                 coarse = np.append(nodes[:-1:4], nodes[-1]) if stage or len(nodes) < 200 else nodes[::2]
                 tried.append(structure.signature)
                 repeated = tried.count(structure.signature) > 2
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)
+            is_credible = partial(_is_credible, problem, rough, sizes, _MESH_GAIN + defects.max())
+            if readable and not has_adapted and free_end == problem.free and not is_credible(sharp):
+                adapted, has_adapted = finish_adaptively(problem, rough, settings), True
+                sharp = adapted.sharp
         if sharp is None and manageable and stage == 1 and (other := _from_euler(problem, rough, run)):
             sharp = Sharp(other.solution, other.accuracy)
-        if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, 2e-3 + defects.max()):
+        if sharp is not None and is_credible(sharp):
             return sharp.answering(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), settings.tol)
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
         error = max(error, timing_imbalance(problem, rough)) if problem.free else error
         # Small residuals are no proof where the objective is itself small.
         change = np.nan_to_num(abs(rough.objective - earlier) / (abs(rough.objective) or 1), nan=1.0)
         error = max(error, min(float(change), 1.0))
+        chatters = multiplies(counts) or (adapted.chatter is not None and stage > 2)
         if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():
             break
         refined = draft(problem, finer, guess_from(problem, rough), run)
@@ -102,25 +118,11 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
         if not refined.status.has_plan:
             break
         earlier, answer = rough.objective, refined
-    return _unsharpened(problem, answer, sizes, error, earlier, settings)
-
-
-def _unsharpened(
-    problem: Problem, answer: Answer, sizes: Sizes, error: float, earlier: float, settings: Settings
-) -> Answer:
     solution = with_rough_arcs(problem, answer.solution, sizes, settings)
     if error <= settings.tol:
         return Sharp(solution, max(error, 1e-15)).answering(answer, settings.tol)
-    if settings.out_of_time():
-        return replace(
-            answer, solution=solution, status=Status.LIMIT, message="The time limit was reached.", accuracy=error
-        )
-    change = abs(solution.objective - earlier) / (abs(solution.objective) or 1)
-    message = (
-        "The sequence of arcs could not be settled: the control may chatter, or the problem may have no optimum or "
-        f"many. This is the direct solution on {len(solution.paths.breaks) - 1} intervals. It meets the optimality "
-        f"conditions to {error:.0e}, not to tol = {settings.tol:g}"
-    ) + (f"; the last refinement changed its objective by {change:.0e}." if math.isfinite(change) else ".")
-    if len(problem.breaks(problem.start, solution.end)) > MOST_PHASES / 10:
-        message += " If decisions are meant to change only when the data do, write the model with periods=."
-    return replace(answer, solution=solution, status=Status.INACCURATE, message=message, accuracy=error)
+    status, message = Status.LIMIT, "The time limit was reached."
+    if not settings.out_of_time():
+        findings = Findings(error, earlier, counts, adapted.chatter)
+        status, message = Status.INACCURATE, shortfall(problem, solution, sizes, seen, findings, settings.tol)
+    return replace(answer, solution=solution, status=status, message=message, accuracy=error)

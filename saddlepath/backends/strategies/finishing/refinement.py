@@ -8,9 +8,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
-from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import Activity
-from saddlepath.backends.principle.inspection import Inspection
+from saddlepath.backends.principle.inspection import Inspection, costate_gaps
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import mesh_through, subdivide, uniform_mesh
 from saddlepath.backends.problem.problem import Problem
@@ -93,22 +92,11 @@ def with_atoms(problem: Problem, solution: Solution, sizes: Sizes) -> Solution:
 
 def direct_error(problem: Problem, solution: Solution, sizes: Sizes, seen: Inspection) -> float:
     """The largest relative residual of the maximum principle, with the differential equations' summed over time."""
-    equations, paths = problem.equations, solution.paths
+    equations = problem.equations
     equal = equations.path_equalities
     signs = np.where(equal, abs(seen.path), abs(np.minimum(-seen.path, seen.force)))
     pointwise = seen.by_interval(np.hstack([seen.stationarity, signs])).max()
 
-    inner = paths.breaks[1:-1]
-    before, after = paths(inner, "left"), paths(inner, "right")
-    gaps = split(equations, before - after).costate
-    jumps = [jump for jump in solution.jumps if problem.start < jump.time < solution.end]
-    if jumps:
-        at, rows = np.searchsorted(inner, [jump.time for jump in jumps]), [jump.row for jump in jumps]
-        data = problem.data((paths.breaks[at] + inner[at]) / 2)
-        gradients = canonical(equations).slopes(inner[at], before[at], data)[2][
-            np.arange(len(at)), rows, : equations.nx
-        ]
-        np.subtract.at(gaps, at, gradients * np.array([jump.size for jump in jumps])[:, None])
-    gaps = abs(gaps) / split(equations, sizes(inner).z).costate
+    gaps = costate_gaps(problem, solution, sizes)
     drift = seen.by_interval(seen.defects).sum() + gaps.max(axis=1, initial=0).sum()
     return float(np.nan_to_num(max(pointwise, drift), nan=1.0).clip(max=1.0))

@@ -14,6 +14,7 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
+from saddlepath.backends.strategies.finishing.adapting import MOST_PHASES
 from saddlepath.backends.strategies.finishing.direct import solve_direct
 from saddlepath.backends.strategies.finishing.free_horizon import (
     ending_at_once,
@@ -21,7 +22,7 @@ from saddlepath.backends.strategies.finishing.free_horizon import (
     has_wandered_off,
     with_policy_first,
 )
-from saddlepath.backends.strategies.finishing.paths import MOST_PHASES, finish_paths, sharpened, with_rough_arcs
+from saddlepath.backends.strategies.finishing.paths import finish_paths, sharpened, with_rough_arcs
 from saddlepath.backends.strategies.finishing.periods import finish_periods, sharp_periods
 from saddlepath.backends.strategies.finishing.refinement import first_nodes
 from saddlepath.backends.strategies.finishing.windows import draft

@@ -1,0 +1,73 @@
+"""The finish for arcs that are too many, too short or too entangled to be read off a direct solution.
+
+The mesh is adapted to the switches. Each round shows the arcs more clearly, and while they are few, Newton's method
+tries to settle them all at once, which is exact. Otherwise the rounds go on until they reach the tolerance themselves.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from saddlepath.backends.principle.adaptive.rounds import FINEST, Round, adapt
+from saddlepath.backends.principle.chattering import Chatter, chatter_in
+from saddlepath.backends.principle.sharpening import Sharp, Sharpener, arcs_of
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
+
+MOST_PHASES = 700
+"""Beyond this many arcs and breaks, Newton's method is not asked to settle them at once."""
+_MOST_FORMULAS = 300
+"""Each set of binding rows needs formulas for every state and control. Beyond this many, adapting is quicker."""
+_PATIENCE = 4
+"""For this many rounds, a sequence that is seen to lack a switch is not tried."""
+_TRIES, _REPAIRS = 2, 2
+"""How often one sequence of arcs is tried, each time with better dates, and how many variants of it each time."""
+
+
+class Adapted(NamedTuple):
+    """The finished solution, if there is one, and evidence that there can be none."""
+
+    sharp: Sharp | None
+    chatter: Chatter | None = None
+
+
+def is_affordable(problem: Problem, actives: Sequence[Collection[int]], breaks: int, settings: Settings) -> bool:
+    """Whether to settle phases with these rows at once. Indirect shooting and the tightest tolerances need that."""
+    formulas = len({frozenset(active) for active in actives}) * len(problem.equations.decisions)
+    needed = settings.shooter is not None or settings.tol < FINEST
+    return len(actives) + breaks < MOST_PHASES and (formulas <= _MOST_FORMULAS or needed)
+
+
+def _as_it_is(found: Round) -> Sharp:
+    """With its arcs, which begin and end at the nodes nearest to the switches."""
+    solution, structure, nodes = found.solution, found.reading.structure, found.solution.paths.breaks
+    times = nodes[np.rint(np.interp(structure.times, nodes, np.arange(len(nodes)))).astype(int)]
+    arcs = arcs_of(found.problem, times, [phase.active for phase in structure.phases], solution, found.sizes)
+    return Sharp(replace(solution, arcs=arcs), found.error)
+
+
+def finish_adaptively(problem: Problem, rough: Solution, settings: Settings) -> Adapted:
+    sharpener, tried, best = Sharpener(problem, settings), Counter[object](), None
+    coarse = rough.paths.breaks[::2]
+    for number, found in enumerate(adapt(problem, rough, settings)):
+        reached = found.complete and found.error <= max(settings.tol, FINEST)
+        if not (reached or number >= _PATIENCE or (number and found.reading.whole)):
+            continue
+        structure, solution = found.reading.structure, found.solution
+        if is_affordable(problem, [phase.active for phase in structure.phases], 0, settings):
+            if chatter := chatter_in(problem, structure, solution, found.sizes):
+                return Adapted(None, chatter)
+            tried[structure.signature] += 1
+            if (tried[structure.signature] <= _TRIES or reached) and (
+                sharp := sharpener.sharpen(structure, solution, found.sizes, coarse, _REPAIRS)
+            ):
+                return Adapted(sharp)
+        best = found if reached else best
+    # Indirect shooting answers with what it has integrated itself.
+    return Adapted(_as_it_is(best) if best is not None and settings.shooter is None else None)
