@@ -8,8 +8,8 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from saddlepath.backends.bellman.choice import Chooser
-from saddlepath.backends.bellman.moves import Mover
+from saddlepath.backends.bellman.choice import Chooser, outlook
+from saddlepath.backends.bellman.moves import Move, Mover
 from saddlepath.backends.bellman.values import Effort, Rule
 from saddlepath.backends.numerics.nlp import Array
 
@@ -66,23 +66,27 @@ class Policy:
         corners = [rule.shares[:, nodes] for nodes, _ in stencil]
         return np.dstack([sum(corner * weight for corner, (_, weight) in zip(corners, stencil, strict=True)), *corners])
 
+    def _move(self, rule: Rule, x: Array, chooser: Chooser | None) -> Move:
+        """The best of the nearby choices, or with a `chooser` of all."""
+        choices = self._nearby_choices(rule, x)
+        if chooser is None:
+            moves = self.mover(rule.stage, x[:, :, None], choices)
+            return moves.at(outlook(moves, rule.later).argmin(axis=1))
+        lattice = np.broadcast_to(chooser.lattice[:, None], (*choices.shape[:2], chooser.lattice.shape[1]))
+        shares = chooser.best_of(rule.stage, x, rule.later, np.dstack([choices, lattice]))[0]
+        return self.mover(rule.stage, x, chooser.closer(rule.stage, x, rule.later, shares, _GAIN, _ARM))
+
     def follow(self, starts: Array, careful: bool) -> list[Course]:
         """A plan from each row of `starts`. A `careful` one chooses anew in each state that it reaches."""
         mover, problem = self.mover, self.mover.problem
-        chooser = Chooser(mover, next(self.stages()).stage, _CHOICES if careful else 3)
+        chooser = Chooser(mover, next(self.stages()).stage, _CHOICES) if careful else None
         faintest, stillest, most = _CAREFUL if careful else _ROUGH
         x, count = starts.T, len(starts)
         time, cost, violation = np.full(count, problem.start), np.zeros(count), np.zeros(count)
         stride, steps, rests = np.zeros_like(x), np.zeros(count, int), np.zeros(count, bool)
         going, times, states, controls = np.ones(count, bool), [time], [x], []
         for step, rule in enumerate(self.stages()):
-            choices = self._nearby_choices(rule, x)
-            if careful:
-                lattice = np.broadcast_to(chooser.lattice[:, None], (len(choices), count, chooser.lattice.shape[1]))
-                choices = np.dstack([choices, lattice])
-            shares = chooser.best_of(rule.stage, x, rule.later, choices)[0]
-            shares = chooser.closer(rule.stage, x, rule.later, shares, _GAIN if careful else 0, _ARM)
-            move, weight = mover(rule.stage, x, shares), going * problem.discount(time)
+            move, weight = self._move(rule, x, chooser), going * problem.discount(time)
             controls.append([part + np.zeros(count) for part in mover.all_controls(rule.stage, x, move.controls)])
             following, paid = np.array(move.next), move.cost - np.nan_to_num(move.fine)
             cost, violation = (

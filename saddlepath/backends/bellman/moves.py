@@ -50,6 +50,12 @@ class Move(NamedTuple):
     violation: Any
     charge: Any
 
+    def at(self, places: Array) -> Move:
+        """With one choice for each state."""
+        each, zeros = np.arange(len(places)), np.zeros(self.cost.shape)
+        controls, following = ([(part + zeros)[each, places] for part in group] for group in self[:2])
+        return Move(controls, following, *((part + zeros)[each, places] for part in self[2:]))
+
 
 class Mover:
     """A choice is a share from 0 to 1 for each control, of the range that the constraints leave it in that state.

@@ -179,7 +179,10 @@ class _Search:
             steps = _damped_steps(slopes, residuals)
             done = (worst < 1e-11) & (abs(steps).max(axis=1) < 1e-8) & (smoothings < 1e-24)
             presses = (split(self.equations, z / sizes + steps).multiplier > _PRESSES) | ~held
-            found.append((z + steps * sizes)[done & presses.all(axis=1)])
+            landed = z + steps * sizes
+            # Where a slope is infinite, prices that run off to infinity look like a solution.
+            regular = np.isfinite(self.conditions(self.time, landed[done], self.data)[1]).all(axis=(1, 2))
+            found.append(landed[done][regular & presses[done].all(axis=1)])
             steps /= np.maximum(abs(steps[:, : self.width]).max(axis=1) / 2, 1)[:, None]
             moved = z + steps * sizes
             moved[:, : self.width] = np.where(
