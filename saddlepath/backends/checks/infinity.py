@@ -54,9 +54,17 @@ def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[
     costs = problem.equations.at_points(times, point.x, point.u, problem.data(times))[1][:, 0] * problem.discount(times)
     defined = np.logical_and.accumulate(np.isfinite(costs))
     last = max(int(defined.sum()) - 1, 0)
+    total, (early, middle) = float(costs[defined] @ weights[defined]), np.array([0.6, 0.8]) * last // 1
+    # A sum that converges slowly has by now come to shrink at a constant rate.
+    samples = np.array([early, middle, last], int)
+    decays = -np.diff(np.log(abs(costs[samples]))) / np.diff(times[samples])
+    if solution.tail is not None and (decays > 0).all():
+        gap = start + weights[defined].sum() - times[last]
+        rests = costs[last] * np.exp(-decays * gap) / (-np.expm1(-decays) if problem.equations.discrete else decays)
+        return total + float(rests[1]), 10 * float(abs(rests[1] - rests[0]))
     patience = max(times[last] - problem.start, 10 / problem.rate if problem.rate > 0 else 0.0)
     # Without discounting, the rounding error of a cost that has died out would add up for ever.
-    return float(costs[defined] @ weights[defined]), float(finite_size(costs[last]) * patience)
+    return total, float(finite_size(costs[last]) * patience)
 
 
 def _end_conditions(problem: Problem, solution: Solution, tail: Tail) -> tuple[Array, Array]:

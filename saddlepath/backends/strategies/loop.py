@@ -27,7 +27,7 @@ from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
 from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
 from saddlepath.backends.strategies.optima import FIRST_SEARCHES, SEARCHES
 from saddlepath.backends.strategies.programs import PROGRAMS
-from saddlepath.backends.strategies.run import Run, Strategy, Task, cut_short
+from saddlepath.backends.strategies.run import Run, Strategy, Task, cut_short, without_plan
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
 from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
@@ -43,8 +43,8 @@ STRATEGIES: list[Strategy] = [
     SHOOTING_FROM_GUESS,
     SHOOTING_FROM_DIRECT,
     # Infinite horizons
-    STEADY_STATE,
     BALANCED_GROWTH,
+    STEADY_STATE,
     LONGER_HORIZONS,
     # Finite horizons
     NEWTON_FROM_EARLIER,
@@ -87,11 +87,15 @@ def _better(earlier: Answer | None, later: Answer) -> Answer:
 def _recorded(run: Run, name: str, attempt: Callable[[], Answer | None]) -> Answer | None:
     """What the attempt solves on its way is listed before it, under its name, and is not counted in its time."""
     began, first = time.perf_counter(), len(run.attempts)
-    answer = attempt()
+    try:
+        answer, outcome = attempt(), "no candidate"
+    except (np.linalg.LinAlgError, ArithmeticError):
+        # What overflows from one start need not from the next.
+        answer, outcome = None, "numerical error"
     inner = run.attempts[first:]
     seconds = time.perf_counter() - began - sum(step.seconds for step in inner)
     run.attempts[first:] = [replace(step, strategy=f"{name}: {step.strategy}") for step in inner]
-    outcome, objective = (answer.status.value, answer.solution.objective) if answer else ("no candidate", math.nan)
+    outcome, objective = (answer.status.value, answer.solution.objective) if answer else (outcome, math.nan)
     run.attempts.append(Attempt(name, outcome, float(objective), seconds))
     return answer
 
@@ -115,7 +119,9 @@ def search(task: Task) -> Answer:
             answer := _recorded(task.run, strategy.name, partial(_judged, strategy, task))
         ):
             task.best = answer if strategy.reviews else _better(task.best, answer)
-    assert task.best is not None, "the last strategy for each kind of problem always answers"
+    if task.best is None:
+        message = "No strategy came to a plan; result.attempts lists what was tried. Try a guess=, or bounds."
+        return without_plan(task.problem, Status.FAILED, message, settings.solver)
     if task.judge is None or task.closed:
         return task.best
     if settings.out_of_time() and not task.best.status.has_plan:

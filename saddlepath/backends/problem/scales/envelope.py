@@ -12,6 +12,8 @@ Paths = Callable[[Array], Array]
 NOISE = 1e-6
 """A path that stays below this share of its natural size is zero, up to a solver's tolerance."""
 _WINDOWS = 24
+_SWELLING = 0.03
+"""A path whose first half stays below this share of its peak is growing."""
 _DROP, _TREND = 8.0, 0.02
 """Changes of a logarithm from one window to the next: a drop to rounding noise, and the least that is a trend."""
 
@@ -19,7 +21,7 @@ _DROP, _TREND = 8.0, 0.02
 def envelope(times: Array, values: Array, smallest: Array, depth: float, prices: int = 0) -> Paths:
     """Each column's size over time, following steady growth or decay down to `depth` times its largest value.
 
-    Only a column that keeps its sign and changes gradually is followed. One that is below
+    Only a column that changes gradually is followed; if it changes its sign, only upwards. One that is below
     `smallest` throughout is taken to be zero, and gets a thousand times that as its size. The last
     columns may be `prices`, which must be right early on however high they rise later.
     """
@@ -27,12 +29,14 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
     largest = size.max(axis=0)
     overall = np.where(largest > smallest, largest, 1e3 * smallest)
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
-    followed = one_sign & (largest > smallest)
+    # Unless it grows by orders of magnitude, a column that passes through zero has one size throughout.
+    swells = size[: len(size) // 2 + 1].max(axis=0) < _SWELLING * largest
+    followed = (one_sign | swells) & (largest > smallest)
     for count in (min(_WINDOWS, len(times)), len(times)):
         firsts = np.arange(count) * len(times) // count
         peaks = np.maximum.reduceat(size, firsts)
         so_far = np.maximum.accumulate(peaks)
-        hull = np.maximum(np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), 1e-300)
+        hull = np.where(one_sign, np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), so_far).clip(1e-300)
         if count > _WINDOWS:
             break
         steps = abs(np.diff(np.log(hull), axis=0, append=np.log(hull[-1:])))

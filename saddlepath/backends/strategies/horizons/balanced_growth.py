@@ -7,16 +7,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import islice
 
+import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.principle.balanced_path import BalancedPath, balanced_path, value_along
+from saddlepath.backends.principle.balanced_path import BalancedPath, balanced_paths, value_along
 from saddlepath.backends.principle.detrending import detrended, multiplier_rates, with_trend
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.symmetry import Symmetry, symmetry_of
 from saddlepath.backends.principle.tails import goes_on
+from saddlepath.backends.problem.form import has_linear_rows, is_quadratic
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
@@ -28,7 +31,7 @@ from saddlepath.backends.strategies.finishing.windows import is_separable
 from saddlepath.backends.strategies.horizons.longer import cut_at, up_to
 from saddlepath.backends.strategies.run import Strategy, Task
 
-_LENGTHENINGS = 6
+_LENGTHENINGS, _MOST_PATHS = 6, 3
 _KEPT = 0.9
 """The share of the detrended plan that is kept; its end leans towards the ray."""
 _AIM = 0.02
@@ -38,21 +41,16 @@ _STALLED = 0.9
 """A plan whose distance a longer horizon shrinks by less than this factor goes elsewhere."""
 
 
-def _find(task: Task, symmetry: Symmetry) -> BalancedPath | None:
-    """Far from both its ends, a finite plan runs close to the balanced path."""
-    problem, run = replace(task.problem, depth=0.0), task.run.using(task.settings.as_default_route())
-    for length in time_scale(problem) * np.array([2, 0.4]):
-        part = cut_at(problem, symmetry.settled - problem.start + length)
-        rough = first_draft(part, replace(task.guess, horizon=part.horizon), run)
-        if not rough.status.has_plan:
-            continue
-        sizes = Sizes.of(part, rough.solution)
-        for share in (0.3, 0.6, 0.05):
-            elapsed = share * (part.horizon - symmetry.settled)
-            at = np.array([symmetry.settled + (elapsed // 1 if problem.equations.discrete else elapsed)])
-            if path := balanced_path(problem, symmetry, float(at[0]), rough.solution(at)[0], sizes(at)):
-                return path
-    return None
+def _pace(problem: Problem, path: BalancedPath) -> float:
+    """The time over which things change."""
+    return min(time_scale(problem), 1 / (float(abs(path.rates[problem.equations.layout.x]).max()) or 1e-300))
+
+
+def _is_a_ponzi_game(task: Task, path: BalancedPath) -> bool:
+    """Whether nothing stops the plan from running up debts, so that even a short one has no optimum."""
+    part, run = cut_at(task.problem, _pace(task.problem, path)), task.run.using(task.settings.as_default_route())
+    status = first_draft(part, replace(task.guess, horizon=part.horizon), run).status
+    return not status.has_plan and status is not Status.INFEASIBLE
 
 
 def _heading_for(task: Task, path: BalancedPath) -> tuple[Guess, Array]:
@@ -63,7 +61,7 @@ def _heading_for(task: Task, path: BalancedPath) -> tuple[Guess, Array]:
     sizes = np.where(target != 0, np.maximum(abs(target), abs(first)), np.maximum(natural, abs(first)))
 
     def paths(times: Array) -> Array:
-        bent: Array = target + (first - target) * np.exp(-3 * (times[:, None] - problem.start) / time_scale(problem))
+        bent: Array = target + (first - target) * np.exp(-3 * (times[:, None] - problem.start) / _pace(problem, path))
         return bent
 
     return Guess(paths, lambda times: np.tile(sizes, (len(times), 1)), math.inf), sizes
@@ -94,7 +92,10 @@ def _on_the_ray(part: Problem, path: BalancedPath, solution: Solution, end: floa
 def _approach(task: Task, level: Problem, path: BalancedPath, start: Guess, settled: float) -> Answer | None:
     """The detrended plan, long enough to reach the ray. Its accuracy counts the distance that is left."""
     run, aim = task.run.using(replace(task.settings, intervals=None)), max(_AIM * task.settings.tol, _ROUNDING)
-    length, earlier = settled - level.start + max(4 * time_scale(task.problem), 10 * level.equations.discrete), math.inf
+    length, earlier = (
+        settled - level.start + max(4 * _pace(task.problem, path), 10 * level.equations.discrete),
+        math.inf,
+    )
     part = cut_at(level, length)
     first = answer = solve_route(part, start, run)
     for _ in range(_LENGTHENINGS):
@@ -140,13 +141,8 @@ def _for_ever(problem: Problem, path: BalancedPath, level: Solution) -> Solution
     )
 
 
-def _attempt(task: Task) -> Answer | None:
-    problem, symmetry = task.problem, symmetry_of(task.problem)
-    assert symmetry is not None
-    with task.run.timed("steady state"):
-        path = _find(task, symmetry)
-    if path is None:
-        return None
+def _along(task: Task, symmetry: Symmetry, path: BalancedPath) -> Answer | None:
+    problem = task.problem
     start, sizes = _heading_for(task, path)
     answer = _approach(task, detrended(problem, symmetry, path, sizes), path, start, symmetry.settled)
     if answer is None or not answer.status.has_plan or (solution := _for_ever(problem, path, answer.solution)) is None:
@@ -158,12 +154,27 @@ def _attempt(task: Task) -> Answer | None:
     return replace(answer, solution=solution, direct=answer.direct and _for_ever(problem, path, answer.direct))
 
 
+def _attempt(task: Task) -> Answer | None:
+    problem, symmetry = task.problem, symmetry_of(task.problem)
+    assert symmetry is not None
+    for path in islice(balanced_paths(problem, symmetry, task.guess.paths(np.array([problem.start]))[0]), _MOST_PATHS):
+        if _is_a_ponzi_game(task, path):
+            break
+        if (answer := _along(task, symmetry, path)) is not None:
+            return answer
+    return None
+
+
 def _applies(task: Task) -> bool:
     problem, equations = task.problem, task.problem.equations
     if not problem.infinite or not equations.nx or task.status is Status.UNBOUNDED:
         return False
     plain = all(state.kind == "state" for state in equations.states) and is_separable(equations)
-    return plain and symmetry_of(problem) is not None
+    # A linear-quadratic problem can be rescaled too, but comes to rest at zero.
+    regulator = (
+        is_quadratic(equations) and has_linear_rows(equations) and not ca.depends_on(equations.running, equations.t)
+    )
+    return plain and not regulator and symmetry_of(problem) is not None
 
 
 BALANCED_GROWTH = Strategy("into balanced growth", _applies, _attempt)
