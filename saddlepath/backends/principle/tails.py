@@ -11,10 +11,17 @@ from saddlepath.backends.problem.solution import Solution, Tail
 
 
 def fitted_tail(problem: Problem, solution: Solution, sizes: Sizes, tol: float) -> Tail | None:
-    """level + amplitude · e^(rate·t) in every column, if that fits the last third of the paths and goes on to hold."""
+    """level + amplitude · e^(rate·t) in every column, if that fits the end of the paths and goes on to hold.
+
+    A stock that runs down reaches its final rate only as it vanishes, so the last tenth is tried after the last third.
+    """
+    return _fitted(problem, solution, sizes, tol, 1 / 3) or _fitted(problem, solution, sizes, tol, 1 / 10)
+
+
+def _fitted(problem: Problem, solution: Solution, sizes: Sizes, tol: float, share: float) -> Tail | None:
     discrete = problem.equations.discrete
     end = solution.end - discrete
-    step = (end - max([problem.start + 2 * (end - problem.start) / 3, *(arc.start for arc in solution.arcs)])) / 8
+    step = (end - max([end - share * (end - problem.start), *(arc.start for arc in solution.arcs)])) / 8
     step = step // 1 if discrete else 0.999 * step
     if step < (1 if discrete else 0.01 * (end - problem.start)):
         return None

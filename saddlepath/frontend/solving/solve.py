@@ -41,7 +41,7 @@ def _solve(
     step, later = rewrites[0](instance, settings), rewrites[1:]
     if step is None:
         return _solve(instance, settings, guess, later)
-    simpler = _solve(step.simpler, settings, guess, later)
+    simpler = _solve(step.simpler, step.settings or settings, guess, later)
     if (solved := step.invert(simpler)) is not None:
         return solved
     plain = _solve(instance, settings, guess, later)

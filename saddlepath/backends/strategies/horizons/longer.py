@@ -28,6 +28,8 @@ from saddlepath.backends.strategies.run import Run, Strategy, Task
 
 _LONGEST = 300
 """The longest horizon tried, in time scales."""
+_DWINDLED, _FOR_A_TAIL = 0.05, 4
+"""Where stocks fall below this share of their peaks, so many more horizons are tried to find their tail."""
 
 
 def diverges(problem: Problem, direction: float) -> str:
@@ -109,6 +111,13 @@ def _is_divergent(lengths: list[float], objectives: list[float], scale: float, f
     return bool(steady or (growth.min() > 1 and (growth[-1] > 1e3 or lengths[-1] > 30 * scale)))
 
 
+def _runs_down(problem: Problem, solution: Solution, sizes: Sizes, tol: float) -> bool:
+    """Whether all the stocks dwindle, but have yet to settle on their final rates."""
+    states = abs(solution.paths(solution.paths.breaks)[:, : problem.equations.nx])
+    dwindle = states.size and (states[-1] < _DWINDLED * states.max(axis=0)).all()
+    return bool(dwindle) and fitted_tail(problem, solution, sizes, tol) is None
+
+
 def _attempt(task: Task) -> Answer:
     problem, guess, run = replace(task.problem, depth=0.0), task.guess, task.run
     given, scale = run.settings, time_scale(problem)
@@ -116,7 +125,7 @@ def _attempt(task: Task) -> Answer:
     run = run.using(replace(given, intervals=None, tol=max(0.1 * tol, 1e-11)))
     first = answer = _first(problem, guess, run)
     lengths, objectives = [answer.solution.horizon - problem.start], [answer.solution.objective]
-    best, error = None, math.inf
+    best, error, kept, extra = None, math.inf, None, _FOR_A_TAIL
     while answer.status.has_plan and lengths[-1] < _LONGEST * scale and not given.out_of_time():
         shorter = answer.solution
         part = _priced(cut_at(problem, lengths[-1] * (2 if error > 1e-3 else 1.5)), shorter)
@@ -142,10 +151,16 @@ def _attempt(task: Task) -> Answer:
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
         end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
         best = replace(answer, solution=up_to(problem, longer, end), accuracy=error, direct=None)
+        if error <= 0.5 * tol and extra and _runs_down(problem, best.solution, sizes, tol):
+            kept, extra = (best, sizes, part, longer), extra - 1
+            continue
         if error <= 0.5 * tol or (unsettled and answer.status is Status.INACCURATE and change < 1e-3):
             break
         if _is_divergent(lengths, objectives, scale, final=False):
             break
+    if kept and not (error <= 0.5 * tol and answer.status.has_plan):
+        best, sizes, part, longer = kept
+        answer, error = best, best.accuracy
     if error > tol and _is_divergent(lengths, objectives, scale, final=True):
         message = diverges(problem, objectives[-1] - objectives[-2])
         return replace(best or first, status=Status.UNBOUNDED, message=message, accuracy=math.nan)

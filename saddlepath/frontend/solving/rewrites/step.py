@@ -16,11 +16,12 @@ class Step:
     """`simpler` is solved in the model's place, and `invert` turns what it gives into what the user reads.
 
     Where `simpler` is only a relaxation, `invert` returns None for an answer that does not carry over.
-    The model is then solved without this step.
+    The model is then solved without this step. `settings` are those for `simpler`, where they differ.
     """
 
     simpler: Instance
     invert: Callable[[Solved], Solved | None]
+    settings: Settings | None = None
 
 
 Rewrite: TypeAlias = Callable[[Instance, Settings], Step | None]

@@ -13,6 +13,7 @@ from typing import Literal
 
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
+from saddlepath.backends.solvers import SEARCHERS
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import (
     MARKS,
@@ -150,7 +151,11 @@ def without_kinks(instance: Instance, settings: Settings) -> Step | None:
 
     def invert(solved: Solved) -> Solved | None:
         status = solved.answer.status
-        if status is Status.INFEASIBLE or settings.out_of_time():
+        if (
+            status is Status.INFEASIBLE
+            or settings.out_of_time()
+            or (status is Status.LIMIT and solved.answer.solver in SEARCHERS)
+        ):
             return solved
         if not status.has_plan:
             return None
