@@ -13,7 +13,6 @@ from typing import Literal
 
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
-from saddlepath.backends.solvers import SEARCHERS
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import (
     MARKS,
@@ -154,7 +153,7 @@ def without_kinks(instance: Instance, settings: Settings) -> Step | None:
         if (
             status is Status.INFEASIBLE
             or settings.out_of_time()
-            or (status is Status.LIMIT and solved.answer.solver in SEARCHERS)
+            or (status is Status.LIMIT and any(v.integer for v in solved.instance.lowered.equations.decisions))
         ):
             return solved
         if not status.has_plan:
