@@ -23,6 +23,7 @@ from saddlepath.backends.solvers.optimality import largest, transposed_product
 from saddlepath.backends.solvers.options import choice, flag, numbers, read_options
 from saddlepath.backends.solvers.quadratic import Step, Subproblem
 from saddlepath.backends.solvers.reductions import inequality_rows, with_slacks
+from saddlepath.backends.solvers.restoration import approach_constraints
 from saddlepath.backends.solvers.run import Progress, Run, Stalled, Stop, finite, require_finite
 from saddlepath.backends.solvers.saddles import escaping_saddles, rejecting_saddles
 
@@ -182,4 +183,10 @@ def solve(nlp: NLP, request: Request) -> Outcome:
 
     if options.merit == "none":
         return rejecting_saddles(nlp, request, attempt(nlp, request))
-    return escaping_saddles(attempt, nlp, request)
+    first = escaping_saddles(attempt, nlp, request)
+    if first.status != "failed" or not len(nlp.constraint_lower) or (rest := request.after(first)) is None:
+        return first
+    # Where the linearized constraints contradict each other, elastic steps can lead to a corner and stall there.
+    nearer = Run(nlp, rest, 100).outcome(approach_constraints)
+    second = escaping_saddles(attempt, replace(nlp, start=nearer.point), rest)
+    return second.following(first) if second.status == "optimal" else first
