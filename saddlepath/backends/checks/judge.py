@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from saddlepath.backends.checks import verify
 from saddlepath.backends.checks.discontinuities import jump_met
+from saddlepath.backends.checks.integrality import integrality, with_integers_held
 from saddlepath.backends.checks.report import Check, Report
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
@@ -37,7 +38,12 @@ class Judge:
     def report(self, solution: Solution, tol: float | None = None, thorough: bool = True) -> Report:
         """What `verify()` returns. Unless `thorough`, without the checks that decide nothing."""
         tol = self.settings.check_tolerance if tol is None else tol
-        return verify(self.problem, solution, tol, [self.audit(solution, tol)] if self.audit else [], thorough)
+        problem, others = self.problem, [self.audit(solution, tol)] if self.audit else []
+        if not problem.equations.integers.any():
+            return verify(problem, solution, tol, others, thorough)
+        report = verify(problem, solution, tol, [*others, integrality(problem, solution, tol)], thorough)
+        # Otherwise the solution is that of the relaxation, and all that holds of that holds of it.
+        return with_integers_held(problem, report) if problem.equations.discrete or self.settings.intervals else report
 
     def __call__(self, candidate: Answer) -> Answer:
         if not candidate.status.converged:

@@ -167,7 +167,14 @@ class Program:
 
     @cached_property
     def stationarity(self) -> Array:
-        return np.where(self.integers, 0.0, ratio(self.residuals * self.sizes, self.worths))
+        errors = np.where(self.integers, 0.0, ratio(self.residuals * self.sizes, self.worths))
+        if self.integers.any() and not np.isfinite(self.residuals).all():
+            # Held integers put a variable exactly on its bounds, where a root's slope is infinite or 0 · ∞.
+            on_bounds = self.jacobian[(np.diff(self.jacobian.indptr) == 1) & (abs(self.slacks) < _ROUNDING)].tocoo()
+            floor, ceiling = (np.bincount(on_bounds.col, way * on_bounds.data > 0, self.size) > 0 for way in (-1, 1))
+            blocked = (floor | (self.residuals < 0)) & (ceiling | (self.residuals > 0))
+            errors[blocked & ~np.isfinite(self.residuals)] = 0.0
+        return errors
 
     @cached_property
     def _first_costate(self) -> Array:

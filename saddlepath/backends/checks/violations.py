@@ -83,4 +83,10 @@ def violations(problem: Problem, solution: Solution) -> dict[str, Violation]:
     for k in np.flatnonzero(broken & (~late | (not np.isnan(solution.objective)))):
         time = np.nan if equations.static else float(solution.horizon if late[k] else problem.start)
         found[equations.boundary_rows[k].name] = Violation(float(excess[k]), time, time)
+    for k, missed in zip(
+        np.flatnonzero(equations.integers), abs(points - np.round(points)).T[equations.integers], strict=True
+    ):
+        if (broken := missed > _TOLERANCE).any():
+            extent = (np.nan, np.nan) if equations.static else _extent(times, missed, broken, False)
+            found[f"{equations.decisions[k].name}.integer"] = Violation(float(missed[broken].max()), *extent)
     return found

@@ -12,6 +12,12 @@ from saddlepath.backends.numerics.pointwise import SX
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
 
 
+def in_casadi(name: str, *operands: Any) -> SX:
+    """One operation of a `Graph`, on numbers or symbols."""
+    build = ca.SX.unary if len(operands) == 1 else ca.SX.binary
+    return build(getattr(ca, f"OP_{name.upper()}"), *map(ca.SX, operands))
+
+
 def operation_codes(expressions: SX) -> frozenset[int]:
     """The kinds of operation that occur. This is some ten times quicker than a walk."""
     function = ca.Function("codes", [], [expressions], {"allow_free": True})

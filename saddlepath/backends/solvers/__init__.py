@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from saddlepath.backends.errors import unknown_name
-from saddlepath.backends.numerics.nlp import Solver
+from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.backends.numerics.nlp import NLP, Outcome, Request, Solver
+
+if TYPE_CHECKING:
+    from saddlepath.backends.solvers.programs.mixed import Mixed, Search
 
 
 @dataclass(frozen=True)
@@ -39,15 +44,32 @@ SOLVERS = {
 PROGRAM_SOLVERS = {"highs": Entry("programs.highs"), "piqp": Entry("programs.piqp")}
 """Those that take only programs of a certain form."""
 
+SEARCHERS = ("highs", "scip", "bonmin")
+"""Those that take integers. Each is a module of `programs` with `search(program, request, gap) -> Search`."""
+
 
 def is_textbook(name: str) -> bool:
     return name in SOLVERS and SOLVERS[name].textbook
 
 
+def searcher_named(name: str) -> Callable[[Mixed, Request, float], Search]:
+    search: Callable[[Mixed, Request, float], Search] = importlib.import_module(f"{__name__}.programs.{name}").search
+    return search
+
+
+def _searches_only(nlp: NLP, request: Request) -> Outcome:
+    raise ModelError(
+        "The solvers 'scip' and 'bonmin' take static and finite discrete-time models, and those in continuous time "
+        "with intervals=N. Leave solver= out."
+    )
+
+
 def solver_named(name: str) -> Solver:
     known = SOLVERS | PROGRAM_SOLVERS
+    if name in SEARCHERS and name not in known:
+        return _searches_only
     if name not in known:
-        raise unknown_name("solver", name, ["auto", *known])
+        raise unknown_name("solver", name, dict.fromkeys(["auto", *known, *SEARCHERS]))
     entry = known[name]
     solve: Solver = getattr(importlib.import_module(f"{__name__}.{entry.module}"), entry.function)
     return solve

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.backends.numerics.nlp import NLP, Outcome
+from saddlepath.backends.numerics.blocks import Assembly
+from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
 from saddlepath.backends.numerics.pointwise import SX
 from saddlepath.backends.problem.form import is_quadratic_program
 from saddlepath.backends.problem.guess import Guess
@@ -32,7 +33,8 @@ class Transcription:
 
     `native` gives it as a `casadi.Opti`, where it is one. `review` checks against the solution what had
     to be chosen from the guess. `restart` gives the program with the start and sizes of another guess,
-    where that is much cheaper than transcribing again.
+    where that is much cheaper than transcribing again. `algebra` gives the formulas behind the program, and
+    where (x, u) stand among its variables: a row for each point in time, with −1 where there is no such variable.
     """
 
     nlp: NLP
@@ -40,6 +42,7 @@ class Transcription:
     native: Callable[[], Any] | None = None
     review: Callable[[Solution], Doubt | None] | None = None
     restart: Callable[[Guess], NLP] | None = None
+    algebra: Callable[[], tuple[Assembly, Array]] | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,8 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
 
 def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wanted: Export) -> Any:
     """The same as the backend's own kind of model."""
+    if problem.equations.integers.any() and (settings.backend, settings.method) != ("pyomo", "collocation"):
+        raise ModelError("A model with integers can be handed over only by to_pyomo(), with method='collocation'.")
     if (settings.backend, settings.method) in ROUTES:
         if settings.backend == "pyomo":
             module = load(settings.backend, settings.method, problem.equations.discrete)

@@ -34,6 +34,8 @@ class Suitability:
 
     def objection(self, settings: Settings) -> str | None:
         """Why the route is not one for this problem, if it is not."""
+        if settings.method in SHOOTING and self.problem.equations.integers.any():
+            return "it takes no integers."
         if settings.method in SHOOTING and self.stiff and settings.backend != "casadi":
             return "the dynamics are too stiff for RK4."
         if settings.method != "single-shooting":

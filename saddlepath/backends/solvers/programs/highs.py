@@ -10,11 +10,13 @@ from typing import Any
 import highspy
 import numpy as np
 
+from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Request, StopReason
 from saddlepath.backends.numerics.stopping import in_thread
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.options import rejected_option
 from saddlepath.backends.solvers.programs.matrices import Found, Matrices, convex_matrices, run_driver
+from saddlepath.backends.solvers.programs.mixed import Mixed, Search
 
 _TIGHTEST = 1e-10
 """HiGHS takes no smaller tolerance."""
@@ -97,3 +99,22 @@ def drive(matrices: Matrices, request: Request) -> Found:
 
 def solve(nlp: NLP, request: Request) -> Outcome:
     return run_driver(nlp, convex_matrices(nlp, "highs"), request, drive)
+
+
+def search(program: Mixed, request: Request, gap: float) -> Search:
+    """Branch and cut, for a linear program with integers."""
+    if program.atoms:
+        raise ModelError(
+            "With integers HiGHS takes linear models only. This one is nonlinear, or multiplies a binary by something "
+            "without bounds. Leave solver= out, or use 'scip' or 'bonmin'."
+        )
+    options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": request.tolerance}
+    if request.max_iterations is not None:
+        options["mip_max_nodes"] = request.max_iterations
+    highs = loaded(program.matrices, request, options, program.integers)
+    ending, info = run(highs), highs.getInfo()
+    bound = info.mip_dual_bound if program.integers.any() else info.objective_function_value
+    bound = bound if math.isfinite(bound) and ending[0] in ("optimal", "limit") else math.nan
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible or ending[0] not in ("optimal", "limit"):
+        return Search(*ending, bound=bound)
+    return Search(*ending, np.array(highs.getSolution().col_value), info.objective_function_value, bound)

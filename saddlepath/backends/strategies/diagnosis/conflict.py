@@ -7,6 +7,9 @@ multiplier, at the times at which it is nonzero, already contradict each other w
 
 from __future__ import annotations
 
+import itertools
+import re
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -26,6 +29,7 @@ from saddlepath.backends.strategies.diagnosis.trials import solve_trial, trial_p
 from saddlepath.backends.strategies.run import Run
 
 _INTERVALS = 120
+_LISTED = 12
 _MISSED = 1e-6
 _INVOLVED = 1e-4
 
@@ -46,6 +50,18 @@ def stretches(times: Array, chosen: Array) -> str:
     ]
     words = [f"at t = {first}" if first == last else f"from t = {first} to {last}" for first, last in runs]
     return " and ".join(words if len(words) <= 3 else [*words[:2], f"at {len(words) - 2} later times"])
+
+
+def conflict_message(problem: Problem, parts: list[str], certain: bool = True, plain: bool = False) -> str:
+    if len(parts) > _LISTED:
+        # One element of each array before a second of any, so that a shared constraint is not lost among them.
+        seen: defaultdict[str, itertools.count[int]] = defaultdict(itertools.count)
+        parts = sorted(parts, key=lambda part: next(seen[re.sub(r"\[.*\]|\d+|(?<=') .*", "", part)]))
+    listed = "; ".join(parts[:_LISTED]) + f"; and {len(parts) - _LISTED} more" * (len(parts) > _LISTED)
+    dynamics = "" if plain or problem.equations.static else "Given the dynamics, "
+    opening = f"{dynamics}these cannot all hold" if len(parts) > 1 else f"{dynamics}this cannot hold"
+    doubt = "" if certain else " The constraints are nonlinear, so a very different guess might still satisfy them."
+    return f"{opening[0].upper()}{opening[1:]}: {listed}. Relax or drop one.{doubt}"
 
 
 def _elastic(nlp: NLP) -> NLP:

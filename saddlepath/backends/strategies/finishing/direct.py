@@ -101,14 +101,18 @@ def _solve_scaled(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answe
     return answer
 
 
-def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answer:
-    """Solves on one mesh. A free horizon that runs into a break moves on to the piece beyond it."""
+def check_size(problem: Problem, mesh: Mesh, settings: Settings) -> None:
     equations = problem.equations
-    size = mesh.intervals * (1 if equations.discrete else run.settings.degree) * (equations.nx + equations.nu)
+    size = mesh.intervals * (1 if equations.discrete else settings.degree) * (equations.nx + equations.nu)
     if size > MAX_VARIABLES:
         raise ModelError(
             f"That mesh needs {size:,} variables, and the limit is {MAX_VARIABLES:,}. Use fewer intervals."
         )
+
+
+def solve_direct(problem: Problem, mesh: Mesh, guess: Guess, run: Run) -> Answer:
+    """Solves on one mesh. A free horizon that runs into a break moves on to the piece beyond it."""
+    check_size(problem, mesh, run.settings)
     answer = _solve_scaled(problem, mesh, guess, run)
     heading = 0
     for _ in range(_HORIZON_MOVES if problem.free else 0):

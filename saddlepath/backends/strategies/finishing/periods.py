@@ -21,8 +21,9 @@ _MARGIN = 1e-5
 
 
 def _is_large(problem: Problem, solution: Solution, settings: Settings) -> bool:
+    """Or has integers, which only the symmetric system can hold."""
     large = len(problem.equations.decisions) > _WIDE or solution.paths.coefficients.size > _LONG
-    return large and not settings.shooter
+    return (large or bool(problem.equations.integers.any())) and not settings.shooter
 
 
 def _sharp_if_large(problem: Problem, rough: Solution, settings: Settings) -> tuple[Solution, Sharp | None]:

@@ -126,5 +126,9 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         return Doubt(None, retry=True) if missed.any() else None
 
     return Transcription(
-        builder.program(), read, builder.native(times, own), review if equations.positive[:nx].any() else None
+        builder.program(),
+        read,
+        builder.native(times, own),
+        review if equations.positive[:nx].any() else None,
+        algebra=lambda: (builder.assembly(), own),
     )

@@ -57,4 +57,6 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         )
 
     stages = None if equations.static else Stages(points[:, :nx], periods[:, nx:], recursion)
-    return Transcription(builder.program(stages), read, builder.native(times, points))
+    return Transcription(
+        builder.program(stages), read, builder.native(times, points), algebra=lambda: (builder.assembly(), points)
+    )

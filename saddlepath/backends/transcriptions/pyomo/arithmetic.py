@@ -16,7 +16,7 @@ import casadi as ca
 import pyomo.environ as pyo
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.numerics.graph import Graph
+from saddlepath.backends.numerics.graph import Graph, in_casadi
 from saddlepath.backends.numerics.pointwise import SX, column
 
 Share = Callable[[Any], Any]
@@ -87,17 +87,12 @@ _SYMBOLS: dict[str, Callable[..., Any]] = {
 _NUMBERS |= {"lt": operator.lt, "le": operator.le, "not": operator.not_, "fmax": max, "fmin": min}
 
 
-def _in_casadi(name: str, *operands: Any) -> SX:
-    build = ca.SX.unary if len(operands) == 1 else ca.SX.binary
-    return build(getattr(ca, f"OP_{name.upper()}"), *map(ca.SX, operands))
-
-
 def _apply(name: str, first: Any, *rest: Any) -> Any:
     if type(first) is float and (not rest or type(rest[0]) is float):
         try:
             return float(_NUMBERS[name](first, *rest))
         except (KeyError, ArithmeticError, ValueError):  # outside its domain a number is NaN, as in CasADi
-            return float(_in_casadi(name, first, *rest))
+            return float(in_casadi(name, first, *rest))
     if name not in _SYMBOLS:
         raise ModelError(f"The pyomo backend cannot express the operation {name!r}; use backend='casadi'.")
     try:
@@ -113,7 +108,7 @@ def _guarded(inputs: Sequence[SX], outputs: Sequence[SX]) -> list[SX]:
 
     def anywhere(name: str, *operands: Any) -> SX:
         if name != "if_else_zero":
-            return _in_casadi(name, *operands)
+            return in_casadi(name, *operands)
         condition, branch = map(ca.SX, operands)
 
         def in_branch(name: str, *operands: Any) -> SX:
@@ -121,9 +116,9 @@ def _guarded(inputs: Sequence[SX], outputs: Sequence[SX]) -> list[SX]:
             place, value = _SAFE_ARGUMENTS.get(name, (None, None))
             if place is not None:
                 safe[place] = ca.if_else(condition, safe[place], value)
-            return _in_casadi(name, *safe)
+            return in_casadi(name, *safe)
 
-        return _in_casadi(name, condition, Graph(inputs, [branch]).replay(symbols, in_branch)[0][0])
+        return in_casadi(name, condition, Graph(inputs, [branch]).replay(symbols, in_branch)[0][0])
 
     return [column(values) for values in Graph(inputs, outputs).replay(symbols, anywhere)]
 

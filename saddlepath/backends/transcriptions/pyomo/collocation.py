@@ -16,6 +16,7 @@ from pyomo import dae
 from pyomo.common.gc_manager import PauseGC
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.backends.numerics.blocks import Assembly
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
 from saddlepath.backends.numerics.piecewise import Piecewise, interpolation
 from saddlepath.backends.problem.bounds import path_limits
@@ -73,7 +74,7 @@ class _Collocation:
         self.label_widths = np.repeat(np.diff(labels), degree)
         times = formulation.add("t", dae.ContinuousSet(initialize=labels), own=True)
         states = [formulation.state(k, times) for k in range(equations.nx)]
-        controls = [formulation.add(control.name, pyo.Var(times)) for control in equations.controls]
+        controls = [formulation.control(k, times) for k in range(equations.nu)]
         self.derivatives = {
             k: formulation.add(f"d{equations.states[k].name}_dt", dae.DerivativeVar(state, wrt=times), own=True)
             for k, state in enumerate(states)
@@ -162,9 +163,20 @@ class _Collocation:
         formulation.add("time", pyo.Expression(index, initialize=dict(zip(self.keys, times, strict=True))), own=True)
         for k, control in enumerate(self.problem.equations.controls):
             first, *later = (row[k] for row in self.controls[: self.degree + 1])
+            if control.integer:
+                self._hold_constant(control.name, [row[k] for row in self.controls])
+                continue
             first.set_value(later[0].value, skip_validation=True)
             extended = sum(weight * value for weight, value in zip(weights, later, strict=True))
             formulation.add(f"{control.name}.at_start", pyo.Constraint(expr=first == extended), own=True)
+
+    def _hold_constant(self, name: str, values: list[Any]) -> None:
+        """An integer control has one value on each interval, that of the interval's end."""
+        component = self.formulation.add(f"{name}.constant", pyo.Constraint(pyo.Any), own=True)
+        values[0].set_value(values[1].value, skip_validation=True)
+        for point, key in enumerate(self.keys):
+            if point % self.degree or not point:
+                component[key] = values[point] == values[(point // self.degree + 1) * self.degree]
 
     def read(self, outcome: Outcome) -> Solution:
         formulation, problem, equations = self.formulation, self.problem, self.problem.equations
@@ -196,10 +208,14 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     with PauseGC():
         collocation = _Collocation(problem, mesh, guess, settings.degree, None)
-        nlp = program_of(collocation.formulation)
+        nlp, assembly = program_of(collocation.formulation)
 
     def restart(better: Guess) -> NLP:
         collocation.start(better)
         return started(nlp, collocation.formulation)
 
-    return Transcription(nlp, collocation.read, restart=restart)
+    def algebra() -> tuple[Assembly, Array]:
+        points = [[*x, *u] for x, u in zip(collocation.states, collocation.controls, strict=True)]
+        return assembly, collocation.formulation.places(points)
+
+    return Transcription(nlp, collocation.read, restart=restart, algebra=algebra)

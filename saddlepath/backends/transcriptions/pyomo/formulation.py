@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from saddlepath.backends.numerics.nlp import Array, Outcome
 from saddlepath.backends.numerics.pointwise import SX, depends, pick
-from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
+from saddlepath.backends.problem.bounds import Limits, end_limits, inner_box, path_limits
 from saddlepath.backends.problem.equations import FIRST_PARAMETER, Constraint
 from saddlepath.backends.problem.mesh import Mesh
 from saddlepath.backends.problem.problem import Problem
@@ -97,7 +97,19 @@ class Formulation:
         """A state's variable. The user gets a constant decision as one number; the solver needs its costate."""
         state = self.problem.equations.states[index]
         single = self.problem.equations.static or (self.export is not None and state.kind == "variable")
-        return self.add(state.name, pyo.Var() if single else pyo.Var(times))
+        return self.add(state.name, pyo.Var(*([] if single else [times]), domain=self._domain(index)))
+
+    def control(self, index: int, times: Any) -> Any:
+        equations = self.problem.equations
+        return self.add(equations.controls[index].name, pyo.Var(times, domain=self._domain(equations.nx + index)))
+
+    def _domain(self, index: int) -> Any:
+        """For the user's model. Our own solve knows its integers, and wants the same program with them held."""
+        problem = self.problem
+        if self.export is None or not problem.equations.integers[index]:
+            return pyo.Reals
+        lower, upper = inner_box(problem, self.mesh.nodes, np.zeros(1), 0.0)
+        return pyo.Binary if (lower[:, index] == 0).all() and (upper[:, index] == 1).all() else pyo.Integers
 
     def write(self, component: Any, key: Any, body: Any, equality: bool = True) -> int:
         """Sets component[key] to body = 0 or body ≤ 0, and returns its row of the program."""
@@ -157,7 +169,7 @@ class Formulation:
             return False
         if self.export:
             # The user's constraints keep their names and duals. Only declared bounds become bounds.
-            taken = variable.lower if slope < 0 else variable.upper
+            taken = (variable.lower if slope < 0 else variable.upper) if variable.is_continuous() else None
             if family.rows[row].variable is None or len(sides) > 1 or taken is not None:
                 return False
         for side in sides:

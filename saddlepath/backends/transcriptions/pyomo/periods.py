@@ -49,7 +49,7 @@ class _Periods:
             chosen = [key for key, breaking in zip(keys, self.breaking, strict=True) if breaking]
             nodes = formulation.add("breaking_points", pyo.Set(initialize=chosen), own=True)
         states = [formulation.state(k, nodes) for k in range(nx)]
-        controls = [formulation.add(control.name, pyo.Var(periods)) for control in equations.controls]
+        controls = [formulation.control(k, periods) for k in range(equations.nu)]
         dynamics = {
             k: formulation.add(f"{equations.states[k].name}.dynamics", pyo.Constraint(index), own=True)
             for k, state in enumerate(states)
@@ -129,7 +129,7 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     with PauseGC():
         periods = _Periods(problem, mesh, guess, settings, None)
         formulation = periods.formulation
-        nlp = program_of(formulation, periods.stages())
+        nlp, assembly = program_of(formulation, periods.stages())
 
     def restart(better: Guess) -> NLP:
         own = periods.places >= 0
@@ -137,4 +137,4 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
         formulation.declare([formulation.variables[place] for place in periods.places[own]], starts, sizes)
         return started(nlp, formulation)
 
-    return Transcription(nlp, periods.read, restart=restart)
+    return Transcription(nlp, periods.read, restart=restart, algebra=lambda: (assembly, periods.places))

@@ -44,7 +44,7 @@ def _expanded(reader: Any) -> tuple[SX, SX, SX, Array, Array]:
     return z, cost, rows, limits, np.array(reader.g_lb) == limits
 
 
-def program_of(formulation: Formulation, stages: Stages | None = None) -> NLP:
+def program_of(formulation: Formulation, stages: Stages | None = None) -> tuple[NLP, Assembly]:
     reader = ca.NlpBuilder()
     with _scratch_file() as (stream, path):
         written = NLWriter().write(
@@ -70,7 +70,7 @@ def program_of(formulation: Formulation, stages: Stages | None = None) -> NLP:
     lower, upper = np.array([variable.bounds for variable in formulation.variables], float).T
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
     assembly = Assembly((len(row_of), len(lower)), [block])
-    return started(assembly.program(lower, lower, upper, equalities, lower, stages), formulation)
+    return started(assembly.program(lower, lower, upper, equalities, lower, stages), formulation), assembly
 
 
 def started(nlp: NLP, formulation: Formulation) -> NLP:

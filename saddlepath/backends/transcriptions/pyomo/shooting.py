@@ -169,5 +169,5 @@ def export(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings, wante
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     with PauseGC():
         shooting = _Shooting(Plan(problem, mesh, guess, settings), None)
-        nlp = program_of(shooting.formulation)
+        nlp, _ = program_of(shooting.formulation)
     return Transcription(nlp, shooting.read, review=partial(shooting.plan.review, shooting.steps))

@@ -1,7 +1,8 @@
 """Rewrites that bring a model into the forms that linear, quadratic and integer solvers take."""
 
+from saddlepath.frontend.solving.rewrites.programs.jumps import with_binaries
 from saddlepath.frontend.solving.rewrites.programs.sums import with_named_sums
 from saddlepath.frontend.solving.rewrites.step import Rewrite
 
 BEFORE_KINKS: tuple[Rewrite, ...] = ()
-AFTER_KINKS: tuple[Rewrite, ...] = (with_named_sums,)
+AFTER_KINKS: tuple[Rewrite, ...] = (with_binaries, with_named_sums)

@@ -8,12 +8,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from saddlepath.backends.numerics.pointwise import LONG_ROW
-from saddlepath.backends.problem.settings import BELLMAN, Settings
-from saddlepath.backends.solvers import is_textbook
+from saddlepath.backends.problem.settings import Settings
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import MARKS, Expression, Substitution, Symbol, apply, walk
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.specification import Additions, Specification, expressions_of
+from saddlepath.frontend.solving.rewrites.programs.scope import is_one_program
 from saddlepath.frontend.solving.rewrites.step import Step
 
 _PIECEWISE_LINEAR = (
@@ -88,9 +88,7 @@ def _named(specification: Specification) -> Specification | None:
 def with_named_sums(instance: Instance, settings: Settings) -> Step | None:
     """The rewrite, for static and finite discrete-time models. It is exact, and what it adds is hidden."""
     specification = instance.specification
-    finite = specification.kind == "static" or (specification.kind == "discrete" and specification.horizon is not None)
-    as_written = is_textbook(settings.solver) or settings.solver == "subgradient" or settings.method == BELLMAN
-    if len(specification.declarations) <= LONG_ROW or not finite or as_written:
+    if len(specification.declarations) <= LONG_ROW or not is_one_program(specification, settings):
         return None
     named = specification.cached("named sums", lambda: _named(specification))
     return None if named is None else Step(Instance(named, instance.parameters), lambda solved: solved)

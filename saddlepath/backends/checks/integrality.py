@@ -1,0 +1,46 @@
+"""Whether the integers of a solution are whole, and what a report can claim while they are held."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from saddlepath.backends.checks.report import Check, Errors, Report, worst
+from saddlepath.backends.numerics.piecewise import gauss
+from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.solution import Solution
+
+_ON_CONTROLS = (
+    "stationarity",
+    "Hamiltonian minimum",
+    "Legendre–Clebsch",
+    "generalized Legendre–Clebsch",
+    "second order",
+)
+_HELD = (
+    "The plan is feasible, and meets the conditions of an optimum with its integers held fixed. "
+    "Whether other integers do better is for the result's bound and gap to tell."
+)
+
+
+def integrality(problem: Problem, solution: Solution, tol: float) -> Check:
+    """The distance of each integer from one whole number on each interval."""
+    equations, paths = problem.equations, solution.paths
+    columns = np.flatnonzero(equations.integers)
+    times, values = paths.grid(np.zeros(1) if equations.discrete else gauss(3)[0])
+    errors = abs(values[:, :, columns] - np.round(paths.coefficients[:, :1, columns])).reshape(times.size, -1)
+    if solution.tail is not None:
+        level = solution.tail.level[columns]
+        times, errors = np.append(times, solution.tail.start), np.vstack([errors, abs(level - np.round(level))])
+    names = [equations.decisions[k].name for k in columns]
+    return worst("integrality", tol, Errors(errors, names, None if equations.static else times))
+
+
+def with_integers_held(problem: Problem, report: Report) -> Report:
+    """Concavity proves nothing about other integers. On a mesh, the conditions on controls need not hold for them."""
+    checks = report.checks
+    if not problem.equations.discrete:
+        checks = tuple(replace(check, required=False) if check.name in _ON_CONTROLS else check for check in checks)
+    report = replace(report, checks=checks, concave=False, global_optimum=False)
+    return replace(report, notes=(_HELD, *report.notes[1:])) if report.ok else report
