@@ -16,7 +16,7 @@ from saddlepath.frontend.data.cells import NUMBER, TIME, YEARS, counted, kind, k
 from saddlepath.frontend.data.headings import may_be_duration
 from saddlepath.frontend.data.headings import role as role
 from saddlepath.frontend.data.numerals import is_missing, parse_numbers, readings
-from saddlepath.frontend.data.times import Place, folded, hour_of_day, is_date, parse_dates, spelt
+from saddlepath.frontend.data.times import ROMAN, Place, folded, hour_of_day, is_date, parse_dates, spelt
 
 _YEAR_AND_NUMBER = re.compile(r"((?:18|19|20|21)\d\d)([-/.: ]|(?=\d\d$))(\d\d?|(?<=[-/])\d{4})")
 _SPAN_OF_YEARS = re.compile(r"(?:fy ?)?(\d{4})[-/–](\d\d|\d{4})")
@@ -79,17 +79,24 @@ def unit_told(heading: Any, cells: Sequence[Any]) -> str | None:
     years = sum(year_in(cell) is not None for cell in cells)
     if labels and len(labels) + years > len(cells) / 2:
         middle = labels[len(labels) // 2]
-        if year_in(middle) or (_spans(labels) and (named == "year" or len(set(labels)) > 1)):
+        if year_in(middle) or _fiscal_year(middle) or (_spans(labels) and (named == "year" or len(set(labels)) > 1)):
             return "year"
         if part := season(middle):
             return "month" if part[1] == 12 else "quarter"
         if label := counted(middle):
             return label[0]
         return "date" if hour_of_day(middle) is None else "time"
+    if named == "quarter" and cells and all(folded(cell) in ROMAN for cell in cells):
+        return named
     values = amounts(cells) if named and held.count(NUMBER) > len(cells) / 2 else []
     if named and len(values) and _counts_units(heading, named, values):
         return "year" if years > len(cells) / 2 and named in ("date", "time", "period") else named
     return None
+
+
+def _fiscal_year(cell: Any) -> int | None:
+    match = re.fullmatch(r"fy ?'?(\d{4}|\d\d)", folded(cell))
+    return int(match[1]) if match else None
 
 
 def _spans(cells: Sequence[Any]) -> list[int] | None:
@@ -195,19 +202,20 @@ def _count(cell: Any) -> float | None:
     """The number of a month, quarter, week, day or hour, however it is written."""
     if named := season(cell):
         return named[0] + 1
-    label = counted(cell)
+    label = counted(cell) or (folded(cell) in ROMAN and ("quarter", ROMAN[folded(cell)]))
     return label[1] if label else next(iter(readings(cell).values()), hour_of_day(cell))
 
 
 def _turning_point(outer: Sequence[Any], counts: Any) -> float | None:
     """The month, week or hour with which each year or day begins in the rows' order, unless that is its first."""
     groups = np.cumsum([False, *(a != b for a, b in itertools.pairwise(outer))])
-    if groups[-1] >= len(set(outer)):
+    steps = np.diff(counts)[np.diff(groups) == 0]
+    if groups[-1] >= len(set(outer)) or (steps >= 0).all() or (steps <= 0).all():
         return None
     for order in (slice(None), slice(None, None, -1)):
         inner, within = counts[order], np.diff(groups[order]) == 0
         back = within & (np.diff(inner) < 0)
-        if not back.any() or back.sum() > within.sum() / 2 or np.bincount(groups[order][1:][back]).max() > 1:
+        if back.sum() > within.sum() / 2 or np.bincount(groups[order][1:][back]).max() > 1:
             continue
         # What follows the step back in a year must lie before all that precedes it, in every year.
         late = pd.Series(np.append(False, back)).groupby(groups[order]).cummax().to_numpy()
@@ -221,7 +229,7 @@ def _turning_point(outer: Sequence[Any], counts: Any) -> float | None:
 def _fiscal(years: Sequence[Any], counts: Any, cycle: int, first: float) -> Times | None:
     """Months or quarters in years that begin with the `first`. 2023/24 tells their dates, and a plain 2023 does not."""
     spans = _spans(years)
-    numbers: Sequence[int | None] = spans or [year_in(folded(spelt(year)).removeprefix("fy").strip()) for year in years]
+    numbers: Sequence[int | None] = spans or [year_in(year) or _fiscal_year(year) for year in years]
     if None in numbers:
         return None
     positions = (np.array(numbers) + (counts < first)) * cycle + counts - 1

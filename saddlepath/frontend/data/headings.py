@@ -11,7 +11,7 @@ from saddlepath.frontend.data.times import folded, spelt
 _HEADINGS = {
     "t": "t",
     "date": "date dates datetime timestamp datum fecha data",
-    "year": "year years yr jahr annee ano anno jaar",
+    "year": "year years yr fy jahr annee ano anno jaar",
     "quarter": "quarter quarters qtr quartal trimestre",
     "month": "month months monat mois mes mese maand",
     "week": "week weeks woche kw semaine semana",

@@ -182,7 +182,8 @@ def observe(name: str, data: Any, start: float, given: Mapping[str, Any]) -> Obs
     subject, missing = f"The series {name!r}", None if from_file else options.get("missing")
     places = Places(subject, "position {}".format, lambda k, _: f"{subject}, at position {k},")
     uneven, first = bool(options.get("uneven")) or missing == "drop", options.get("first")
-    index, table, _ = complete(index, values[:, None], places, uneven, missing, None, 0.5 if years else 0.7)
+    late = first is None and not (relative or options.get("from_start"))
+    index, table, _ = complete(index, values[:, None], places, uneven, missing, late, 0.5 if years else 0.7)
     source = as_used(options.get("source"), index, table[:, 0])
     if first is not None:
         if isinstance(index, pd.DatetimeIndex) or not isinstance(first, numbers.Real) or not math.isfinite(first):

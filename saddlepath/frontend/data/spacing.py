@@ -123,15 +123,14 @@ def complete(
     places: Places,
     uneven: bool,
     missing: str | None,
-    late: bool | None,
+    late: bool,
     regular: float = 0.5,
 ) -> Complete:
-    """The observations in order, from the first value to the last. `values` has a column for each series.
+    """The observations in order. `values` has a column for each series.
 
     Dates must be evenly spaced. Numbers need not be, but where the share `regular` of the steps are equal, a step
     that is a multiple of those is a gap. `uneven` accepts both. `missing` says what becomes of gaps and of NaN.
-    The rows of a file may go on after a series ends, and if it may start `late`, which needs times that place
-    themselves, they may also begin before it. With None, every row belongs to the series.
+    The first values may be dropped only if the series may start `late`, which needs times that place themselves.
     """
     if missing is not None and missing not in MISSING:
         raise unknown_name("treatment of missing values", missing, MISSING)
@@ -141,23 +140,21 @@ def complete(
             f"{places.source} has the time {shown(index[order[k]])} twice, in {places.row(order[k])} and "
             f"{places.row(order[k + 1])}. Remove the duplicate.{_clock_change(index)}"
         )
-    held = np.flatnonzero(~np.isnan(values[order]).all(axis=1))
-    if not len(held):
-        raise ModelError(f"{places.cell(order[0], 0)} has no value, and there are no numbers after it.")
-    order = order if late is None else order[held[0] * late : held[-1] + 1]
     times, values = index[order], values[order]
     absent = np.isnan(values)
     # Nothing comes before the first value, and no straight line leads beyond the last.
     beyond = ~np.maximum.accumulate(~absent) & (missing != "drop" or not late)
     beyond |= ~np.maximum.accumulate(~absent[::-1])[::-1] & (missing == "linear")
     for k, j in np.argwhere(absent if missing is None else beyond)[:1]:
-        remedy = "" if beyond[k, j] else f", or choose {_REMEDIES}"
+        remedy = ', or leave it out with missing="drop"' * late if beyond[k, j] else f", or choose {_REMEDIES}"
         raise ModelError(
             f"{places.cell(order[k], j)} has no value for {shown(times[k])}. Gaps are never filled silently: enter the "
             f"number{remedy}.{_clock_change(times)}"
         )
     if missing == "drop":
         kept = ~absent.any(axis=1)
+        if not kept.any():
+            raise ModelError(f"{places.source} has no time at which nothing is missing.")
         return Complete(times[kept], values[kept], int((~kept).sum()))
     if len(times) < 3 and not absent.any():
         return Complete(times, values, 0)

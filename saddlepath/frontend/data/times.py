@@ -51,13 +51,14 @@ _PERIODS = [
         (1, rf"{_YEAR}(?:[-/. ]|[- ]?m)(?P<part>0?[1-9]|1[0-2])"),
         (1, rf"(?P<part>0?[1-9]|1[0-2])[-/. ]{_YEAR}"),
         (12, rf"(?:fy ?)?{_YEAR}(?P<part>)"),
+        (12, r"fy ?'?(?P<year>\d\d)(?P<part>)"),
     )
 ]
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _ROMAN_QUARTER = re.compile(r"^(i{1,3}|iv)(?=[-/. ]+\d{4}$)|(?<=^\d{4}[-/.: ])(i{1,3}|iv)$")
 _REMARK = re.compile(r" ?(\[yr\w+\]|\([cew]es?t\)|\([epr]\)|\*+$)")
 _RANGE_END = re.compile(
-    r"(?<=\d) (?:-|to) \S*\d[-/.:]\d.*|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=^[a-z]{3}) ?- ?[a-z]{3}(?= \d{4}$)"
+    r"(?<=\d) (?:-|to) \S*\d[-/.:]\d[\w/.: ()+-]*$|(?<=^\d\d:\d\d)-\d\d:\d\d$|(?<=^[a-z]{3}) ?- ?[a-z]{3}(?= \d{4}$)"
 )
 """A range, such as "1.1.2025 00:00 - 1.1.2025 01:00" or "Jan-Mar 2025", stands for its start."""
 _FREQUENCIES = {12: "year", 6: "half-year", 3: "quarter", 1: "month"}
@@ -136,7 +137,7 @@ def _parts(cell: Any) -> tuple[str, dt.timedelta | None, dt.timedelta | None]:
     """The day as text, the time of day (None if faulty), and the offset from UTC if there is one."""
     text = _WEEKDAY.sub("", folded(spelt(cell))[:100].removeprefix("'").replace("–", "-"))
     text = _REMARK.sub("", text)
-    text = _ROMAN_QUARTER.sub(lambda match: f"q{_ROMAN[match[0]]}", _RANGE_END.sub("", text))
+    text = _ROMAN_QUARTER.sub(lambda match: f"q{ROMAN[match[0]]}", _RANGE_END.sub("", text))
     match = _CLOCK.search(text)
     if match is None:
         return text, dt.timedelta(), None
@@ -155,7 +156,7 @@ def is_date(cell: Any) -> bool:
 def hour_of_day(cell: Any) -> float | None:
     """The hours that a time of day without a date stands for."""
     day, clock, _ = _parts(cell)
-    return clock / dt.timedelta(hours=1) if cell != "" and not day and clock is not None else None
+    return clock / dt.timedelta(hours=1) if re.search(r"\d", str(cell)) and not day and clock is not None else None
 
 
 def frequency(cell: Any) -> str | None:

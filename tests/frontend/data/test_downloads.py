@@ -141,7 +141,7 @@ def test_the_ons(read):
 
 def test_entso_e(read):
     def day(date, hours):
-        rows = [f'"{date} 0{hour}:00 - {date} 0{hour + 1}:00","{price}","EUR"' for hour, price in hours]
+        rows = [f'"{date} 0{hour}:00 - {date} 0{hour + 1}:00","{price}","EUR","BZN|XA"' for hour, price in hours]
         return "\n".join(['"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|XA"', *rows])
 
     spring = day("30.03.2025", [(0, 5.5), (1, 6), (2, ""), (3, 7)])

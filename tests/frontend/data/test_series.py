@@ -75,14 +75,14 @@ def test_rows_of_a_dataframe_are_selected():
 
 def test_what_was_read_is_shown_and_saved(tmp_path):
     rows = [
-        ["Plan"],
+        ["Plan", "", ""],
         ["Month", "Site", "Units"],
         *([f"2030-0{k}", site, k + (site == "B") / 2] for k in (1, 2, 3) for site in "AB"),
     ]
     pd.DataFrame(rows).to_excel(tmp_path / "sales.xlsx", sheet_name="East", header=False, index=False)
     tracking(tmp_path / "sales.xlsx", select={"Site": "B"}).solve(intervals=3).save(tmp_path / "a.saddlepath")
     load(tmp_path / "a.saddlepath").to_excel(tmp_path / "a.xlsx")
-    assert pd.read_excel(tmp_path / "a.xlsx", "Summary", index_col=0)["value"]["data for d"] == (
+    assert pd.read_excel(tmp_path / "a.xlsx", "Summary", index_col=0, engine="calamine")["value"]["data for d"] == (
         "sales.xlsx, sheet 'East', column 'Units', time column 'Month': 3 values from 1.5 at 2030-01-01 to 3.5 at "
         "2030-03-01 (Site = B)"
     )

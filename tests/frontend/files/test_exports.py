@@ -96,7 +96,7 @@ def test_a_workbook_has_a_sheet_for_each_array(tmp_path):
     m.dynamics(stock, stock + make - demand)
     m.minimize(((make - demand) ** 2 + (size - [1, 2]) ** 2).sum())
     m.solve().to_excel(tmp_path / "a.xlsx")
-    sheets = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, index_col=0)
+    sheets = pd.read_excel(tmp_path / "a.xlsx", sheet_name=None, index_col=0, engine="calamine")
     assert {"Paths", "paths (2)", "shadow_price(paths)", "demand"} <= set(sheets)
     assert list(sheets["make_buy"]) == parts and sheets["make_buy"].loc["2030-02-01"].tolist() == approx([2, 4])
     assert sheets["bin"]["bin"].to_dict() == approx({"bolts": 1, "nuts": 2})

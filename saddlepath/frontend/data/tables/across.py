@@ -11,7 +11,7 @@ import numpy as np
 
 from saddlepath.frontend.data.cells import BLANK, NUMBER, TEXT, TIME, kind, kinds, season, year_in
 from saddlepath.frontend.data.clock import amounts, is_monotone, unit_told
-from saddlepath.frontend.data.headings import is_total, role
+from saddlepath.frontend.data.headings import is_aside, is_total, role
 from saddlepath.frontend.data.sheets import Sheet
 from saddlepath.frontend.data.tables.table import Table, heading_in, spill
 
@@ -51,32 +51,41 @@ def _times_in(cells: list[Any], shape: str) -> tuple[list[int], str] | None:
     return None
 
 
-def _years_head_a_table(
-    sheet: Sheet, row: int, above: int | None, columns: list[int], block: _Block | None
-) -> bool | None:
-    """Whether numbers that could be years are a header, and not a series such as 2000, 2010, 2020. None if unclear."""
-    cells = sheet.rows[row]
-    label, steps = _cell(cells, columns[0] - 1) if columns[0] else "", np.diff(amounts([cells[k] for k in columns]))
-    yearly, even = bool((abs(steps) == 1).all()), len(set(steps)) == 1
-    if role(label) or above is None:
-        return True
-    over, apart = kinds(_cell(sheet.rows[above], k) for k in columns), not sheet.rows[row - 1]
-    if block is None or not block.rows:
-        in_a_table = block is not None or NUMBER in over or BLANK not in over
-        return not in_a_table or (yearly and block is None and columns[0] > 0 and over.count(NUMBER) < len(over))
-    if label in ("", _cell(sheet.rows[block.times[-1][0]], columns[0] - 1)) or (yearly and apart):
-        return True
-    return None if yearly or (even and apart) else False
-
-
 def _coarser(sheet: Sheet, above: int | None, columns: list[int], unit: str) -> list[tuple[int, str]]:
     """The row of years over a row of quarters, or of days over hours."""
-    if above is None or unit in ("date", "year"):
+    if above is None or unit in ("date", "year", "t", "period"):
         return []
     cells = [cell for k in columns if (cell := _cell(sheet.rows[above], k)) != ""]
-    if cells and all(year_in(cell) or kind(cell) == TIME for cell in cells):
+    if 0 < len(set(cells)) < len(columns) and all(year_in(cell) or kind(cell) == TIME for cell in cells):
         return [(above, unit_told("year", cells) or "date")]
     return []
+
+
+def _heads_a_table(sheet: Sheet, new: _Block, above: int | None, old: _Block | None) -> bool | None:
+    """Whether a row that could be times is a header, and not a series such as 2000, 2010, 2020. None if unclear."""
+    (row, unit), first = new.times[-1], new.columns[0]
+    cells = sheet.rows[row]
+    times = [cells[k] for k in new.columns]
+    numbered, apart = TIME not in kinds(times), not sheet.rows[row - 1]
+    yearly = numbered and unit == "year" and bool((abs(np.diff(amounts(times))) == 1).all())
+    named = first > 0 and role(cells[first - 1]) == "year"
+    if above is None or len(new.times) > 1 or named:
+        return True
+    if old is None:
+        over = kinds(_cell(sheet.rows[above], k) for k in new.columns)
+        if not numbered or unit != "year" or (NUMBER not in over and BLANK in over):
+            return True
+        return yearly and first > 0 and over.count(NUMBER) < len(over)
+    top = sheet.rows[old.times[-1][0]]
+    if is_aside(cells[0]) or not old.rows:
+        return apart or (not numbered and unit == "date" and not is_aside(cells[0]))
+    if not any(cells[:first]) or cells[0] == top[0] or (apart and (yearly or not numbered or unit != "year")):
+        return True
+    if not numbered:
+        return True if re.sub(r"\d", "", str(times[0])) == re.sub(r"\d", "", str(top[old.columns[0]])) else None
+    later = unit == "year" and not (amounts(times) % 5).any()
+    later = later and max(amounts([top[k] for k in old.columns]), default=np.inf) < min(amounts(times))
+    return None if yearly or later or (apart and unit == "year") else False
 
 
 def _blocks(sheet: Sheet, shapes: dict[int, str]) -> list[_Block]:
@@ -86,11 +95,10 @@ def _blocks(sheet: Sheet, shapes: dict[int, str]) -> list[_Block]:
     section, above = "", None
     for row, shape in shapes.items():
         cells = sheet.rows[row]
-        found, heads = _times_in(cells, shape), False
-        if found:
-            years = found[1] == "year" and TIME not in shape
-            verdict = _years_head_a_table(sheet, row, above, found[0], next(iter(current), None)) if years else True
-            heads = verdict is not False
+        new, verdict = None, None
+        if found := _times_in(cells, shape):
+            new = _Block([*_coarser(sheet, above, *found), (row, found[1])], found[0])
+            verdict = _heads_a_table(sheet, new, above, next(iter(current), None))
             current = [] if verdict else current
         if shape.strip() == TEXT:
             section = heading_in(cells[-1])
@@ -103,9 +111,9 @@ def _blocks(sheet: Sheet, shapes: dict[int, str]) -> list[_Block]:
                 block.sections[row] = section
             elif not block.rows:
                 block.captions.append(row)
-        if found and heads:
-            blocks.append(_Block([*_coarser(sheet, above, *found), (row, found[1])], found[0]))
-            current = [*current, blocks[-1]]
+        if new and verdict is not False:
+            blocks.append(new)
+            current = [*current, new]
         above = row
     return [block for block in blocks if any(NUMBER in shapes[row] for row in block.rows)]
 
@@ -152,7 +160,10 @@ def _turned(sheet: Sheet, block: _Block) -> Table:
     )
     for k, (row, own) in enumerate(zip(block.rows, parts, strict=True), len(times)):
         header.append("" if telling is None else own[telling])
-        labels[k] = _labels(headings, own) | {"section": block.sections[row], "row": str(sheet.numbers[row])}
+        labels[k] = _labels(headings, own) | {
+            "section": block.sections[row] or heading_in(top[0]),
+            "row": str(sheet.numbers[row]),
+        }
         names[k] = [*own, ", ".join(own), *_labels(headings, own).values(), f"{block.sections[row]}, {header[k]}"]
     rows = [row for row, _ in times] + block.rows
     cells = [[_cell(sheet.rows[row], k) for row in rows] for k in columns]

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
-from saddlepath.frontend.data.cells import BLANK, NUMBER, TEXT, TIME
+from saddlepath.frontend.data.cells import BLANK, NUMBER, TEXT, TIME, year_in
 from saddlepath.frontend.data.headings import bare, is_aside, key, role
 from saddlepath.frontend.data.sheets import Sheet
 from saddlepath.frontend.data.tables.table import Table, carried_on, heading_in, sample, spill
@@ -78,6 +78,16 @@ class _Layout:
                 return row
         return None
 
+    def _is_title(self, stretch: _Stretch, header: list[Any]) -> bool:
+        """Whether it is one line such as "2025" that stands above the header."""
+        cells = self._sheet.rows[stretch.rows[0]]
+        return len(stretch.rows) == 1 and (not header or (len(cells) == 1 and year_in(cells[0]) is not None))
+
+    def end_of(self, stretch: _Stretch, following: _Stretch) -> int:
+        """The row at which the notes under the last table end, because something else has a header there."""
+        header = self._new_header(self._between(stretch.rows[-1], following.rows[0]), following, [])
+        return len(self._sheet.rows) if header is None else header
+
     def stretches(self) -> list[_Stretch]:
         """Runs of records, joined across the rows of text that start no new table."""
         found: list[_Stretch] = []
@@ -88,7 +98,7 @@ class _Layout:
             rows = list(run)
             new = _Stretch(rows, _profile([self._shapes[row] for row in rows]))
             between = self._between(found[-1].rows[-1] if found else -1, rows[0])
-            if found and (header or len(found[-1].rows) > 1) and self._new_header(between, new, header) is None:
+            if found and not self._is_title(found[-1], header) and self._new_header(between, new, header) is None:
                 last = found[-1]
                 alike = last.lead == new.lead and _at(last.profile, [0]) == _at(new.profile, [0])
                 if alike or min(last.lead, new.lead) < 0 or (last.is_solid and new.is_solid):
@@ -209,7 +219,8 @@ def tables_down(sheet: Sheet, shapes: dict[int, str], heads: set[int], wanted: l
     solid = solid or [max(stretches[::-1], key=lambda stretch: (NUMBER in stretch.profile, len(stretch.rows)))]
     tables, after = [], -1
     for stretch, following in itertools.zip_longest(solid, solid[1:]):
-        before = len(sheet.rows) if following is None else stretch.rows[-1] + 1
+        others = stretches[stretches.index(stretch) + 1 :]
+        before = stretch.rows[-1] + 1 if following else layout.end_of(stretch, others[0]) if others else len(sheet.rows)
         tables += _side_by_side(layout.table(stretch, after, before))
         after = stretch.rows[-1]
     return tables

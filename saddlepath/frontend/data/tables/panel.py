@@ -13,12 +13,11 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.frontend.data.headings import bare, is_total, key
-from saddlepath.frontend.data.spacing import Places
 from saddlepath.frontend.data.tables.choice import Request, choose, narrowed, value_columns
 from saddlepath.frontend.data.tables.selection import as_option, dimensions, label_cells, listed, several_series
-from saddlepath.frontend.data.tables.series import Timed, finished, localized, timed
+from saddlepath.frontend.data.tables.series import Observed, finished, observed, timed
 from saddlepath.frontend.data.tables.table import Table, heading_in
-from saddlepath.frontend.data.tables.timing import read_clock, time_cells
+from saddlepath.frontend.data.tables.timing import time_cells
 
 Labels: TypeAlias = tuple[tuple[Any, ...], ...]
 
@@ -45,6 +44,16 @@ def _names(labels: Labels) -> list[str]:
     return [", ".join(map(heading_in, label)) for label in itertools.product(*labels)]
 
 
+def _spellings(cell: Any) -> list[str]:
+    """An SDMX cell such as "FRA: France" goes by either part."""
+    return [heading_in(cell), *str(cell).split(": ")]
+
+
+def _place(own: list[Any], labels: Labels) -> int | None:
+    """That of an element among all, from those of its labels on their axes."""
+    return None if None in own else int(np.ravel_multi_index(own, list(map(len, labels))))
+
+
 def _wide_places(table: Table, labels: Labels) -> dict[int, int]:
     """For each column that bears a label, the label's place."""
     whole, parts = _Lookup(_names(labels)), [_Lookup(list(map(heading_in, axis))) for axis in labels]
@@ -53,8 +62,7 @@ def _wide_places(table: Table, labels: Labels) -> dict[int, int]:
         names = [table.header[k], *table.names.get(k, ())]
         place = whole(*names)
         if place is None and len(labels) > 1:
-            own = [part(*names, *table.labels.get(k, {}).values()) for part in parts]
-            place = None if None in own else int(np.ravel_multi_index(own, list(map(len, labels))))  # type: ignore[arg-type]
+            place = _place([part(*names, *table.labels.get(k, {}).values()) for part in parts], labels)
         if place is not None:
             places[k] = place
     return places
@@ -75,7 +83,7 @@ def _label_columns(table: Table, labels: Labels) -> tuple[list[int], int]:
             for k in distinct
             if k not in columns and (len(distinct[k]) <= max(len(table.rows) / 2, len(axis)) or not table.is_numeric(k))
         ):
-            places = [place(heading_in(cell), *str(cell).split(": ")) for cell in distinct[k]]
+            places = [place(*_spellings(cell)) for cell in distinct[k]]
             fits[k] = len(set(places) - {None}), k not in table.units, -places.count(None)
         best = max(fits, key=fits.__getitem__, default=None)
         if best is None or not fits[best][0]:
@@ -100,9 +108,7 @@ def _check_labels(
         )
 
 
-def _wide(
-    table: Table, places: dict[int, int], rest: Any, labels: Labels, request: Request
-) -> tuple[Timed, Any, Places]:
+def _wide(table: Table, places: dict[int, int], rest: Any, labels: Labels, request: Request) -> Observed:
     names, source = _names(labels), table.sheet.source
     if request.column is not None and table.turned:
         named = set(table.matches(request.column)[1])
@@ -128,67 +134,60 @@ def _wide(
     table, clock = timed(table, columns, rest, request)
     if several := dimensions(table, clock, list(zip(*time_cells(table, clock), strict=True)), columns):
         raise several_series(table, several, request.select)
-    numbers = np.column_stack([table.numbers(k, request.spelling.decimal) for k in columns])
-    index, relative = read_clock(table, clock, request.spelling)
-    index, kept = localized(index, request.zone, numbers)
-    where = Places(source, lambda k: table.row_name(kept[k]), lambda k, j: table.place(columns[j])(kept[k]))
-    return Timed(table, clock, index, relative), numbers[kept], where
+    return observed(table, clock, columns, request)
 
 
-def _long(table: Table, keys: list[int], rest: Any, labels: Labels, request: Request) -> tuple[Timed, Any, Places]:
+def _pivoted(read: Observed, owners: list[int], names: list[str]) -> Observed:
+    """A row for each time and a column for each label, from one column whose rows belong to these `owners`."""
+    table, parts = read.table, time_cells(read.table, read.clock)
+    # A time that a label repeats counts anew, as the hour does that occurs twice in autumn.
+    seen: Counter[Any] = Counter()
+    slots: dict[Any, int] = {}
+    origins: list[Any] = []
+    for k, owner in enumerate(owners):
+        stamp = tuple(part[k] for part in parts)
+        if (slot := slots.setdefault((stamp, seen[stamp, owner]), len(slots))) == len(origins):
+            origins.append(np.full(len(names), -1))
+        origins[slot][owner] = k
+        seen[stamp, owner] += 1
+    places = {column: j for j, (column, _) in enumerate(read.clock)}
+    rows = [[stamp[places[k]] if k in places else "" for k in range(len(table.header))] for stamp, _ in slots]
+    sheet = replace(table.sheet, rows=rows, numbers=[table.sheet.numbers[table.rows[own.max()]] for own in origins])
+
+    def cell(k: int, j: int) -> str:
+        row = f" ({table.row_name(origins[k][j])})" if origins[k][j] >= 0 else ""
+        return f"In {table.sheet.source}, {names[j]!r}{row}"
+
+    numbers = np.append(read.numbers, np.nan)[np.array(origins)]
+    return read._replace(table=replace(table, sheet=sheet, rows=list(range(len(rows)))), numbers=numbers, cell=cell)
+
+
+def _long(table: Table, keys: list[int], rest: Any, labels: Labels, request: Request) -> Observed:
     names, source = _names(labels), table.sheet.source
     filled = dict(zip(table.rows, zip(*(label_cells(table, k) for k in keys), strict=True), strict=True))
     others = replace(table, columns=[k for k in table.columns if k not in keys], secondary=False)
     (table, value, _), _ = choose([others], replace(request, select={}))
     table, clock = timed(table, [value], rest, request)
     lookups = [_Lookup(list(map(heading_in, axis))) for axis in labels]
-    place_of = {}
-    for cells in set(filled.values()):
-        own = [place(heading_in(cell), *str(cell).split(": ")) for place, cell in zip(lookups, cells, strict=True)]
-        place_of[cells] = -1 if None in own else int(np.ravel_multi_index(own, list(map(len, labels))))  # type: ignore[arg-type]
+    place_of = {
+        cells: _place([find(*_spellings(cell)) for find, cell in zip(lookups, cells, strict=True)], labels)
+        for cells in set(filled.values())
+    }
     table = replace(
-        table, rows=[row for row in table.rows if place_of[filled[row]] >= 0 or not any(map(is_total, filled[row]))]
+        table,
+        rows=[row for row in table.rows if place_of[filled[row]] is not None or not any(map(is_total, filled[row]))],
     )
-    owners = np.array([place_of[filled[row]] for row in table.rows])
-    stray = list(dict.fromkeys(", ".join(map(heading_in, filled[table.rows[k]])) for k in np.flatnonzero(owners < 0)))
+    owners = [place for row in table.rows if (place := place_of[filled[row]]) is not None]
+    stray = dict.fromkeys(
+        ", ".join(map(heading_in, filled[row])) for row in table.rows if place_of[filled[row]] is None
+    )
     remedy = {table.title(k): axis for k, axis in zip(keys, labels, strict=True)}
-    _check_labels(source, names, set(owners.tolist()), stray, remedy)
-    stamps = list(zip(*time_cells(table, clock), strict=True)) if clock else [()] * len(owners)
-    if clock and (several := dimensions(table, clock, list(zip(stamps, owners.tolist(), strict=True)), [value])):
+    _check_labels(source, names, set(owners), list(stray), remedy)
+    if clock and (
+        several := dimensions(table, clock, list(zip(*time_cells(table, clock), owners, strict=True)), [value])
+    ):
         raise several_series(table, several, request.select)
-    numbers = np.array(table.numbers(value, request.spelling.decimal))
-    # The times are read once, from the first row that has each. A time that a label repeats counts anew, as the
-    # hour does that occurs twice in autumn.
-    seen: Counter[Any] = Counter()
-    moments = []
-    for pair in zip(stamps, owners.tolist(), strict=True):
-        moments.append((pair[0], seen[pair]))
-        seen[pair] += 1
-    firsts = {moment: k for k, moment in reversed(list(enumerate(moments)))}
-    slots = {moment: slot for slot, moment in enumerate(dict.fromkeys(moments))}
-    grid, origins = np.full((len(slots), len(names)), np.nan), np.full((len(slots), len(names)), -1)
-    cells_at = [slots[moment] for moment in moments], owners
-    grid[cells_at], origins[cells_at] = numbers, np.arange(len(owners))
-    rows = [firsts[moment] for moment in slots]
-    columns = [[part[k] for k in rows] for part in time_cells(table, clock)]
-    width = range(len(table.header))
-    spread = [
-        [dict(zip((k for k, _ in clock), own, strict=True)).get(k, "") for k in width]
-        for own in zip(*columns, strict=True)
-    ]
-    sheet = replace(table.sheet, rows=spread, numbers=[table.sheet.numbers[table.rows[k]] for k in rows])
-    index, relative = read_clock(replace(table, sheet=sheet, rows=list(range(len(rows)))), clock, request.spelling)
-    index, kept = localized(index, request.zone, grid)
-
-    def cell(k: int, j: int) -> str:
-        origin = origins[kept[k], j]
-        return f"In {source}, {names[j]!r}" + (f" ({table.row_name(origin)})" if origin >= 0 else "")
-
-    return (
-        Timed(table, clock, index, relative),
-        grid[kept],
-        Places(source, lambda k: table.row_name(rows[kept[k]]), cell),
-    )
+    return _pivoted(observed(table, clock, [value], request), owners, names)
 
 
 def panel(tables: list[Table], labels: Labels, request: Request) -> pd.DataFrame:
@@ -217,8 +216,9 @@ def panel(tables: list[Table], labels: Labels, request: Request) -> pd.DataFrame
         raise ModelError(f"{table.sheet.source} has these labels in several tables. Keep only one.")
     if table.fault:
         raise ModelError(table.fault)
-    read, numbers, where = (_wide if isinstance(found, dict) else _long)(table, found, rest, labels, request)
-    done, attrs = finished(read, numbers, where, request)
+    read = (_wide if isinstance(found, dict) else _long)(table, found, rest, labels, request)
+    done, attrs = finished(read, request)
+    attrs["source"]["column"] = None if isinstance(found, dict) else table.title(read.columns[0])
     columns = pd.Index(labels[0], tupleize_cols=False) if len(labels) == 1 else pd.MultiIndex.from_product(labels)
     frame = pd.DataFrame(done.values, done.index, columns)
     frame.attrs = attrs

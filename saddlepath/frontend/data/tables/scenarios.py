@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.frontend.data.cells import BLANK, NUMBER, TEXT, is_comment, kinds
+from saddlepath.frontend.data.cells import NUMBER, is_comment, kinds
 from saddlepath.frontend.data.headings import is_note, is_total, key
 from saddlepath.frontend.data.numerals import readings
 from saddlepath.frontend.data.sheets import Sheet
 from saddlepath.frontend.data.tables.down import tables_down
 from saddlepath.frontend.data.tables.table import Table, heading_in, spill
 
-_UNIT = re.compile(r"units?|einheit(en)?|unite|unidad|[(\[].*[)\]]|")
+_UNIT = re.compile(r"units?|einheit(en)?|unite|unidad|[(\[].*[)\]]|-|")
 _SENTENCE = {False: 7, True: 3}
 """The words from which a lone text under the table is a note and no label, without and with an empty row above it."""
 
@@ -89,7 +89,7 @@ def _without_margins(table: Table, varied: list[int]) -> Table:
 
     while rows and is_remark(rows[-1]):
         rows.pop()
-    worded = len(rows) > 1 and set(kinds(table.cell(rows[0], k) for k in varied)) - {BLANK} == {TEXT}
+    worded = len(rows) > 1 and any(first := [table.cell(rows[0], k) for k in varied]) and NUMBER not in kinds(first)
     if worded and all(_UNIT.fullmatch(key(table.cell(rows[0], k))) for k in labels):
         rows.pop(0)
     if len(rows) > 2 and any(map(is_total, cells[rows[-1]])):

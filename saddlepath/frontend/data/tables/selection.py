@@ -22,6 +22,7 @@ _FREQUENCIES = {
     "month": "month months monthly m",
 }
 _LISTED = 8
+_CODE_LETTERS = 3
 _NEARLY_ONE_SERIES = 0.8
 """Where this share of the rows have times of their own, the others are duplicates and no second series."""
 
@@ -52,7 +53,8 @@ def matching(cells: Sequence[Any], values: list[Any], subject: str) -> list[bool
     distinct, kept = {cell: heading_in(cell) for cell in cells}, set()
     for value in values:
         text = heading_in(value)
-        found = {cell for cell, name in distinct.items() if name == text}
+        # Short codes may differ only in case, and words that do are one.
+        found = {cell for cell, name in distinct.items() if name == text and len(text) <= _CODE_LETTERS}
         found = found or {
             cell for cell, name in distinct.items() if key(text) in map(key, [name, *name.split(": ", 1)])
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.backends.numerics.nlp import Array
 from saddlepath.frontend.data.cells import NUMBER, TEXT, TIME, YEARS, kind, kinds
 from saddlepath.frontend.data.headings import is_note, is_total, key
 from saddlepath.frontend.data.provenance import Record, extent
@@ -20,14 +22,17 @@ from saddlepath.frontend.data.tables.table import Clock, Table, heading_in
 from saddlepath.frontend.data.tables.timing import find_clock, read_clock, time_cells
 from saddlepath.frontend.data.times import in_zone
 
+_NOT_AVAILABLE = (":", "..")
 
-class Timed(NamedTuple):
-    """A table without its notes, its clock, and the time of each row."""
+
+class Observed(NamedTuple):
+    """The `numbers` of these columns of a table, with NaN where there is none. `cell(k, j)` names one in a message."""
 
     table: Table
     clock: Clock
-    index: Any
-    relative: bool
+    columns: list[int]
+    numbers: Array
+    cell: Callable[[int, int], str]
 
 
 def _is_remark(table: Table, row: int, values: list[int], clock: Clock) -> bool:
@@ -40,7 +45,7 @@ def _is_remark(table: Table, row: int, values: list[int], clock: Clock) -> bool:
     if is_total(first) or is_note(first):
         return True
     if clock:
-        return NUMBER not in held
+        return NUMBER not in held and not re.fullmatch(r"\d[\W\d]*", str(first))
     sentence = len(cells) == 1 and bool(re.search(r"[^\W\d]{3}.*[ :]", str(cells[0])))
     return NUMBER not in held and (sentence or all(table.cell(row, k) == "" for k in values))
 
@@ -91,20 +96,47 @@ def timed(table: Table, values: list[int], rest: dict[str, list[Any]], request: 
     return table, clock
 
 
-def localized(index: Any, zone: str | None, numbers: Any) -> tuple[Any, Any]:
-    """The times in the zone, and which rows remain: exchanges list the hour that spring skips, without a value."""
-    if zone and isinstance(index, pd.DatetimeIndex):
-        index = in_zone(index, zone, np.isnan(numbers).all(axis=1))
-    return index[index.notna()], np.flatnonzero(index.notna())
+def observed(table: Table, clock: Clock, columns: list[int], request: Request) -> Observed:
+    numbers = np.column_stack([table.numbers(k, request.spelling.decimal) for k in columns])
+    return Observed(table, clock, columns, numbers, lambda k, j: table.place(columns[j])(k))
 
 
-def finished(read: Timed, numbers: Any, places: Places, request: Request) -> tuple[Complete, dict[str, Any]]:
+def _span(read: Observed, index: Any, absolute: bool, missing: str | None) -> Any:
+    """The rows that belong to the series. A table may go on after it, and begin before it if its times are `absolute`.
+
+    One lone missing value at an end may as well be a gap, except in the layouts and signs of statistical offices.
+    """
+    table, filled = read.table, index[~np.isnan(read.numbers).all(axis=1)]
+    if not len(filled):
+        raise ModelError(f"{table.sheet.source} has no numbers for {table.title(read.columns[0])!r}.")
+    early, late = index < filled.min(), index > filled.max()
+
+    def is_gap(outside: Any, signs: tuple[str, ...]) -> bool:
+        lone = outside.sum() == 1 and not table.turned
+        return bool(lone and any(table.cell(table.rows[outside.argmax()], k) not in signs for k in read.columns))
+
+    if is_gap(late, ("", *_NOT_AVAILABLE)) and missing in (None, "previous"):
+        late[:] = False
+    if not absolute or (is_gap(early, _NOT_AVAILABLE) and missing is None):
+        early[:] = False
+    return np.flatnonzero(~early & ~late & index.notna())
+
+
+def finished(read: Observed, request: Request) -> tuple[Complete, dict[str, Any]]:
     """The complete observations, and the `attrs` that go with them."""
-    table, clock, index, relative = read
-    years = not relative and (isinstance(index, pd.DatetimeIndex) or YEARS[0] <= index.min() <= YEARS[1])
+    table, clock, _, numbers, cell = read
+    index, relative = read_clock(table, clock, request.spelling)
+    dated = isinstance(index, pd.DatetimeIndex)
+    if request.zone and dated:
+        # Exchanges list the hour that spring skips, without a value.
+        index = in_zone(index, request.zone, np.isnan(numbers).all(axis=1))
+    # Counted times are shifted to the model's start, so a series that started late would be moved.
+    absolute = not relative and bool(dated or YEARS[0] <= index.min() <= YEARS[1])
+    kept = _span(read, index, absolute, request.missing)
+    places = Places(table.sheet.source, lambda k: table.row_name(kept[k]), lambda k, j: cell(kept[k], j))
     headings = [table.title(column) for column, _ in clock]
     index = index.rename(table.header[clock[0][0]]) if clock else index
-    done = complete(index, numbers, places, request.uneven, request.missing, late=years)
+    done = complete(index[kept], numbers[kept], places, request.uneven, request.missing, absolute)
     notes = [f"{name} = {', '.join(map(heading_in, values))}" for name, values in request.select.items()]
     if done.mended:
         notes.append(
@@ -128,11 +160,7 @@ def one_series(tables: list[Table], request: Request) -> pd.Series:
             if request.name and name not in request.select and key(request.name) in map(key, set(cells)):
                 return one_series(tables, replace(request, select=request.select | {name: [request.name]}))
         raise several_series(table, several, request.select)
-    numbers = np.array(table.numbers(value, request.spelling.decimal))[:, None]
-    index, relative = read_clock(table, clock, request.spelling)
-    index, kept = localized(index, request.zone, numbers)
-    places = Places(table.sheet.source, lambda k: table.row_name(kept[k]), lambda k, _: table.place(value)(kept[k]))
-    done, attrs = finished(Timed(table, clock, index, relative), numbers[kept], places, request)
+    done, attrs = finished(observed(table, clock, [value], request), request)
     series = pd.Series(done.values[:, 0], done.index, name=table.header[value] or request.name)
     attrs["source"] |= {"column": table.title(value), **extent(done.index, done.values[:, 0])}
     series.attrs = attrs

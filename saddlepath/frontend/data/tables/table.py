@@ -105,7 +105,11 @@ class Table:
         """The role of each column that surely holds times or their parts."""
         if self.clock is not None:
             return dict(self.clock)
-        return {k: unit for k in self.columns if (unit := unit_told(self.header[k], self.held(k)))}
+        units = {k: unit for k in self.columns if (unit := unit_told(self.header[k], self.held(k)))}
+        # Beside nothing but years, the numbers under Day or Hour are amounts.
+        told = set(units.values())
+        loose = {"day", "hour"} if "year" in told and told <= {"year", "quarter", "day", "hour"} else set()
+        return {k: unit for k, unit in units.items() if unit not in loose or not self.is_numeric(k)}
 
     def numbers(self, column: int, decimal: str | None) -> list[float]:
         """NaN where there is no value."""

@@ -35,7 +35,12 @@ def read_clock(table: Table, clock: Clock, spelling: Spelling) -> Times:
         return Times(pd.RangeIndex(len(table.rows)), relative=True)
     column, parts = clock[0][0], time_cells(table, clock)
     if len(clock) == 1:
-        return read_times(parts[0], table.header[column], table.place(column), spelling)
+        try:
+            return read_times(parts[0], table.header[column], table.place(column), spelling)
+        except ModelError as error:
+            if column in table.units:
+                raise
+            raise ModelError(f'{error} If this is not the time, name that with time="…", or give time=False.') from None
     units = [unit for _, unit in clock]
     return read_parts(list(zip(units, parts, strict=True)), table.place(column), spelling)
 
