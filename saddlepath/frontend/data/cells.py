@@ -57,10 +57,15 @@ def _kind_of_shape(text: str) -> str:
     return TIME if labelled or is_date(text) or hour_of_day(text) is not None else TEXT
 
 
+def shape(cell: Any) -> str:
+    """What cells that are spelt alike have in common: their text with every digit a 1, or else their type."""
+    return cell[:101].translate(_ONES) if isinstance(cell, str) else type(cell).__name__
+
+
 def kind(cell: Any) -> str:
-    """Judged by its shape, with every digit a 1. That is quick, and 30 February stays a time, to be refused as one."""
+    """Judged by its shape. That is quick, and 30 February stays a time, to be refused as one."""
     if isinstance(cell, str):
-        return _kind_of_shape(cell[:101].translate(_ONES))
+        return _kind_of_shape(shape(cell))
     return TIME if isinstance(cell, dt.date | dt.time) else NUMBER if readings(cell) else TEXT
 
 

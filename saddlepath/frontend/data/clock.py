@@ -76,6 +76,8 @@ def unit_told(heading: Any, cells: Sequence[Any]) -> str | None:
     cells, named = [cell for cell in cells if not is_missing(cell)], role(heading)
     held = kinds(cells)
     labels = [cell for cell in cells if kind(cell) == TIME]
+    if not labels and not named:
+        return None
     years = sum(year_in(cell) is not None for cell in cells)
     if labels and len(labels) + years > len(cells) / 2:
         middle = labels[len(labels) // 2]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -196,7 +197,7 @@ def panel(tables: list[Table], labels: Labels, request: Request) -> pd.DataFrame
     for table, rest in narrowed(tables, request):
         places = _wide_places(table, labels)
         readings.append(((len(set(places.values())), not table.secondary), table, rest, places))
-        if not table.secondary:
+        if not table.secondary and len(set(places.values())) < max(2, math.prod(map(len, labels))):
             keys, count = _label_columns(table, labels)
             readings.append(((count, True), table, rest, keys))
     weight = max(reading[0] for reading in readings)

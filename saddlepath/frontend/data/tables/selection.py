@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from saddlepath.backends.errors import ModelError, unknown_name
-from saddlepath.frontend.data.cells import BLANK, TIME, kind
+from saddlepath.frontend.data.cells import BLANK, TIME, kind, shape
 from saddlepath.frontend.data.headings import bare, is_aside, key
 from saddlepath.frontend.data.tables.table import Clock, Table, carried_on, heading_in
 from saddlepath.frontend.data.times import frequency
@@ -108,7 +108,7 @@ def one_frequency(table: Table, clock: Clock, values: list[int], rest: Mapping[s
     if len(clock) != 1:
         return table
     cells = table.cells(clock[0][0])
-    if asked is None and len({re.sub(r"\d", "1", cell) if isinstance(cell, str) else kind(cell) for cell in cells}) < 2:
+    if asked is None and len(set(map(shape, cells))) < 2:
         return table
     units = {cell: frequency(cell) for cell in set(cells)}
     filled = (

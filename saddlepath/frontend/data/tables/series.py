@@ -12,7 +12,7 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.frontend.data.cells import NUMBER, TEXT, TIME, YEARS, kind, kinds
+from saddlepath.frontend.data.cells import NUMBER, TIME, YEARS, kind, kinds
 from saddlepath.frontend.data.headings import is_note, is_total, key
 from saddlepath.frontend.data.provenance import Record, extent
 from saddlepath.frontend.data.spacing import Complete, Places, complete
@@ -50,21 +50,20 @@ def _is_remark(table: Table, row: int, values: list[int], clock: Clock) -> bool:
     return NUMBER not in held and (sentence or all(table.cell(row, k) == "" for k in values))
 
 
+def _is_observation(table: Table, row: int, values: list[int], clock: Clock) -> bool:
+    cells = [table.cell(row, column) for column, _ in clock]
+    if len(cells) == 1 and kind(cells[0]) in (TIME, NUMBER):
+        return True
+    return not any(map(is_total, cells)) and bool(kinds([*cells, *(table.cell(row, k) for k in values)]).strip())
+
+
 def without_notes(table: Table, values: list[int], clock: Clock) -> Table:
     """Without totals, the notes at the end, and rows that have neither a time nor a value."""
     rows = list(table.rows)
     while rows and _is_remark(table, rows[-1], values, clock):
         rows.pop()
     if clock:
-        times = {row: [table.cell(row, column) for column, _ in clock] for row in rows}
-        rows = [
-            row
-            for row, cells in times.items()
-            if not any(
-                kind(cell) != NUMBER and is_total(cell) for cell in cells if kind(cell) == TEXT or len(clock) > 1
-            )
-            and (kinds(cells).strip() or kinds(table.cell(row, k) for k in values).strip())
-        ]
+        rows = [row for row in rows if _is_observation(table, row, values, clock)]
     if not rows:
         raise ModelError(f"{table.sheet.source} has no numbers in the column {table.title(values[0])!r}.")
     return replace(table, rows=rows)
@@ -89,7 +88,9 @@ def timed(table: Table, values: list[int], rest: dict[str, list[Any]], request: 
     """The rows that hold observations of one frequency, and their clock."""
     value = values[0] if len(values) == 1 else None
     probe = tuple(table.units.items())
-    clock = find_clock(without_notes(table, values, probe) if probe else table, value, request.time, request.spelling)
+    clock = find_clock(
+        without_notes(table, values, probe) if len(probe) > 1 else table, value, request.time, request.spelling
+    )
     table = one_frequency(without_notes(table, values, clock), clock, values, rest, request.uneven)
     if not clock and not request.uneven:
         _check_no_empty_row(table)
