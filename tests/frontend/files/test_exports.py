@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from saddlepath import Model, ModelError
+from saddlepath import Model, ModelError, economics
 
 FORMULA, MARKUP = "=1+1", r"<r><b>50% & $\oops_α$</b></r>"
 
@@ -79,6 +79,11 @@ def test_no_export_alters_a_number(century, tmp_path):
         r"$3.7 \times 10^{10}$ \\",
         r"$4.066 \times 10^{17}$ \\",
     ]
+
+
+def test_an_empty_warehouse_reads_zero_in_latex():
+    rows = economics.arrow_karlin().solve().to_latex(names="stock", times=[0, 1, 5, 11]).splitlines()[4:8]
+    assert [row.split(" & ")[1].startswith("$0.000$") for row in rows] == [True, True, False, True]
 
 
 @pytest.mark.parametrize("times", [range(10**9), range(10**30), np.broadcast_to(1.0, 10**9)])

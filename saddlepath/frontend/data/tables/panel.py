@@ -117,13 +117,13 @@ def _wide(table: Table, places: dict[int, int], rest: Any, labels: Labels, reque
         places = {k: place for k, place in places.items() if k in named}
     stray = [table.title(k) for k in value_columns(table, request) if k not in places and not is_total(table.header[k])]
     heading = next(
-        (name for k in list(places)[:1] for name, label in table.labels[k].items() if label == table.header[k]),
+        (name for k in list(places)[:1] for name, label in table.labels.get(k, {}).items() if label == table.header[k]),
         "column",
     )
     _check_labels(source, names, set(places.values()), stray, {heading: [table.header[k] for k in places]})
     for place, count in Counter(places.values()).most_common(1):
         if count > 1:
-            twins = [table.labels[k] for k in places if places[k] == place]
+            twins = [table.labels.get(k, {}) for k in places if places[k] == place]
             differing = [name for name in twins[0] if twins[0][name] != twins[1][name]] if table.turned else []
             advice = (
                 f"Choose one, as in {as_option({differing[0]: twins[0][differing[0]]})}."
