@@ -15,6 +15,7 @@ from saddlepath.backends.numerics.nlp import Array
 
 _CHOICES, _ARM, _GAIN = 400, 40, 1e6
 """For a careful plan, which has one state at a time to choose for."""
+_RECENT = 12
 _CAREFUL, _ROUGH = (1e-10, 1e-7, 4000), (1e-4, 1e-3, 400)
 """An endless plan is followed to this discount factor, until it moves by less than this share of the largest step
 so far, or for so many steps."""
@@ -99,7 +100,11 @@ class Policy:
                 still = (
                     abs(following - x) <= stillest * np.maximum(stride, mover.region.sizes[: len(x), None] / 100)
                 ).all(axis=0)
-                stops = going & (still | (weight < faintest) | (step >= len(self.rules) + most))
+                recent = np.array([*states[-_RECENT:], following])
+                # Between nodes, the controls of a rough plan may chatter around a rest.
+                hovers = (abs(following - recent[0]) <= abs(np.diff(recent, axis=0)).sum(axis=0) / 4).all(axis=0)
+                hovers &= not careful and step >= len(self.rules) + _RECENT
+                stops = going & (still | hovers | (weight < faintest) | (step >= len(self.rules) + most))
                 if stops.any():
                     # At rest the last step repeats, which is known better than the grid's value.
                     later = rule.values(following)

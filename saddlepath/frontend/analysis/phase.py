@@ -15,8 +15,10 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.phase_field import Field
+from saddlepath.backends.strategies.optima.contest import APART, distance
 from saddlepath.frontend.analysis.policy import Policy, interval, is_autonomous, widened
-from saddlepath.frontend.analysis.steady import SteadyState
+from saddlepath.frontend.analysis.steady import SteadyState, steady_states_or_none
+from saddlepath.frontend.analysis.thresholds import thresholds
 from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.modelling.expression import as_expression, name_of
 from saddlepath.frontend.modelling.givens import instance_of, respecify, specification_of
@@ -40,7 +42,7 @@ class PhaseDiagram:
 
     `isoclines` maps each of the two to the curves on which it does not move, with a row of NaN between branches.
     `saddle_path` is the optimal policy under an infinite horizon, and `plan` the model's own optimal path.
-    `arrows` adds the two rates of change on a grid.
+    `arrows` adds the two rates of change on a grid. `thresholds` are the states at which the saddle path breaks.
     """
 
     name: str
@@ -52,6 +54,7 @@ class PhaseDiagram:
     plan: pd.DataFrame
     arrows: pd.DataFrame
     _endless: bool
+    thresholds: tuple[float, ...] = ()
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """The diagram as a matplotlib figure; also written to `path`."""
@@ -69,6 +72,7 @@ class PhaseDiagram:
             shown = [steady[name] * (abs(steady[name]) > 1e-12 * np.ptp(ends)) + 0.0 for name, ends in spans]
             place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.axes, shown, strict=True))
             lines.append(f"  {'saddle point' if steady.saddle else 'steady state, no saddle'} at {place}")
+        lines += [f"  threshold at {self.axes[0]} = {value:.6g}" for value in self.thresholds]
         return "\n".join(lines)
 
 
@@ -151,9 +155,9 @@ def phase_diagram(
     height = None if height is None else interval("height", height)
     axes = state, shadow_price_label(state) if control is None else equations.controls[control].name
     own = Policy(model, over, None, points, options)
-    steadies = _steady_states(model)
+    steadies = steady_states_or_none(model)
     plan = own._plan.frame[list(axes)].dropna()
-    xs = np.linspace(*own._range([steady[state] for steady in steadies]), _CELLS + 1)
+    xs = np.linspace(*own.span([steady[state] for steady in steadies]), _CELLS + 1)
     saddle_path, plans = plan.iloc[:0].reset_index(drop=True), []
     if any(steady.saddle for steady in steadies):
         policy = Policy(_summable(endless, steadies), (xs[0], xs[-1]), None, points, options)
@@ -161,6 +165,7 @@ def phase_diagram(
         rests = pd.DataFrame([steady[list(axes)] for steady in steadies if steady.saddle], columns=list(axes))
         saddle_path = _through(table[list(axes)], rests.astype(float))
         plans = [found for found in policy._plans.values() if found.success]
+    breaks = _breaks(endless, plans, (xs[0], xs[-1]), options)
     field = Field(instance_of(endless).problem, control, _in_view([own._plan, *plans], xs[0], xs[-1]))
     sign = equations.sense if control is None else 1
 
@@ -169,6 +174,9 @@ def phase_diagram(
 
     if height is None:
         core = np.append(plan[axes[1]], [steady[axes[1]] for steady in steadies])
+        if not np.isfinite(core).all():
+            # The price of a stock that runs out rises without limit.
+            core = np.append(core[len(plan) :][np.isfinite(core[len(plan) :])], core[0])
         # Toward a bound a shadow price may grow without limit, and would flatten all the rest.
         reach = 2 * max(np.ptp(core), abs(core).max() / 2) or math.inf
         shown = saddle_path[axes[1]].dropna().clip(core.min() - reach, core.max() + reach).to_numpy(float)
@@ -188,8 +196,29 @@ def phase_diagram(
     arrows = pd.DataFrame(coarse, columns=[*axes, *(f"rate({name})" for name in axes)]).dropna()
     limits = (float(xs[0]), float(xs[-1])), height
     return PhaseDiagram(
-        model.name, axes, limits, isoclines, tuple(steadies), saddle_path, plan, arrows, model.horizon == math.inf
+        model.name,
+        axes,
+        limits,
+        isoclines,
+        tuple(steadies),
+        saddle_path,
+        plan,
+        arrows,
+        model.horizon == math.inf,
+        breaks,
     )
+
+
+def _breaks(
+    endless: Model, plans: list[Result], over: tuple[float, float], options: dict[str, Any]
+) -> tuple[float, ...]:
+    """The thresholds, where a search has found plans that end in different places."""
+    searched = [solved_of(plan).answer.solution for plan in plans if plan.optimum == "searched"]
+    problem = instance_of(endless).problem
+    if not any(distance(problem, searched[0], other, by_ends=True) > APART for other in searched):
+        return ()
+    allowed = {name: value for name, value in options.items() if name not in ("guess", "search")}
+    return tuple(thresholds(endless, over, allowed).iloc[:, 0])
 
 
 def _in_view(plans: list[Result], left: float, right: float) -> Array:
@@ -199,14 +228,6 @@ def _in_view(plans: list[Result], left: float, right: float) -> Array:
     shown = (rows[:, 0] >= left) & (rows[:, 0] <= right)
     rows = rows[shown] if shown.any() else rows
     return np.asarray(rows[np.argsort(rows[:, 0])])
-
-
-def _steady_states(model: Model) -> list[SteadyState]:
-    try:
-        return model.steady_states()
-    except ModelError:
-        # A continuum of them shows as isoclines that coincide.
-        return []
 
 
 def _summable(endless: Model, steadies: list[SteadyState]) -> Model:

@@ -103,8 +103,8 @@ class Policy:
         lower, upper = path_limits(problem.equations).box(start, problem.data(start))
         return lower[0], upper[0]
 
-    def _range(self, others: Any = ()) -> tuple[float, float]:
-        """The one asked for, or one around the model's own plan and the `others`."""
+    def span(self, others: Any = ()) -> tuple[float, float]:
+        """The range asked for, or one around the model's own plan and the `others`."""
         if self._over is not None:
             return self._over
         plan, place = self._plan, specification_of(self._original).names("state").index(self.state)
@@ -121,12 +121,12 @@ class Policy:
 
     def _from(self, value: float) -> Result:
         if value not in self._plans:
-            # A warm start would follow a neighbour past a Skiba point, unless every saddle point is tried anyway.
             solved = [other for other, plan in self._plans.items() if plan.success and plan.horizon == math.inf]
             nearest = min(solved, key=lambda other: abs(other - value), default=None)
-            options = (
-                self._options if nearest is None or self._traced else {"guess": self._plans[nearest]} | self._options
-            )
+            options = self._options
+            if not (nearest is None or self._traced or "guess" in options):
+                # The search keeps a warm start from following its neighbour past a Skiba point.
+                options = {"guess": self._plans[nearest], "search": True} | options
             self._plans[value] = self._model.solve(parameters={f"{self.state}.initial": value}, **options)
         return self._plans[value]
 
@@ -209,7 +209,7 @@ class Policy:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """`at` evenly spaced values over the range."""
-        return self.at(np.linspace(*self._range(), self._points))
+        return self.at(np.linspace(*self.span(), self._points))
 
     def value(self, name: Any, state: Any) -> Any:
         """One column of `at`, at a value or an array of values of the state."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from saddlepath.backends.strategies.loop import solve_problem
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.reading import named_paths
 from saddlepath.frontend.solving.request import hints_from
+
+if TYPE_CHECKING:
+    from saddlepath.frontend.model import Model
 
 _STARTS = 96
 
@@ -94,6 +97,14 @@ def all_steady_states(instance: Instance) -> list[SteadyState]:
     for steady in named:
         steady.others = tuple(other for other in named if other is not steady)
     return named
+
+
+def steady_states_or_none(model: Model) -> list[SteadyState]:
+    """Those of a model that has some, and not a continuum."""
+    try:
+        return model.steady_states()
+    except ModelError:
+        return []
 
 
 def steady_state(instance: Instance) -> SteadyState:

@@ -66,13 +66,15 @@ def draw_phases(axes: Axes, diagram: PhaseDiagram) -> None:
             axes.plot(*curve.to_numpy().T, dashes, color=colour, label=plain(f"{name} at rest"))
     if len(diagram.saddle_path):
         axes.plot(*_parted(*diagram.saddle_path.to_numpy().T), color=PALETTE[0], linewidth=2, label="saddle path")
+    for k, threshold in enumerate(diagram.thresholds):
+        axes.axvline(threshold, color=GUIDE, linestyle=":", label="_" if k else "threshold")
     plan = diagram.plan.to_numpy().T
     if not (diagram._endless and len(diagram.saddle_path)):
         axes.plot(*plan, color=PALETTE[3], label="optimal plan")
     axes.plot(*plan[:, 0], "s", color=PALETTE[3], markersize=5, label="start")
     for saddle, label in ((True, "saddle point"), (False, "other steady state")):
         places = [steady[list(diagram.axes)] for steady in diagram.steady_states if steady.saddle == saddle]
-        if places:
+        if places := [place for place in places if np.isfinite(place).all()]:
             face = "black" if saddle else "white"
             axes.plot(*np.array(places).T, "o", color="black", markerfacecolor=face, markersize=6, label=label)
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=plain(diagram.axes[0]), ylabel=plain(diagram.axes[1]))

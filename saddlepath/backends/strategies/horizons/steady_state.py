@@ -32,6 +32,7 @@ from saddlepath.backends.strategies.horizons.destinations import (
     saddles_near,
 )
 from saddlepath.backends.strategies.horizons.longer import diverges
+from saddlepath.backends.strategies.horizons.running_out import running_out
 from saddlepath.backends.strategies.run import Run, Strategy, Task
 
 _LENGTHENINGS = 7
@@ -216,7 +217,7 @@ def _from_earlier(task: Task, settled: float) -> Answer | None:
 
 def _attempt(task: Task) -> Answer | None:
     """The path into the saddle point that the guess heads for, or else the best of the paths into each."""
-    problem, run = task.problem, task.run
+    problem, run, earlier = task.problem, task.run, task.hints.solution
     if (settled := settling_time(problem)) is None:
         return None
     resumed, searching = _from_earlier(task, settled), may_search(task)
@@ -227,11 +228,12 @@ def _attempt(task: Task) -> Answer | None:
     ends = destinations(task, settled)
     if resumed is not None and len(ends) == 1:
         return resumed
-    directed = len(ends) > 1 and not searching and bool(task.guess.informed or task.hints.paths or task.hints.solution)
+    directed = len(ends) > 1 and not searching and bool(task.guess.informed or task.hints.paths or earlier)
     answers = []
     for steady in by_nearness(task, ends, settled) if directed else ends:
         if steady.empty and directed:
-            break
+            start = guess_from(problem, earlier) if earlier else task.guess
+            return running_out(problem, start, run) if problem.equations.nx == 1 and settled == problem.start else None
         if not steady.empty and (answer := _path_into(problem, steady, settled, task.guess, run)):
             answers.append(_unless_divergent(problem, steady, answer))
         if directed and (answers or task.guess.informed):

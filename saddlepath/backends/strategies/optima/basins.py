@@ -38,6 +38,10 @@ _NEAR = {1: 2.0, 2: 0.5}
 """By the number of states, the distance in cells within which the grid may misplace a threshold."""
 
 
+_BEATEN_IN_PERIODS = 1e-4
+"""In discrete time a plan on the grid is a true plan, and only the value of its far future is in doubt."""
+
+
 def fits_a_grid(problem: Problem) -> bool:
     equations = problem.equations
     if equations.nx > _MOST_STATES or objection(problem) or len(formulas(equations).chosen) > _MOST_CONTROLS:
@@ -133,7 +137,7 @@ def _attempt(task: Task) -> Answer | None:
     if (best := contest.best) is None:
         return None
     lead = (best.solution.objective - own.objective) / max(abs(own.objective), found.policy.mover.region.worth / 10)
-    if feasible and lead > CLOSE:
+    if feasible and lead > (_BEATEN_IN_PERIODS if problem.equations.discrete else CLOSE):
         return contest.outcome(False, f"a rough plan on a grid reaches {problem.equations.sense * own.objective:.4g}")
     return contest.outcome(searched=feasible and found.roomy)
 

@@ -34,7 +34,8 @@ def distance(problem: Problem, one: Solution, other: Solution, by_ends: bool = F
     Endless plans can also be told apart `by_ends`, however long they linger on the way.
     """
     equations, plans = problem.equations, (one, other)
-    last = min(plan.end - equations.discrete if plan.tail is None else np.inf for plan in plans)
+    known = [plan.end - equations.discrete for plan in plans if plan.tail is None]
+    last = min(known, default=max(one.end, other.end))
     end = min(problem.start + 5 * time_scale(problem), last) if problem.infinite else last
     times = problem.start + (end - problem.start) * np.linspace(0, 1, _TIMES) ** (1 + problem.infinite)
     times = np.append(times, last) if by_ends else times
