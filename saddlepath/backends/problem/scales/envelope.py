@@ -38,6 +38,10 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
         so_far = np.maximum.accumulate(peaks)
         hull = np.where(one_sign, np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), so_far).clip(1e-300)
         if count > _WINDOWS:
+            # A trend may end in a drop to rounding noise, as a control's does in the last period.
+            falls = -np.diff(np.log(hull), axis=0, prepend=np.log(hull[:1]))
+            dropped = np.logical_or.accumulate(falls > _DROP + 10 * np.median(abs(falls), axis=0))
+            hull = np.where(dropped, np.take_along_axis(hull, (~dropped).sum(axis=0)[None] - 1, 0), hull)
             break
         steps = abs(np.diff(np.log(hull), axis=0, append=np.log(hull[-1:])))
         # Unlike a drop to rounding noise, a steep trend goes on.
