@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from saddlepath.backends.checks.report import Errors
@@ -44,8 +46,31 @@ def _far_times(problem: Problem, tail: Tail, start: float) -> tuple[Array, Array
     return (breaks[:-1, None] + widths * points).ravel(), (widths * weights).ravel()
 
 
+def _repeated_cost(problem: Problem, solution: Solution, start: float) -> float:
+    paths = solution.paths.between(start - solution.cycle, start)
+    fractions, weights = (np.zeros(1), np.ones(1)) if problem.equations.discrete else gauss(paths.degree + 3)
+    times, values = paths.grid(fractions)
+    point, data = split(problem.equations, values.reshape(times.size, -1)), problem.data(times.ravel())
+    costs = problem.equations.at_points(times.ravel(), point.x, point.u, data)[1].reshape(times.shape)
+    return float(np.diff(paths.breaks) @ (costs * problem.discount(times)) @ weights) / math.expm1(
+        problem.rate * solution.cycle
+    )
+
+
+def _seam(problem: Problem, solution: Solution) -> Array:
+    """How far the states are, after one cycle, from where they were. A plan that repeats itself is transversal."""
+    paths, end, states = solution.paths, solution.end - problem.equations.discrete, problem.equations.layout.x
+    before, after = paths(np.array([end - solution.cycle, end]))[:, states]
+    return ratio(
+        after - before,
+        np.maximum(abs(paths(paths.breaks)[:, states]).max(axis=0), NEGLIGIBLE * natural_sizes(problem)[states]),
+    )
+
+
 def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[float, float]:
     """The present value of the cost from `start` on, and how far that may be off."""
+    if solution.cycle:
+        return _repeated_cost(problem, solution, start), 0.0
     if solution.tail is None:
         times, weights = np.array([start - problem.equations.discrete]), np.zeros(1)
     else:
@@ -90,7 +115,7 @@ def transversality(problem: Problem, solution: Solution, stake: float) -> Errors
     equations, tail = problem.equations, solution.tail
     names = [state.name for state in equations.states]
     if tail is None:
-        return Errors(np.zeros(len(names)), names)
+        return Errors(_seam(problem, solution) if solution.cycle else np.zeros(len(names)), names)
     # λ and x are each a level plus an exponential, so their product has four terms.
     sizes = split(equations, np.stack([tail.level, tail.amplitude]))
     rates = split(equations, np.stack([0 * tail.rate, np.where(tail.amplitude == 0, 0.0, tail.rate)]))
@@ -108,5 +133,7 @@ def transversality(problem: Problem, solution: Solution, stake: float) -> Errors
 def notes(problem: Problem, solution: Solution, end: float) -> list[str]:
     if not problem.infinite:
         return []
-    beyond = "; the transversality condition at infinity was not" if solution.tail is None else ""
+    beyond = (
+        "; the transversality condition at infinity was not" if solution.tail is None and not solution.cycle else ""
+    )
     return [f"The paths were checked up to t = {end:.6g}{beyond}."]

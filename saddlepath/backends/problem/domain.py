@@ -9,9 +9,23 @@ from saddlepath.backends.numerics.graph import operations
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
 from saddlepath.backends.problem.equations import Equations
+from saddlepath.backends.problem.form import poles
 from saddlepath.backends.problem.problem import Problem
 
-_PARTIAL = (ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_LOG1P, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH)
+_PARTIAL = (
+    ca.OP_LOG,
+    ca.OP_SQRT,
+    ca.OP_POW,
+    ca.OP_CONSTPOW,
+    ca.OP_LOG1P,
+    ca.OP_ASIN,
+    ca.OP_ACOS,
+    ca.OP_ATANH,
+    ca.OP_DIV,
+    ca.OP_INV,
+)
+_FEW = 100
+"""With more decisions, the curvature across each pole would cost more than a poor start."""
 
 
 def _positive_arguments(expressions: SX) -> list[SX]:
@@ -30,12 +44,26 @@ def _positive_arguments(expressions: SX) -> list[SX]:
     return found
 
 
+def _past_poles(equations: Equations) -> list[SX]:
+    """The denominators that must be positive: below zero, as in −1/(y − i), the cost would fall without limit."""
+    primal, found = column([equations.x, equations.u]), []
+    factors = poles(equations.running).nonzeros() if len(equations.decisions) <= _FEW else []
+    for factor in (factor for factor in factors if not factor.is_leaf() and ca.depends_on(factor, equations.u)):
+        across = ca.gradient(factor, primal)
+        bend = ca.dot(ca.jtimes(ca.gradient(equations.running, primal), primal, across), across)
+        found.append(ca.if_else(bend < 0, factor, 1))
+    return found
+
+
 def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
     """The rows and columns of the arguments' slopes, and a function for the arguments and those."""
     if equations.operation_codes.isdisjoint(_PARTIAL):
         return None
     ends = ca.substitute(column([equations.terminal, equations.boundary]), equations.x0, equations.x)
-    arguments = column(_positive_arguments(column([equations.dynamics, equations.running, equations.path, ends])))
+    arguments = column(
+        _positive_arguments(column([equations.dynamics, equations.running, equations.path, ends]))
+        + _past_poles(equations)
+    )
     if not arguments.numel():
         return None
     z = column([equations.x, equations.u])

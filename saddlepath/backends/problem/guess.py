@@ -88,9 +88,9 @@ def guess_from(problem: Problem, solution: Solution) -> Guess:
     horizon = last if problem.free and last > problem.start else problem.horizon
 
     def raw(times: Array) -> Array:
-        clipped = np.clip(times, first, last if solution.tail is None else np.inf)
+        clipped = np.clip(times, first, last if solution.tail is None and not solution.cycle else np.inf)
         values = solution(clipped)[:, :width]
-        if equations.discrete and solution.tail is None:
+        if equations.discrete and solution.tail is None and not solution.cycle:
             values[:, nx:] = solution(np.clip(clipped, first, max(last - 1, first)))[:, nx:width]
         return np.where(np.isfinite(values), values, natural)
 

@@ -73,7 +73,8 @@ class Solution:
     In discrete time the paths are constant on [t, t+1) for t = t₀ … T. Period T has no controls and no
     mixed multipliers: they are zero there. Its λ includes the pure state constraints' μᵀ∂g/∂x, as in
     every period. `objective` is the minimized value. Where `horizon` is infinite the paths stop at
-    `end`, and `tail`, if there is one, takes over.
+    `end`, and `tail`, if there is one, takes over; or else, given a `cycle`, the last stretch of that
+    length repeats itself.
     """
 
     paths: Piecewise
@@ -83,6 +84,7 @@ class Solution:
     jumps: tuple[Jump, ...] = ()
     arcs: tuple[Arc, ...] = ()
     tail: Tail | None = None
+    cycle: float = 0.0
 
     @property
     def end(self) -> float:
@@ -108,6 +110,9 @@ class Solution:
 
     def __call__(self, times: Array, side: Side = "right") -> Array:
         """All columns, a row a time."""
+        if self.cycle:
+            beyond = times >= self.end
+            times = np.where(beyond, self.end - self.cycle + (times - self.end) % self.cycle, times)
         if self.tail is None:
             return self.paths(times, side)
         values = self.paths(np.minimum(times, self.end), side)

@@ -22,6 +22,7 @@ from saddlepath.backends.strategies.diagnosis.explanation import FEASIBLE_START,
 from saddlepath.backends.strategies.horizons.balanced_growth import BALANCED_GROWTH
 from saddlepath.backends.strategies.horizons.free import FIXED_HORIZONS
 from saddlepath.backends.strategies.horizons.longer import LONGER_HORIZONS
+from saddlepath.backends.strategies.horizons.seasonal import SEASONAL_CYCLE
 from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
 from saddlepath.backends.strategies.independent_parts import INDEPENDENT_PARTS
 from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIRECT, SHOOTING_FROM_GUESS
@@ -45,6 +46,7 @@ STRATEGIES: list[Strategy] = [
     # Infinite horizons
     BALANCED_GROWTH,
     STEADY_STATE,
+    SEASONAL_CYCLE,
     LONGER_HORIZONS,
     # Finite horizons
     NEWTON_FROM_EARLIER,

@@ -127,3 +127,16 @@ def test_growth_on_unlimited_credit_is_no_optimum():
     assert m.solve(check=False).status == "unbounded"
     m.constrain(final(a) >= 0)
     assert by_growth(m).value("c", 0) == approx(0.08)
+
+
+def test_two_capitals_whose_first_guess_would_consume_less_than_nothing():
+    """Both come to earn the same return, at k/h = 2/3."""
+    m = Model("Rebelo", periods=inf)
+    k, h = m.state("k", initial=1, lower=0), m.state("h", initial=4, lower=0)
+    i, j = m.control("i", lower=0), m.control("j", lower=0)
+    m.dynamics(k, 0.95 * k + i)
+    m.dynamics(h, 0.95 * h + j)
+    m.maximize(-1 / (0.25 * k**0.4 * h**0.6 - i - j), discount=0.03)
+    result = by_growth(m)
+    growth = np.sqrt((0.95 + 0.25 * 0.4**0.4 * 0.6**0.6) / 1.03)
+    assert result.value("k", [100, 101]) / result.value("h", 100) == approx([2 / 3, 2 / 3 * growth])

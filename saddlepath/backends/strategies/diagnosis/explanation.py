@@ -16,7 +16,7 @@ from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers.optimality import OUT_OF_ITERATIONS
 from saddlepath.backends.strategies.diagnosis import last_point, runaway
-from saddlepath.backends.strategies.diagnosis.conflict import crossed_bounds, find_conflict
+from saddlepath.backends.strategies.diagnosis.conflict import conflict_message, crossed_bounds, find_conflict
 from saddlepath.backends.strategies.diagnosis.undefined import first_fault, path_fault, path_values
 from saddlepath.backends.strategies.run import Run, Strategy, Task
 
@@ -103,14 +103,6 @@ def runs_away(problem: Problem, answer: Answer, guess: Guess, run: Run) -> str |
     return None
 
 
-def _conflict_message(problem: Problem, parts: list[str], certain: bool = True, plain: bool = False) -> str:
-    listed = "; ".join(parts[:12]) + (f"; and {len(parts) - 12} more" if len(parts) > 12 else "")
-    dynamics = "" if plain or problem.equations.static else "Given the dynamics, "
-    opening = f"{dynamics}these cannot all hold" if len(parts) > 1 else f"{dynamics}this cannot hold"
-    doubt = "" if certain else " The constraints are nonlinear, so a very different guess might still satisfy them."
-    return f"{opening[0].upper()}{opening[1:]}: {listed}. Relax or drop one.{doubt}"
-
-
 def _from_feasible(task: Task) -> Answer | None:
     """Names the constraints that conflict, or solves again from a plan that meets them all."""
     problem, guess, run, answer = task.problem, task.guess, task.run, task.best
@@ -120,7 +112,7 @@ def _from_feasible(task: Task) -> Answer | None:
     end = guess.horizon if part.free else part.horizon
     times = np.arange(part.start, end) if part.equations.discrete else np.linspace(part.start, end, 481)
     if not part.free and (parts := crossed_bounds(part, times, end)):
-        return replace(answer, status=Status.INFEASIBLE, message=_conflict_message(problem, parts, plain=True))
+        return replace(answer, status=Status.INFEASIBLE, message=conflict_message(problem, parts, plain=True))
     conflict = find_conflict(part, guess, run)
     if conflict is None or conflict.closest is None:
         return None
@@ -129,7 +121,7 @@ def _from_feasible(task: Task) -> Answer | None:
         if answer.status is not Status.INFEASIBLE and (problem.infinite or problem.free):
             return None
         certain = has_linear_rows(problem.equations) and not problem.free
-        return replace(answer, status=Status.INFEASIBLE, message=_conflict_message(problem, conflict.parts, certain))
+        return replace(answer, status=Status.INFEASIBLE, message=conflict_message(problem, conflict.parts, certain))
     if problem.infinite or (answer.status is not Status.INFEASIBLE and last_point.is_feasible(answer)):
         return None
     again = run.solve(problem, guess_from(problem, conflict.closest))
