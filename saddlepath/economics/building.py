@@ -29,7 +29,9 @@ def ready_made(build: Callable[Arguments, Model]) -> Callable[Arguments, Model]:
             raise ModelError(f"{build.__name__} takes no {name!r}. Choose from: {', '.join(known)}.")
         m = build(*args, **kwargs)
         for name, value in kwargs.items():
-            if _is_number(value) and not isinstance(known[name].default, bool) and name not in m:
+            # A switch or a count shapes the model, and is no parameter of it.
+            shapes = str(known[name].annotation).startswith(("bool", "int"))
+            if _is_number(value) and not shapes and name not in m:
                 raise ModelError(
                     f"{name}={value} has no effect on {m.name} with the other arguments given: it belongs to a form or "
                     "path that is not in use. Leave it out, or write the number into your own function."

@@ -17,6 +17,7 @@ from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.scales.sizes import terminal_stake
 from saddlepath.backends.problem.solution import Solution, split
 
 SLIVER = 1e-3
@@ -148,6 +149,11 @@ class Sample:
         sizes, costates = self.sizes[:, : self.equations.nx], finite_size(self.middle[3])
         speeds = np.einsum("kij,kj->ki", finite_size(self.expansion.f), self.sizes) / sizes
         stake = self._terms(costates).max(axis=1, keepdims=True) / np.maximum(speeds, 1 / time_scale(self.problem))
+        # At the very top of a terminal payoff, as in a perfect fit, nothing else is at stake.
+        final = terminal_stake(
+            self.problem, self.nodes[-1], self._paths(self.nodes[-1:])[0, : sizes.shape[1]], sizes[-1]
+        )
+        stake = np.maximum(stake, NEGLIGIBLE * final * self.problem.discount(self.nodes[-1]))
         return np.asarray(np.maximum(local_sizes(self.middles, costates, 1e-100), NEGLIGIBLE * stake / sizes))
 
     @cached_property

@@ -46,6 +46,14 @@ def _terminal_change(equations: Equations) -> Pointwise:
     return Pointwise([equations.t, equations.x, equations.end_data, sizes], [_change(cost, equations.x, sizes)])
 
 
+def terminal_stake(problem: Problem, end: float, states: Array, sizes: Array) -> float:
+    """How much the terminal payoff changes, to second order, when the states move by their sizes."""
+    change = problem.equations.cached("terminal change", lambda: _terminal_change(problem.equations))
+    return float(
+        np.nan_to_num(change(np.array([end]), states[None], problem.end_data(end), sizes[None])[0][0, 0], posinf=0)
+    )
+
+
 def _term_sizes(equations: Equations) -> Pointwise:
     nx, primal = equations.nx, column([equations.x, equations.u])
     sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
@@ -99,10 +107,9 @@ class Sizes:
         empty = np.flatnonzero((abs(primal[:, :nx]) < 1e-9 * turnover).all(axis=0) & np.isfinite(turnover).all(axis=0))
         values[:, empty] = sizes[:, empty] = 1e-3 * turnover[:, empty]
         worth = np.maximum(span * change, np.nan_to_num(abs(costates) * sizes[:, :nx]).max(axis=1, initial=0))
-        terminal = equations.cached("terminal change", lambda: _terminal_change(equations))
-        end = solution.end - equations.discrete
-        final = terminal(np.array([end]), primal[-1:, :nx], problem.end_data(end), sizes[-1:, :nx])[0][0, 0]
-        worth = np.where(worth > 0, worth, np.nan_to_num(final, posinf=0))
+        final = terminal_stake(problem, solution.end - equations.discrete, primal[-1, :nx], sizes[-1, :nx])
+        # At the very top of a terminal payoff all prices vanish, and only its curvature says what is at stake.
+        worth = np.where((worth > 0) & (worth.max() > NOISE * final), worth, final)
         typical = np.quantile(worth[:, None] / sizes[:, :nx], 0.25, axis=0)
         smallest = np.concatenate([NOISE * natural, NOISE * np.where(typical > 0, typical, 1 / natural[:nx])])
         paths = envelope(grid, values[:, : len(smallest)], smallest, depth, prices=nx)
