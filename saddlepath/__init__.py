@@ -10,6 +10,7 @@ from saddlepath.frontend.model import Model
 from saddlepath.frontend.modelling.calculus import derivative
 from saddlepath.frontend.modelling.functions import (
     arctan,
+    at,
     cos,
     cosh,
     exp,
@@ -43,6 +44,7 @@ __all__ = [
     "Result",
     "SolveError",
     "arctan",
+    "at",
     "compare",
     "cos",
     "cosh",

@@ -9,14 +9,17 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from saddlepath.backends.errors import AccuracyWarning, SolveError
+from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError
+from saddlepath.frontend.data.provenance import sources_table
 from saddlepath.frontend.modelling.assumptions import warn_of_failures
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.result import Result
 from saddlepath.frontend.solving.request import settings_from
-from saddlepath.frontend.solving.solve import solve
+from saddlepath.frontend.solving.whole import solve_model
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from saddlepath.frontend.analysis.classical.classification import Classification
     from saddlepath.frontend.analysis.classical.curve_report import CurveReport
     from saddlepath.frontend.analysis.classical.gradient import Gradient
@@ -34,7 +37,8 @@ class Model(Declarations):
 
     `Model(name, horizon=T)` is in continuous time from `start` to T, which may be `inf` or `Free(guess)`.
     `Model(name, periods=N)` is in discrete time, with controls at 0 … N−1 and states at 0 … N.
-    `Model(name)` is static.
+    `Model(name)` is static. With `repeat=n` the plan is lived n times in a row, or `inf` times, each from the initial
+    states and with `m.t` from `start` again.
     """
 
     def solve(
@@ -57,7 +61,8 @@ class Model(Declarations):
         """Solves to the relative accuracy `tol`, or once on a uniform mesh of `intervals`.
 
         `options` go to the solver. `tuning` takes `degree`, `integrator`, `substeps`, `controls`,
-        `continuous`, `relax`, `scale`, `max_iterations` and `max_intervals`. With `check`, a solve that
+        `continuous`, `relax`, `scale`, `max_iterations`, `max_intervals` and `search`, which if True looks for the
+        best optimum even with a guess, and if False never does. With `check`, a solve that
         finds no optimum raises `SolveError`, and one that misses `tol` warns. With integer decisions the search
         stops at the relative `gap`, which by default is `tol`.
         """
@@ -67,7 +72,7 @@ class Model(Declarations):
             options=options, time_limit=time_limit, verbose=verbose, gap=gap, **tuning,
         )  # fmt: skip
         instance = self._instance(parameters)
-        solved = solve(instance, settings, guess)
+        solved = solve_model(instance, settings, guess)
         timings = {**solved.answer.timings, "total": time.perf_counter() - began}
         result = Result(replace(solved, answer=replace(solved.answer, timings=timings)))
         warn_of_failures(self._assumptions, instance, result)
@@ -82,7 +87,7 @@ class Model(Declarations):
 
         `controls` is an earlier result, or maps each control to a number, a list, a pandas Series, an expression
         in time and the states, or a function whose arguments are named t or after states. It also gives numbers
-        to variables, free initial states and a free "horizon". `result.violations` names broken constraints.
+        to variables, events, free initial states and a free "horizon". `result.violations` names broken constraints.
         """
         from saddlepath.frontend.analysis.simulation.simulate import simulate
 
@@ -98,12 +103,14 @@ class Model(Declarations):
         """The steady state by name, with `.eigenvalues` and `.saddle`; of several, the one that the plan heads for."""
         from saddlepath.frontend.analysis.steady import steady_state
 
+        self._check_plain("A steady state")
         return steady_state(self._instance(parameters))
 
     def steady_states(self, parameters: Mapping[Any, float] | None = None) -> list[SteadyState]:
         """All the steady states that a search from many starts finds, in the order of their states."""
         from saddlepath.frontend.analysis.steady import all_steady_states
 
+        self._check_plain("A steady state")
         return all_steady_states(self._instance(parameters))
 
     def policy(self, over: Any = None, state: Any = None, points: int | None = None, **options: Any) -> Policy:
@@ -113,6 +120,7 @@ class Model(Declarations):
         """
         from saddlepath.frontend.analysis.policy import Policy
 
+        self._check_plain("A policy function")
         return Policy(self, over, state, points, options)
 
     def phase_diagram(
@@ -124,6 +132,7 @@ class Model(Declarations):
         """
         from saddlepath.frontend.analysis.phase import phase_diagram
 
+        self._check_plain("A phase diagram")
         return phase_diagram(self, vertical, over, height, points, options)
 
     def replan(
@@ -142,6 +151,7 @@ class Model(Declarations):
         """
         from saddlepath.frontend.analysis.replanning import replan
 
+        self._check_plain("Re-planning")
         return replan(self, news, every, window, until, options)
 
     def check_curve(
@@ -154,12 +164,14 @@ class Model(Declarations):
         """The conditions of Euler, Legendre, Jacobi and Weierstrass along a result, or along expressions in `t`."""
         from saddlepath.frontend.analysis.classical.curve_report import check_curve
 
+        self._check_plain("The check of a curve")
         return check_curve(self, curves, horizon, tol, parameters)
 
     def riccati(self, parameters: Mapping[Any, float] | None = None) -> Regulator:
         """The optimal feedback law and value function of a linear-quadratic model, by the Riccati sweep."""
         from saddlepath.frontend.analysis.classical.regulator import Regulator
 
+        self._check_plain("The Riccati sweep")
         return Regulator(self._instance(parameters))
 
     def gradient(
@@ -173,6 +185,7 @@ class Model(Declarations):
         """Under given controls, the objective's gradient by finite differences, forward sensitivities and adjoints."""
         from saddlepath.frontend.analysis.classical.gradient import gradient
 
+        self._check_plain("The gradient")
         return gradient(self, controls, wrt, of, method, integrator)
 
     def candidate(
@@ -192,6 +205,7 @@ class Model(Declarations):
         """
         from saddlepath.frontend.analysis.candidate import candidate
 
+        self._check_plain("A candidate")
         settings = replace(settings_from(tol=tol), backend="none", method=method, solver="none")
         return Result(candidate(self._instance(parameters), paths, shadow_prices, switching_times, horizon, settings))
 
@@ -207,6 +221,7 @@ class Model(Declarations):
         """A Pyomo `ConcreteModel` in the user's names, discretized and initialized. `horizon` cuts an infinite one."""
         from saddlepath.frontend.solving.native import native
 
+        self._check_plain("A Pyomo model")
         return native(self._instance(parameters), "pyomo", method, intervals, horizon, guess, tuning)
 
     def to_casadi(
@@ -221,6 +236,7 @@ class Model(Declarations):
         """The same as a `casadi.Opti` that is ready to solve, with `.paths` and `.times` by name, and `.objective`."""
         from saddlepath.frontend.solving.native import native
 
+        self._check_plain("A CasADi model")
         return native(self._instance(parameters), "casadi", method, intervals, horizon, guess, tuning)
 
     def conditions(self) -> Conditions:
@@ -234,6 +250,19 @@ class Model(Declarations):
         from saddlepath.frontend.display.mathematics import statement
 
         return statement(self._instance())
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        """A row for each series that came from a file, which says what was read."""
+        return sources_table(self._specification.series)
+
+    def _check_plain(self, wanted: str) -> None:
+        specification = self._instance().specification
+        if specification.is_dated or specification.repeat != 1:
+            raise ModelError(
+                f"{wanted} is not available for a model with repeat=, or in continuous time with events, jumps, lump "
+                "sums or at(…). Use solve, simulate, sweep or the result's sensitivity, or state one phase on its own."
+            )
 
     def _repr_latex_(self) -> str | None:
         from saddlepath.frontend.display.mathematics import READABLE, size_of

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from saddlepath.backends.problem.settings import INDIRECT
 from saddlepath.frontend.analysis.sensitivity import Sensitivity
 from saddlepath.frontend.data.disk import FilePath
+from saddlepath.frontend.data.provenance import sources_table
 from saddlepath.frontend.files import latex_table as latex
 from saddlepath.frontend.files import spreadsheets as export
 from saddlepath.frontend.results.iterates import shooting_columns
+from saddlepath.frontend.results.lives import length_of
 from saddlepath.frontend.results.plan import Plan, check_optimized
-from saddlepath.frontend.results.tables import arc_lines, attempt_table, period_table, table_at
+from saddlepath.frontend.results.tables import arc_lines, attempt_table, life_table, period_table, table_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,10 +40,13 @@ class Result(Plan):
     @property
     def violations(self) -> dict[str, Violation]:
         """The bounds and constraints that the paths break, by name, each with its `amount`, `start` and `end`."""
-        from saddlepath.backends.checks.violations import violations
+        from saddlepath.frontend.results.breaches import breaches
 
-        with np.errstate(all="ignore"):
-            return violations(self._solved.instance.problem, self._solved.answer.solution)
+        found: dict[str, Violation] = {}
+        # In a chain, the first life that breaks it, on its own clock.
+        for solved in reversed(dict.fromkeys(self._solved.lives or [self._solved])):
+            found |= breaches(solved.instance, solved.answer.solution)
+        return found
 
     def sensitivity(self, parameter: Any) -> Sensitivity:
         """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
@@ -91,6 +97,15 @@ class Result(Plan):
         return table.rename_axis("iteration")
 
     @property
+    def lives(self) -> pd.DataFrame:
+        """A row for each life of a model with `repeat`, or for the first of infinitely many.
+
+        It has the `start`, `end` and `length`, the `value` of this life and all later ones at its start, and the life's
+        own constants and events, on its own clock.
+        """
+        return life_table(self)
+
+    @property
     def attempts(self) -> pd.DataFrame:
         """A row for each thing that the solve tried: its `strategy`, `outcome`, `objective` and `seconds`."""
         return attempt_table(self)
@@ -138,6 +153,11 @@ class Result(Plan):
         save(self, path)
 
     @property
+    def sources(self) -> pd.DataFrame:
+        """A row for each series that came from a file, which says what was read."""
+        return sources_table(self._solved.instance.specification.as_stated.series)
+
+    @property
     def versions(self) -> dict[str, str]:
         """The versions of the software that computed it."""
         from saddlepath.frontend.files.archive import current_versions
@@ -155,6 +175,10 @@ class Result(Plan):
             lines.append(f"  optimum    {self.optimum}")
         if self.gap > 0:
             lines.append(f"  bound      {self.bound:.10g} (gap {self.gap:.2g})")
+        if self._solved.lives:
+            lengths = [f"{length_of(life):.8g}" for life in self._solved.lives]
+            more = len(lengths) > 8 or math.isinf(self.horizon)
+            lines.append(f"  lives      {', '.join(lengths[:8])}{', …' * more}")
         if self._solved.instance.problem.free:
             lines.append(f"  horizon    {self.horizon:.8g}")
         lines += [f"  {name:<10} {value:.8g}" for name, value in list(self._solved.reading.totals.items())[:20]]

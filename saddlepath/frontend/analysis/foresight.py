@@ -56,6 +56,8 @@ def _paths_cannot_cross(result: Result) -> bool:
 
 
 def decision_horizons(result: Result) -> list[Horizons]:
+    if solved_of(result).parts or solved_of(result).lives:
+        raise ModelError("Decision horizons are not available for a model with events, jumps, lump sums or repeat=.")
     """Optimal paths of one state do not cross, so all that end no higher than a full store were empty when it was."""
     _check_solved(result)
     problem, solution = solved_of(result).instance.problem, solved_of(result).answer.solution

@@ -284,7 +284,9 @@ def replan(
         if changes or time in schedule.dated or not last:
             moved = _learn(model, changes)
             current = _next_model(model, restart, plans, time, moved, end) if plans else _first_model(model, moved, end)
-            plans.append(_plan(current, time, remainder(plans[-1], time) if plans else guess, options))
+            # The last plan is only a start. News may well move the best one to another basin.
+            chosen = {"search": True} | options if plans and guess is None else options
+            plans.append(_plan(current, time, remainder(plans[-1], time) if plans else guess, chosen))
             times.append(time)
             last = _is_last(model, plans[-1], end)
         time, stop = schedule.after(time), min(schedule.until, plans[-1].horizon if last else math.inf)

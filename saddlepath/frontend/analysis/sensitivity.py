@@ -5,22 +5,30 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
+from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError, unknown_name
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.neighbours import neighbours, same_arcs
+from saddlepath.frontend.modelling.expansion import expanded
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.plan import amended, solved_of
 from saddlepath.frontend.results.reading import Reading
+from saddlepath.frontend.solving.whole import solve_model
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from saddlepath.frontend.result import Result
+
+_SETTINGS, _STEP = Settings(tol=1e-9), 1e-5
+"""How plans with dates are solved again, and at what relative change of the parameter."""
 
 
 class Sensitivity:
@@ -36,6 +44,16 @@ class Sensitivity:
             raise unknown_name("parameter", name, values)
         if not solved_of(result).answer.status.has_plan:
             raise ModelError(f"Only an optimum has sensitivities, and this result is {result.status}.")
+        self.parameter: str = name
+        self._result, self._junctions = result, np.empty((0, 2))
+        if solved_of(result).parts or solved_of(result).lives:
+            self._by_solving_again()
+        else:
+            self._by_newton()
+        self.objective: float = self._slope(lambda near: near.objective)
+
+    def _by_newton(self) -> None:
+        result, name, values = self._result, self.parameter, solved_of(self._result).instance.parameters
 
         def instance(shift: float) -> Instance:
             return Instance(solved_of(result).instance.specification, values | {name: values[name] + shift})
@@ -43,8 +61,6 @@ class Sensitivity:
         base, around = neighbours(
             lambda shift: instance(shift).problem, abs(values[name]), solved_of(result).answer.solution
         )
-        self.parameter: str = name
-        self._result = result
         self._terms = [
             (
                 n.weight,
@@ -54,7 +70,6 @@ class Sensitivity:
             )
             for n in around
         ]
-        self.objective: float = self._slope(lambda near: near.objective)
         self.horizon = (
             sum(n.weight * (n.solution.horizon - base.horizon) for n in around) if base.horizon < math.inf else 0.0
         )
@@ -68,24 +83,72 @@ class Sensitivity:
             side = "above" if around[1].shift > 0 else "below"
             given = f"These are the derivatives from {side}." if len(around) > 2 else "The two sides are averaged."
             message = f"At {name} = {values[name]:g} the arcs change, or the model ends, so the plan may have a kink."
-            warnings.warn(f"{message} {given}", AccuracyWarning, stacklevel=3)
+            warnings.warn(f"{message} {given}", AccuracyWarning, stacklevel=4)
+
+    def _by_solving_again(self) -> None:
+        """For plans with dates or lives. Next to a date or junction that moves, paths are read a little way off it."""
+        result, name, values = self._result, self.parameter, self._result.parameters
+        stated, step = solved_of(result).instance.specification.as_stated, _STEP * (abs(values[name]) or 1.0)
+        sides = {}
+        for shift in (step, -step):
+            with suppress(ModelError):
+                near = solve_model(
+                    expanded(stated, values | {name: values[name] + shift}), _SETTINGS, result, looking=False
+                )
+                if near.answer.status is Status.OPTIMAL or near.answer.accuracy < 1e-6:
+                    sides[shift] = type(result)(near)
+        if not sides:
+            raise SolveError("The model has no optimum at neighbouring values of the parameter.")
+        (high, above), (low, below) = [*sides.items(), (0.0, result)][:2]
+        self._terms = [(1 / (high - low), above), (1 / (low - high), below)]
+        self.horizon = self._slope(lambda near: near.horizon) if result.horizon < math.inf else 0.0
+        marks = [[*solved_of(plan).reading.dates, *plan.switching_times] for plan in (result, above, below)]
+        regular = (
+            len(sides) == 2
+            and len({(len(times), len(plan.arcs)) for times, plan in zip(marks, (result, above, below), strict=True)})
+            == 1
+        )
+        self.switching_times = (
+            self._slope(lambda near: np.array(near.switching_times))
+            if regular
+            else np.full(len(result.switching_times), math.nan)
+        )
+        closed = result.horizon < math.inf or solved_of(result).lives
+        ends = [[solved_of(plan).answer.solution.end] if closed else [] for plan in (result, above, below)]
+        moved = np.array([times * regular + end for times, end in zip(marks, ends, strict=True)])
+        self._junctions = np.column_stack([moved[0], 1.01 * abs(moved - moved[0]).max(axis=0)])
+        if not regular:
+            message = f"At {name} = {values[name]:g} the arcs or the dates change, so the plan may have a kink."
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+    def _clear(self, t: Any) -> Any:
+        """The times, moved off the junctions to the side that they are on."""
+        if t is None or not len(self._junctions):
+            return t
+        times = solved_of(self._result).reading.times(t)
+        for junction, reach in self._junctions:
+            side = np.where((times >= junction) & (junction < solved_of(self._result).answer.solution.end), 1, -1)
+            times = np.where(abs(times - junction) < reach, junction + side * reach, times)
+        return times.reshape(np.shape(t))
 
     def _slope(self, read: Callable[[Result], Any]) -> Any:
         return sum(weight * read(near) for weight, near in self._terms)
 
     def value(self, name: Any, t: Any = None) -> Any:
-        return self._slope(lambda near: near.value(name, t))
+        return self._slope(lambda near: near.value(name, self._clear(t)))
 
     def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
-        return self._slope(lambda near: near.shadow_price(state, t, present_value))
+        return self._slope(lambda near: near.shadow_price(state, self._clear(t), present_value))
 
     def multiplier(self, name: str, t: Any = None) -> Any:
-        return self._slope(lambda near: near.multiplier(name, t))
+        return self._slope(lambda near: near.multiplier(name, self._clear(t)))
 
     @property
     def frame(self) -> pd.DataFrame:
         """The derivative of each column of the result's `frame`."""
-        return self._slope(lambda near: near.at(solved_of(self._result).reading.grid()))
+        reading = solved_of(self._result).reading
+        times = reading.grid()
+        return self._slope(lambda near: near.at(self._clear(times)).set_axis(reading.index(times)))
 
     def __repr__(self) -> str:
         lines = [f"{self._result.name}: derivatives with respect to {self.parameter}"]

@@ -13,8 +13,7 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.frontend.data.cells import NUMBER, TIME, YEARS, counted, kind, kinds, season, year_in
-from saddlepath.frontend.data.headings import may_be_duration
-from saddlepath.frontend.data.headings import role as role
+from saddlepath.frontend.data.headings import may_be_duration, role
 from saddlepath.frontend.data.numerals import is_missing, parse_numbers, readings
 from saddlepath.frontend.data.times import ROMAN, Place, folded, hour_of_day, is_date, parse_dates, spelt
 

@@ -157,7 +157,7 @@ def _settling_time(result: Result) -> float:
     if length > 0.9 * span and problem.rate > 0:
         # Paths that grow or cycle never settle: show what carries 95% of the discounted weight.
         length = min(length, 3 / problem.rate)
-    length = max(length, 1.3 * (max(result.switching_times, default=problem.start) - problem.start))
+    length = max(length, 1.3 * (max([*result.switching_times, *reading.dates], default=problem.start) - problem.start))
     return float(problem.start + min(max(math.ceil(length), 10) if problem.equations.discrete else length, span))
 
 
@@ -181,6 +181,21 @@ def _times(result: Result, since: Any, until: Any) -> Array:
 def _marked_switches(result: Result, times: Array) -> list[float]:
     switches = [time for time in result.switching_times if times[0] <= time <= times[-1]]
     return switches if len(switches) <= _MARKED_SWITCHES else []
+
+
+def _marked_dates(result: Result, times: Array) -> dict[float, str]:
+    """The events, the beginnings of lives, and the other dates, as far as they are few."""
+    dates = {time: name for time, name in solved_of(result).reading.dates.items() if times[0] <= time <= times[-1]}
+    named = {time: name for time, name in dates.items() if name}
+    return next((shown for shown in (dates, named) if len(shown) <= _MARKED_SWITCHES), {})
+
+
+def _name_dates(axes: Axes, result: Result, times: Array) -> None:
+    calendar = solved_of(result).instance.specification.calendar
+    for time, name in _marked_dates(result, times).items():
+        place: Any = time if calendar is None else calendar.dates([time]).tz_localize(None)[0]
+        where = {"xycoords": ("data", "axes fraction"), "xytext": (2, -1), "textcoords": "offset points"}
+        axes.annotate(plain(name), (place, 1), rotation=90, va="top", fontsize=7, color="#555555", **where)  # type: ignore[arg-type]
 
 
 def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[str, Array]) -> None:
@@ -225,6 +240,9 @@ def _time_axis(axes: Axes, result: Result, times: Array) -> None:
     for time in _marked_switches(result, times):
         place = time if calendar is None else calendar.dates([time]).tz_localize(None)[0]
         axes.axvline(place, color=GUIDE, linewidth=0.7, linestyle=":", zorder=0, label="_switching time")
+    for time in _marked_dates(result, times):
+        place = time if calendar is None else calendar.dates([time]).tz_localize(None)[0]
+        axes.axvline(place, color=GUIDE, linewidth=0.8, linestyle="--", zorder=0, label="_date")
     if calendar is not None:
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
@@ -253,6 +271,8 @@ def _paths(result: Result, chosen: list[str] | None, times: Array) -> Figure:
         axes = figure.add_subplot(height, columns, k + 1, sharex=first)
         first = first or axes
         _draw(axes, panel, result, times, values)
+        if k < columns:
+            _name_dates(axes, result, times)
         letter = f"({chr(ord('a') + k)}) " if 1 < len(panels) <= 26 else ""
         axes.set_title(letter + panel.role, loc="left")
         if k + columns < len(panels):

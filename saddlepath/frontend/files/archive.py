@@ -18,12 +18,13 @@ import numpy as np
 from saddlepath.frontend.data.disk import FileError, FilePath, read_bytes, replacing
 from saddlepath.frontend.files.records import Reader, Writer
 from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import Solved, solved_of
 
 if TYPE_CHECKING:
     from saddlepath.frontend.result import Result
 
-FORMAT, VERSION = "saddlepath result", 1
+FORMAT, VERSION = "saddlepath result", 2
 MAX_BYTES = {"result.json": 200_000_000, "numbers.bin": 2_000_000_000}
 """The members of the file, and how large each may be when unpacked."""
 
@@ -54,23 +55,39 @@ def describable(options: Mapping[str, Any]) -> dict[str, Any]:
     return {str(name): value if isinstance(value, simple) else repr(value) for name, value in options.items()}
 
 
-def save(result: Result, path: FilePath) -> None:
-    writer, instance = Writer(), solved_of(result).instance
+def _within(solved: Solved) -> list[Solved]:
+    """What it was made from, each once, and each after its own parts."""
+    return list(dict.fromkeys(one for part in (*solved.parts, *solved.lives) for one in (*_within(part), part)))
+
+
+def _entry(
+    solved: Solved, writer: Writer, earlier: dict[Solved, int], models: dict[Specification, int]
+) -> dict[str, Any]:
+    """`earlier` are the places of the entries in `inner`, and `models` the first of those that holds each model."""
+    instance = solved.instance
     # A deadline reads a clock that means nothing to another process.
-    settings = replace(
-        solved_of(result).settings, deadline=math.inf, options=describable(solved_of(result).settings.options)
-    )
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "versions": result.versions,
-        "parameters": instance.parameters,
+    settings = replace(solved.settings, deadline=math.inf, options=describable(solved.settings.options))
+    return {
+        "parameters": {name: writer.plain(value) for name, value in instance.parameters.items()},
         "layout": _layout(instance),
-        "model": writer.plain(instance.specification),
+        "model": models[instance.specification]
+        if instance.specification in models
+        else writer.plain(instance.specification),
         "settings": writer.plain(settings),
-        "answer": writer.plain(solved_of(result).answer),
-        "expressions": writer.expressions,
+        "answer": writer.plain(solved.answer),
+        "parts": [earlier[part] for part in solved.parts],
+        "lives": [earlier[life] for life in solved.lives],
     }
+
+
+def save(result: Result, path: FilePath) -> None:
+    writer, earlier, models, inner = Writer(), dict[Solved, int](), dict[Specification, int](), []
+    for k, part in enumerate(_within(solved_of(result))):
+        inner.append(_entry(part, writer, earlier, models))
+        earlier[part] = k
+        models.setdefault(part.instance.specification, k)
+    document = {"format": FORMAT, "version": VERSION, "versions": result.versions, "inner": inner}
+    document |= _entry(solved_of(result), writer, earlier, models) | {"expressions": writer.expressions}
     members = {"result.json": json.dumps(document, allow_nan=False).encode(), "numbers.bin": writer.numbers}
     _check_sizes(path, {name: len(content) for name, content in members.items()})
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -118,22 +135,29 @@ def _check_version(document: dict[str, Any], path: FilePath) -> None:
         )
 
 
-def _check_fit(result: Result, layout: dict[str, list[str]]) -> None:
+def _check_fit(solved: Solved, layout: dict[str, list[str]]) -> None:
     """That the parts belong together, so that a faulty file fails now and not at some later use."""
-    equations = solved_of(result).instance.problem.equations
-    if layout != _layout(solved_of(result).instance):
+    if layout != _layout(solved.instance):
         raise ValueError("its solution does not belong to its model")
-    for part in (result, result.direct):
-        solution = solved_of(part).answer.solution
+    for solution in (solved.answer.solution, solved.direct.answer.solution):
         intervals, _, columns = solution.paths.coefficients.shape
         found = (intervals + 1, columns, len(solution.boundary_multipliers))
         if found != (
             len(solution.paths.breaks),
-            2 * equations.nx + equations.nu + equations.ng,
+            solved.instance.problem.equations.layout.width,
             len(layout["boundary_rows"]),
         ):
             raise ValueError("its arrays have the wrong shapes")
-        repr(part)
+
+
+def _solved(entry: dict[str, Any], reader: Reader, inner: list[Solved], versions: dict[str, str]) -> Solved:
+    model = entry["model"]
+    specification = inner[model].instance.specification if isinstance(model, int) else reader.value(model)
+    instance = Instance(specification, {name: reader.value(value) for name, value in entry["parameters"].items()})
+    parts, lives = (tuple(inner[k] for k in entry.get(key, ())) for key in ("parts", "lives"))
+    solved = Solved(instance, reader.value(entry["settings"]), reader.value(entry["answer"]), versions, parts, lives)
+    _check_fit(solved, entry["layout"])
+    return solved
 
 
 def read(path: FilePath, kind: type[Result]) -> Result:
@@ -141,9 +165,9 @@ def read(path: FilePath, kind: type[Result]) -> Result:
     with _reporting_damage(path), zipfile.ZipFile(io.BytesIO(raw)) as archive:
         document = json.loads(_member(archive, "result.json", path))
         _check_version(document, path)
-        reader = Reader(document["expressions"], _member(archive, "numbers.bin", path))
-        instance = Instance(reader.value(document["model"]), dict(document["parameters"]))
-        settings, answer = reader.value(document["settings"]), reader.value(document["answer"])
-        result = kind(Solved(instance, settings, answer, dict(document["versions"])))
-        _check_fit(result, document["layout"])
+        reader, inner = Reader(document["expressions"], _member(archive, "numbers.bin", path)), list[Solved]()
+        for entry in (*document.get("inner", ()), document):
+            inner.append(_solved(entry, reader, inner, dict(document["versions"])))
+        result = kind(inner[-1])
+        repr(result), repr(result.direct)
     return result

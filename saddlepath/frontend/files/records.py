@@ -25,12 +25,13 @@ from saddlepath.frontend.data.dates import Calendar
 from saddlepath.frontend.data.given_path import GivenPath
 from saddlepath.frontend.modelling.expression import BINARY, MARKS, UNARY, Expression, Symbol, walk
 from saddlepath.frontend.modelling.labels import Axis
-from saddlepath.frontend.modelling.specification import Declaration, Free, Objective, Specification
+from saddlepath.frontend.modelling.specification import Declaration, Free, Objective, Specification, StateJump
 
 _RECORDS: dict[str, Any] = {
     "model": Specification, "declaration": Declaration, "objective": Objective, "free": Free, "series": GivenPath,
     "calendar": Calendar, "settings": Settings, "answer": Answer, "solution": Solution, "piecewise": Piecewise,
     "arc": Arc, "jump": Jump, "tail": Tail, "iteration": Iteration, "attempt": Attempt, "axis": Axis,
+    "state jump": StateJump,
 }  # fmt: skip
 _TAGS = {record: tag for tag, record in _RECORDS.items()}
 _OPERANDS = {"where": 3} | dict.fromkeys((*UNARY, *MARKS), 1) | dict.fromkeys((*BINARY, "lag", "at"), 2)

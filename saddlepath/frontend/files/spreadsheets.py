@@ -176,6 +176,8 @@ def result_sheets(result: Result, times: Any) -> dict[str, pd.DataFrame]:
     sheets |= sources_sheet(specification)
     if result.parameters:
         sheets["Parameters"] = pd.DataFrame(result.parameters.items(), columns=["parameter", "value"])
+    if solved_of(result).lives:
+        sheets["Lives"] = result.lives
     if result.arcs:
         rows = [(arc.start, arc.end, ", ".join(arc.active), ", ".join(arc.singular)) for arc in result.arcs]
         arcs = sheets["Arcs"] = pd.DataFrame(rows, columns=["start", "end", "binding", "singular"])

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.assumptions import Assumption, failures
 from saddlepath.frontend.modelling.calculus import as_function
 from saddlepath.frontend.modelling.expression import (
@@ -23,13 +24,15 @@ from saddlepath.frontend.modelling.expression import (
     is_zero,
     symbols_in,
 )
+from saddlepath.frontend.modelling.functions import as_date
 from saddlepath.frontend.modelling.givens import Givens, is_number
 from saddlepath.frontend.modelling.indexed import Indexed, each
 from saddlepath.frontend.modelling.labels import axes_over, element_names
 from saddlepath.frontend.modelling.lowering import varies
 from saddlepath.frontend.modelling.payoffs import sorted_payoffs
-from saddlepath.frontend.modelling.specification import OWN_ROWS, Declaration, Objective
+from saddlepath.frontend.modelling.specification import OWN_ROWS, Declaration, Objective, StateJump
 from saddlepath.frontend.modelling.validation import (
+    check_date,
     check_kinds,
     check_no_control,
     check_no_relation,
@@ -135,8 +138,8 @@ class Declarations(Givens):
         for symbol in symbols:
             if not isinstance(symbol, Symbol) or symbol.kind != "state":
                 raise ModelError(f"Only a state has {what}, and `{symbol}` is none. Declare it with m.state.")
-            self._expression(symbol, f"the {what} of {symbol.name!r}")
-        return list(zip(symbols, self._each(values, axes, f"the {what} of {str(states)!r}"), strict=True))
+            self._expression(symbol, f"{what} of {symbol.name!r}")
+        return list(zip(symbols, self._each(values, axes, f"{what} of {str(states)!r}"), strict=True))
 
     def dynamics_of(self, state: Any) -> Any:
         """The right side of a state's dynamics, to build on: `m.dynamics(x, m.dynamics_of(x) - loss, replace=True)`."""
@@ -224,21 +227,42 @@ class Declarations(Givens):
         return name in draft.constraints or name in draft.constraint_arrays or (part in OWN_ROWS and declared)
 
     def maximize(
-        self, running: Operand = 0, terminal: Operand = 0, discount: Operand = 0, discount_factor: Operand | None = None
+        self,
+        running: Operand = 0,
+        terminal: Operand = 0,
+        discount: Operand = 0,
+        discount_factor: Operand | None = None,
+        *,
+        lump_sums: Mapping[Any, Operand] | None = None,
     ) -> None:
         """max ∫ e^(−r(t−t₀)) running dt + e^(−r(T−t₀)) terminal; in discrete time the factor is (1+r)^−(t−t₀).
 
         Terms of `running` that are written in `final`, `initial` or `integral` count once, as `terminal` does.
+        `lump_sums` maps dates or events to what is paid then, once, with the states just before.
         """
-        self._aim("maximize", running, terminal, discount, discount_factor)
+        self._aim("maximize", running, terminal, discount, discount_factor, lump_sums)
 
     def minimize(
-        self, running: Operand = 0, terminal: Operand = 0, discount: Operand = 0, discount_factor: Operand | None = None
+        self,
+        running: Operand = 0,
+        terminal: Operand = 0,
+        discount: Operand = 0,
+        discount_factor: Operand | None = None,
+        *,
+        lump_sums: Mapping[Any, Operand] | None = None,
     ) -> None:
         """Like `maximize`. Either replaces an earlier objective."""
-        self._aim("minimize", running, terminal, discount, discount_factor)
+        self._aim("minimize", running, terminal, discount, discount_factor, lump_sums)
 
-    def _aim(self, sense: Literal["maximize", "minimize"], running: Any, terminal: Any, rate: Any, factor: Any) -> None:
+    def _aim(
+        self,
+        sense: Literal["maximize", "minimize"],
+        running: Any,
+        terminal: Any,
+        rate: Any,
+        factor: Any,
+        lump_sums: Any,
+    ) -> None:
         kind = self._draft.kind
         if kind == "static" and not is_number(rate, 0):
             raise ModelError("A static model has nothing to discount. Give it a horizon= or periods=.")
@@ -257,7 +281,60 @@ class Declarations(Givens):
         check_no_control(terminal, "the terminal payoff")
         if kind == "static":
             running, terminal = as_expression(0), running if is_zero(terminal) else running + terminal
-        self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate")))
+        if not (lump_sums is None or hasattr(lump_sums, "items")):
+            raise ModelError(f"lump_sums takes a mapping of dates or events to payoffs, and got {lump_sums!r}.")
+        paid = tuple(
+            (self._date(date, "a lump sum"), self._momentary(payoff, f"the lump sum at {date}"))
+            for date, payoff in ({} if lump_sums is None else lump_sums).items()
+        )
+        self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate"), paid))
+
+    def event(self, name: str, guess: Any = None, lower: Any = None, upper: Any = None) -> Any:
+        """A date that is chosen, from about `guess`. Events fall in the order in which they are declared.
+
+        It stands in conditions such as `m.t < event`, in formulas such as `m.t - event`, in constraints, and as the
+        date of a jump, a lump sum or `at`. It may turn out to be the start or the end, or `inf` for never.
+        """
+        if self._draft.kind != "continuous":
+            raise ModelError(
+                f"The event {name!r} needs continuous time. Give the model a horizon=; in discrete time, choose the "
+                "period with a binary control."
+            )
+        guess, lower, upper = (
+            None if date is None or is_number(date, unbounded) else self._date(date, f"the event {name!r}")
+            for date, unbounded in ((guess, math.nan), (lower, -math.inf), (upper, math.inf))
+        )
+        symbol = self._declare("variable", name, None, guess, lower=lower, upper=upper)
+        self._change(events=(*self._draft.events, name))
+        return symbol
+
+    def jump(self, state: Any, value: Any, at: Any) -> None:
+        """The state becomes `value` at a time, a calendar date or an event. States in it are those just before."""
+        pairs, date = self._paired(state, value, "a jump"), self._date(at, f"the jump of {str(state)!r}")
+        earlier = {jump.state.name for jump in self._draft.jumps if str(jump.date) == str(date)}
+        for symbol in (symbol for symbol, _ in pairs if symbol.name in earlier):
+            raise ModelError(f"The state {symbol.name!r} already jumps at {date}. Write the two jumps as one.")
+        added = [StateJump(x, self._momentary(new, f"the jump of {x.name!r}"), date) for x, new in pairs]
+        self._change(jumps=(*self._draft.jumps, *added))
+
+    def _date(self, given: Any, place: str) -> Expression:
+        if self._draft.kind == "static":
+            raise ModelError(f"A static model has no date for {place}. Give it a horizon= or periods=.")
+        date = self._expression(as_date(given), f"the date of {place}")
+        check_date(self._draft, date, place)
+        return date
+
+    def _momentary(self, value: Any, place: str) -> Expression:
+        """A quantity in the states of one moment."""
+        expression = self._expression(value, place)
+        check_no_relation(expression, place)
+        check_path(expression, place)
+        if expression.holds & traits.INSTANT or expression.holds & traits.LAG:
+            raise ModelError(
+                f"{place[0].upper()}{place[1:]} happens in an instant, in which a control or a lag has no value. "
+                "Declare a size that is chosen with m.variable."
+            )
+        return expression
 
     def _declare(
         self,

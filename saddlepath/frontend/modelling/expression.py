@@ -345,19 +345,22 @@ def fold(root: Expression, combine: Callable[[Expression, list[Value]], Value]) 
 class Substitution:
     """Rebuilds expressions from their leaves, with `change(old node, rebuilt node)` in the place of each node.
 
-    What they share stays shared. Parts without a trait in `holding` stay as they are.
+    What they share stays shared. Parts without a trait in `holding` stay as they are, and operations in `stop`
+    are not entered.
     """
 
-    def __init__(self, change: Callable[[Expression, Expression], Expression], holding: int = 0) -> None:
-        self._change, self._holding = change, holding
+    def __init__(
+        self, change: Callable[[Expression, Expression], Expression], holding: int = 0, stop: tuple[str, ...] = ()
+    ) -> None:
+        self._change, self._holding, self._stop = change, holding, stop
         self._done: dict[int, tuple[Expression, Expression]] = {}
 
     def _new(self, node: Expression) -> Expression:
         return self._done.get(id(node), (node, node))[1]
 
     def __call__(self, root: Expression) -> Expression:
-        for node in walk([root], known=self._done, holding=self._holding):
-            operands = tuple(map(self._new, node.operands))
+        for node in walk([root], self._stop, self._done, self._holding):
+            operands = node.operands if node.operation in self._stop else tuple(map(self._new, node.operands))
             same = all(new is old for new, old in zip(operands, node.operands, strict=True))
             self._done[id(node)] = node, self._change(node, node if same else Expression(node.operation, operands))
         return self._new(root)

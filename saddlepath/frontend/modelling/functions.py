@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import numbers
 from collections.abc import Iterable, Mapping
 from functools import partial, reduce
@@ -10,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.frontend.modelling.expression import COMPARISONS, Expression, apply, as_expression
+from saddlepath.frontend.modelling.expression import COMPARISONS, Expression, Symbol, apply, as_expression
 from saddlepath.frontend.modelling.indexed import Indexed, as_array, each
-from saddlepath.frontend.modelling.labels import fitted, is_pandas
+from saddlepath.frontend.modelling.labels import axes_over, fitted, is_pandas
 
 exp, log, sqrt = np.exp, np.log, np.sqrt
 sin, cos, tan, arctan = np.sin, np.cos, np.tan, np.arctan
@@ -77,6 +78,27 @@ def initial(path: Any) -> Any:
 def final(path: Any) -> Any:
     """The value at the horizon. `final(x >= 1)` means `final(x) >= 1`."""
     return each(partial(_at, "final"), path)
+
+
+def as_date(date: Any) -> Expression:
+    """A time or an event as it is. A calendar date is kept as text until the model's calendar is settled."""
+    if isinstance(date, str | datetime.date | np.datetime64) or hasattr(date, "start_time"):
+        return Symbol("date", str(getattr(date, "start_time", date)).removesuffix(" 00:00:00"), "")
+    return as_expression(date)
+
+
+def at(path: Any, date: Any) -> Any:
+    """The value at a time, a calendar date or an event; where the path jumps then, the value just after.
+
+    A list or pandas Index of dates gives an array with those labels.
+    """
+    if isinstance(date, str | Expression) or not hasattr(date, "__len__") or isinstance(date, Indexed):
+        return each(lambda one, when: _at("at", one, as_date(when)), path, date)
+    dates = list(date)
+    labels = [when if isinstance(when, numbers.Real) else str(when) for when in dates]
+    axes = (*axes_over(labels, "at(…)"), *(path.axes if isinstance(path, Indexed) else ()))
+    paths = path.flat if isinstance(path, Indexed) else [path]
+    return Indexed([_at("at", one, when) for when in map(as_date, dates) for one in paths], axes)
 
 
 def _integral(path: Expression) -> Expression:

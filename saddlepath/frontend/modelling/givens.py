@@ -31,10 +31,21 @@ from saddlepath.frontend.modelling.sources import Sources
 from saddlepath.frontend.modelling.specification import Declaration, Free, Objective, Specification
 from saddlepath.frontend.modelling.validation import check_kinds, check_symbols
 
+_MOST_LIVES = 10_000
+
 
 def is_number(value: object, number: float) -> bool:
     """`value == number`, which on an expression would build an equation."""
     return isinstance(value, numbers.Real) and value == number
+
+
+def _lives(repeat: Any, kind: str) -> float:
+    whole = isinstance(repeat, numbers.Real) and 1 <= float(repeat) <= _MOST_LIVES and not float(repeat) % 1
+    if isinstance(repeat, bool) or not (whole or is_number(repeat, math.inf)):
+        raise ModelError(f"repeat must be a whole number from 1 to {_MOST_LIVES:,}, or inf; it is {repeat!r}.")
+    if kind == "static" and repeat != 1:
+        raise ModelError("A static model has no life to repeat. Give it a horizon= or periods=.")
+    return float(repeat)
 
 
 class Givens:
@@ -45,7 +56,13 @@ class Givens:
     """
 
     def __init__(
-        self, name: str = "model", horizon: float | Free | None = None, start: float = 0, periods: float | None = None
+        self,
+        name: str = "model",
+        horizon: float | Free | None = None,
+        start: float = 0,
+        periods: float | None = None,
+        *,
+        repeat: float = 1,
     ) -> None:
         if horizon is not None and periods is not None:
             raise ModelError("Give horizon= for continuous time or periods= for discrete time, not both.")
@@ -59,7 +76,7 @@ class Givens:
         self._parameters: dict[str, float] = {}
         self._sources = Sources()
         self._assumptions: tuple[Assumption, ...] = ()
-        self._change(start=self._constant(start, "the start"))
+        self._change(start=self._constant(start, "the start"), repeat=_lives(repeat, kind))
         if kind != "static":
             self.set_horizon(periods if horizon is None else horizon)
 

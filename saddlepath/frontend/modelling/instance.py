@@ -62,13 +62,24 @@ class Instance:
         """The value of an expression in parameters."""
         return float(evaluate(as_expression(expression), self.parameters))
 
+    @cached_property
+    def dates(self) -> dict[float, str]:
+        """In calendar form, the times at which something happens, in order, with the names of the events among them."""
+        specification = self.specification
+        dates = [*(jump.date for jump in specification.jumps), *(date for date, _ in specification.lump_sums)]
+        dates += [node.operands[1] for node in specification.readings.values()]
+        named: dict[float, list[str]] = {self.number(date): [] for date in dates}
+        for name in specification.events:
+            named.setdefault(self.number(specification.definitions[name]), []).append(name)
+        return {time: ", ".join(named[time]) for time in sorted(named) if math.isfinite(time)}
+
     def _roots(self) -> list[Expression]:
         nodes = walk(expressions_of(self.specification), stop=("where", "initial"), holding=traits.DECISION)
         return [node for node in nodes if node.operation in ("log", "sqrt", "power")]
 
     def _positive(self) -> frozenset[str]:
         """The paths that stand bare under a log, root or fractional power, outside any `where`, and their caps."""
-        names = set()
+        names = {name for name, entry in self.specification.declarations.items() if entry.positive}
         for node in self.specification.cached("roots", self._roots):
             base = node.operands[0]
             if isinstance(base, Symbol) and base.kind in ("state", "control", "algebraic"):

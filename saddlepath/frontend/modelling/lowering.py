@@ -25,6 +25,8 @@ class Lowered:
     equations: Equations
     paths: dict[str, SX]
     totals: dict[str, SX]
+    integrals: tuple[Expression, ...]
+    """The nodes that the last of the states stand for."""
 
     @cached_property
     def path_values(self) -> Pointwise:
@@ -152,4 +154,4 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
         pieces=column(translator.pieces),
         switches=switches,
     )
-    return Lowered(equations, paths, totals)
+    return Lowered(equations, paths, totals, tuple(integrals))

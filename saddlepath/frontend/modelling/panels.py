@@ -49,7 +49,7 @@ def _label_columns(table: pd.DataFrame, axes: Axes, taken: list[Any]) -> list[An
 
 def _widened(table: pd.DataFrame, axes: Axes, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
     """A row for each time and a column for each label, from a table that is wide, wide on its side, or long."""
-    from saddlepath.frontend.data.clock import role
+    from saddlepath.frontend.data.headings import role
 
     time, column = options.get("time"), options.get("column")
     for key in (time, column):
@@ -95,7 +95,7 @@ def _observed(
     relative = {"first": start} if options.pop("from_start", False) and options.get("first") is None else {}
     numeric = all(dtype.kind in "biuf" for dtype in set(table.dtypes))
     values = table.to_numpy(float, na_value=np.nan) if numeric else np.full(table.shape, np.nan)
-    whole = np.asarray(np.isfinite(values).all(axis=0))
+    whole = np.asarray(np.isfinite(values).all(axis=0) & (options.get("missing") is None))
     rows = (
         observe(name, pd.Series(np.arange(len(table)), table.index), start, options | relative) if whole.any() else None
     )
@@ -111,7 +111,7 @@ def observe_panel(name: str, axes: Axes, data: Any, start: float, options: dict[
     """The series of each element, from a file, a pandas object, a mapping, or an array with a row for each period."""
     import pandas as pd
 
-    from saddlepath.frontend.data.observations import observe
+    from saddlepath.frontend.data.observations import observe, rows_selected
     from saddlepath.frontend.data.reader import read_panel
 
     names, place = element_names(name, axes), f"the data of the series {name!r}"
@@ -123,7 +123,8 @@ def observe_panel(name: str, axes: Axes, data: Any, start: float, options: dict[
         paths = fitted(_by_label(data, axes), axes, place)
         return [observe(element, path.value, start, options) for element, path in zip(names, paths, strict=True)]
     elif is_pandas(data, 2) or (is_pandas(data, 1) and data.index.nlevels > 1):
-        table = _widened(pd.DataFrame(data), axes, name, options)
+        table = rows_selected(data, options.pop("select")) if "select" in options and data.ndim == 2 else data
+        table = _widened(pd.DataFrame(table), axes, name, options)
         options = {key: value for key, value in options.items() if key not in ("time", "column")}
         table = _in_order(table, axes, place)
     else:

@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar, cast
 
 from saddlepath.frontend.data.dates import Calendar
 from saddlepath.frontend.data.given_path import GivenPath
+from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import Expression, Operand, Several, Symbol, SymbolKind, name_of
 from saddlepath.frontend.modelling.labels import Axes, element_names
 
@@ -41,6 +42,17 @@ class Declaration:
     final: Expression | None = None
     guess: Expression | None = None
     integer: bool = False
+    positive: bool = False
+    """Set by a rewrite that has taken it from under a log or root, where it must still not be negative."""
+
+
+@dataclass(frozen=True, eq=False)
+class StateJump:
+    """At `date` the state becomes `value`, in which states are those just before."""
+
+    state: Symbol
+    value: Expression
+    date: Expression
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +63,8 @@ class Objective:
     running: Expression
     terminal: Expression
     discount: Expression
+    lump_sums: tuple[tuple[Expression, Expression], ...] = ()
+    """Pairs of a date and what is paid then."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +72,8 @@ class Specification:
     """`horizon` is the final time, or the number of periods; None stands for infinity. Mappings are keyed by name.
 
     The elements of arrays stand among the others, by names such as stock[bolts]; `arrays` and `constraint_arrays`
-    have their labels.
+    have their labels. `events` names the variables that are dates, in their order. `readings` is for the calendar form
+    of a model, in dated.py.
 
     A rewrite lists in `hidden` the declarations and constraints that it added and that users are not to see,
     and keeps the model as the user wrote it in `stated`. Where it has cut one of the user's constraints into
@@ -83,6 +98,10 @@ class Specification:
     arrays: dict[str, Axes] = field(default_factory=dict)
     constraint_arrays: dict[str, Axes] = field(default_factory=dict)
     branches: dict[str, str] = field(default_factory=dict)
+    events: tuple[str, ...] = ()
+    jumps: tuple[StateJump, ...] = ()
+    readings: dict[str, Expression] = field(default_factory=dict)
+    repeat: float = 1
     lowered: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def names(self, *kinds: str) -> list[str]:
@@ -150,7 +169,7 @@ class Specification:
         """The fields that hold formulas in time or in the decisions, with `change` applied to each formula."""
 
         def declared(entry: Declaration) -> Declaration:
-            parts = {part: getattr(entry, part) for part in ("lower", "upper", "initial", "final")}
+            parts = {part: getattr(entry, part) for part in ("lower", "upper", "initial", "final", "guess")}
             changed: dict[str, Any] = {part: change(old) for part, old in parts.items() if old is not None}
             return entry if all(new is parts[part] for part, new in changed.items()) else replace(entry, **changed)
 
@@ -158,9 +177,10 @@ class Specification:
         for group in ("dynamics", "definitions", "constraints"):
             changes[group] = {name: change(formula) for name, formula in getattr(self, group).items()}
         if (objective := self.objective) is not None:
-            changes["objective"] = replace(
-                objective, running=change(objective.running), terminal=change(objective.terminal)
-            )
+            payoffs: dict[str, Any] = {part: change(getattr(objective, part)) for part in ("running", "terminal")}
+            lump_sums = tuple((change(date), change(payoff)) for date, payoff in objective.lump_sums)
+            changes["objective"] = replace(objective, lump_sums=lump_sums, **payoffs)
+        changes["jumps"] = tuple(StateJump(jump.state, change(jump.value), change(jump.date)) for jump in self.jumps)
         return changes
 
     def formulas(self) -> list[Expression]:
@@ -178,6 +198,15 @@ class Specification:
             self.lowered[key] = build()
         return cast(Built, self.lowered[key])
 
+    @property
+    def lump_sums(self) -> tuple[tuple[Expression, Expression], ...]:
+        return () if self.objective is None else self.objective.lump_sums
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether something happens at a date, which the lowered equations alone do not show."""
+        return bool(self.events or self.jumps or self.lump_sums or self.readings or self.holds & traits.AT_DATE)
+
     def uses(self, name: str) -> bool:
         groups = self.declarations, self.parameters, self.series, self.definitions, self.arrays
         return any(name in group for group in groups)
@@ -191,6 +220,8 @@ def expressions_of(specification: Specification) -> list[Expression]:
     objective = specification.objective
     found = [*specification.dynamics.values(), *specification.constraints.values()]
     found += [objective.running, objective.terminal] if objective else []
+    found += [part for jump in specification.jumps for part in (jump.value, jump.date)]
+    found += [part for pair in specification.lump_sums for part in pair]
     for entry in specification.declarations.values():
         found += [part for part in (entry.lower, entry.upper, entry.initial, entry.final) if part is not None]
     return found
@@ -227,6 +258,9 @@ class Additions:
         symbol = self.symbol("state", name, **parts)
         self._groups["dynamics"][symbol.name] = law
         return symbol
+
+    def constrain(self, name: str, relation: Expression) -> None:
+        self.add("constraints", name, lambda _: relation)
 
     def to(self, changes: dict[str, Any]) -> Specification:
         """The specification with these changes of its own fields, and with the additions."""

@@ -26,6 +26,8 @@ def _is_declared(specification: Specification, symbol: Symbol) -> bool:
 
 
 def _check_symbol(specification: Specification, symbol: Symbol, place: str) -> None:
+    if symbol.kind == "date":
+        return
     if symbol.owner != specification.time.owner or not _is_declared(specification, symbol):
         raise ModelError(
             f"{symbol.name!r} in {place} belongs to another model. Declare it in {specification.name!r} and use "
@@ -38,11 +40,24 @@ def _check_symbol(specification: Specification, symbol: Symbol, place: str) -> N
 def _check_mark(specification: Specification, node: Expression, place: str) -> None:
     if specification.kind == "static":
         raise ModelError(f"`{node}` in {place} needs time. Give the model a horizon= or periods=.")
-    if node.operation != "integral":
-        if node.operands[0].holds & traits.INSTANT:
-            check_no_control(node.operands[0], f"`{node}`")
-    elif node.operands[0].holds & traits.MARK:
+    path, has_controls = node.operands[0], node.operation == "integral"
+    if node.operation == "at":
+        check_date(specification, node.operands[1], f"`{node}`")
+        has_controls = specification.kind == "discrete"
+    if path.holds & traits.INSTANT and not has_controls:
+        check_no_control(path, f"`{node}`")
+    if path.holds & traits.MARK and node.operation in ("integral", "at"):
         raise ModelError(f"`{node}` in {place} nests initial, final or integral. Use an m.variable for the inner one.")
+
+
+def check_date(specification: Specification, date: Expression, place: str) -> None:
+    check_path(date, place)
+    for symbol in symbols_in([date]):
+        if symbol.kind not in ("parameter", "date") and symbol.name not in specification.events:
+            raise ModelError(
+                f"The date of {place} holds the {symbol.kind} {symbol.name!r}. A date is written in numbers, "
+                "parameters and events; declare one that is chosen with m.event."
+            )
 
 
 def _check_lag(specification: Specification, node: Expression, place: str) -> None:
@@ -137,7 +152,7 @@ def check_path(expression: Expression, place: str) -> None:
 def check_kinds(expression: Expression, kinds: tuple[str, ...], place: str) -> None:
     check_path(expression, place)
     for symbol in symbols_in([expression]):
-        if symbol.kind not in kinds:
+        if symbol.kind not in kinds and symbol.kind != "date":
             raise ModelError(
                 f"{place[0].upper()}{place[1:]} cannot depend on the {symbol.kind} {symbol.name!r}. "
                 "Write it in numbers and parameters."

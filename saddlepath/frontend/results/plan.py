@@ -21,6 +21,7 @@ from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.expression import Several, name_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.labels import Axes, element_names, index_of
+from saddlepath.frontend.results.lives import ChainReading
 from saddlepath.frontend.results.reading import Reading, shadow_price_label
 
 if TYPE_CHECKING:
@@ -56,19 +57,33 @@ def _shaped(values: Array, like: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A model with its answer. `versions` are those of the software that computed a loaded one."""
+    """A model with its answer. `versions` are those of the software that computed a loaded one.
+
+    A model with dates has in `parts` what was solved in its place. A chain has its `lives`, or its one life if it is
+    infinite, and the instance of the first.
+    """
 
     instance: Instance
     settings: Settings
     answer: Answer
     versions: dict[str, str] | None = None
+    parts: tuple[Solved, ...] = ()
+    lives: tuple[Solved, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Solved, tuple(getattr(self, entry.name) for entry in fields(self))
 
     @cached_property
     def reading(self) -> Reading:
-        return Reading(self.instance, self.answer.solution, self.settings.method == SIMULATION)
+        known = self.instance, self.answer.solution, self.settings.method == SIMULATION
+        return ChainReading(*known, lives=self.lives) if self.lives else Reading(*known)
+
+    @property
+    def direct(self) -> Solved:
+        if self.answer.direct is None:
+            return self
+        answer = replace(self.answer, solution=self.answer.direct, direct=None, accuracy=np.nan)
+        return replace(self, answer=answer, parts=tuple(part.direct for part in self.parts))
 
 
 class Plan:
@@ -139,7 +154,8 @@ class Plan:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return dict(self._solved.instance.parameters)
+        instance = self._solved.instance
+        return {name: value for name, value in instance.parameters.items() if not instance.specification.hides(name)}
 
     @property
     def timings(self) -> dict[str, float]:
@@ -159,10 +175,7 @@ class Plan:
     @property
     def direct(self) -> Self:
         """What the transcription computed itself, before junctions and paths were sharpened."""
-        answer = self._solved.answer
-        if answer.direct is None:
-            return self
-        return amended(self, answer=replace(answer, solution=answer.direct, direct=None, accuracy=np.nan))
+        return self if self._solved.answer.direct is None else type(self)(self._solved.direct)
 
     @property
     def arcs(self) -> list[Arc]:
@@ -237,7 +250,8 @@ class Plan:
 
     def _values(self, name: str, when: _When) -> Any:
         reading, parameters = self._solved.reading, self._solved.instance.parameters
-        if name in reading.path_names:
+        by_life = self._solved.lives and name in reading.totals and when.given is not None
+        if name in reading.path_names or by_life:
             return reading.paths(when.of(name))[name]
         if name not in reading.totals and name not in parameters:
             known = [

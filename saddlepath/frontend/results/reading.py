@@ -114,7 +114,8 @@ class Reading:
         """Constant decisions, definitions that are one number, and parameters."""
         problem, lowered = self.instance.problem, self.instance.lowered
         end = min(self.solution.horizon, self.solution.end)
-        first, last = split(problem.equations, self.solution(np.array([problem.start, end]))).x
+        ends = [self.solution(np.array([problem.start]), "left"), self.solution(np.array([end]))]
+        first, last = split(problem.equations, np.vstack(ends)).x
         defined = lowered.total_values(np.array([end]), first[None], last[None], problem.end_data(end))[0][0]
         states = problem.equations.states
         chosen = {state.name: float(first[k]) for k, state in enumerate(states) if state.kind == "variable"}
@@ -201,6 +202,15 @@ class Reading:
         paths = named_paths(self.instance, times, point, self._data(times))
         return {name: paths[name] for name in self.path_names} if self.simulated else paths
 
+    @cached_property
+    def dates(self) -> dict[float, str]:
+        """The times within the plan at which something happens, with the names of the events among them."""
+        start, end = self.instance.problem.start, self.solution.horizon
+        return {time: name for time, name in self.instance.dates.items() if start <= time <= end}
+
+    def _breaks(self) -> Array:
+        return self.instance.problem.breaks(self.instance.problem.start, self.solution.end)
+
     def grid(self) -> Array:
         """Times that show every path well. Where a path may jump there is also the last instant before."""
         problem, solution = self.instance.problem, self.solution
@@ -211,6 +221,6 @@ class Reading:
         if len(breaks) < _FRAME_ROWS / 4:
             parts = parts.clip(4)
         jumps = np.array([*(arc.start for arc in solution.arcs[1:]), *(jump.time for jump in solution.jumps)])
-        jumps = np.concatenate([jumps, problem.breaks(problem.start, solution.end)])
-        jumps = jumps[(jumps > breaks[0]) & (jumps < breaks[-1])]
+        jumps = np.concatenate([jumps, self._breaks(), list(self.dates)])
+        jumps = jumps[(jumps > breaks[0]) & ((jumps < breaks[-1]) | (jumps == breaks[-2]))]
         return np.unique(np.concatenate([subdivide(breaks, parts), jumps, np.nextafter(jumps, -np.inf)]))

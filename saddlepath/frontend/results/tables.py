@@ -11,6 +11,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
 from saddlepath.backends.problem.settings import MAX_INTERVALS
+from saddlepath.frontend.results.lives import costs_from_each, length_of
 from saddlepath.frontend.results.plan import solved_of
 
 if TYPE_CHECKING:
@@ -27,9 +28,10 @@ def table_at(result: Result, times: Array) -> pd.DataFrame:
     if specification.kind == "static":
         return pd.DataFrame([reading.totals])
     paths = reading.paths(times)
-    constants = np.broadcast_to(list(reading.totals.values()), (len(times), len(reading.totals)))
+    totals = {name: value for name, value in reading.totals.items() if name not in paths}
+    constants = np.broadcast_to(list(totals.values()), (len(times), len(totals)))
     values = np.vstack([np.reshape(list(paths.values()), (len(paths), len(times))), constants.T])
-    table = pd.DataFrame(values.T, reading.index(times), [*paths, *reading.totals])
+    table = pd.DataFrame(values.T, reading.index(times), [*paths, *totals])
     if specification.calendar is not None and "t" not in table:
         table.insert(0, "t", reading.clock(times))
     return table
@@ -56,7 +58,7 @@ def period_table(result: Result) -> pd.DataFrame:
 def round_times(result: Result, steps: int) -> Array:
     """The start, the end, and at most `steps` − 1 round times between them."""
     problem, solution = solved_of(result).instance.problem, solved_of(result).answer.solution
-    span = (solved_of(result).reading.grid()[-1] if problem.infinite else solution.horizon) - problem.start
+    span = (solved_of(result).reading.grid()[-1] if solution.horizon == math.inf else solution.horizon) - problem.start
     if not 0 < span < math.inf:
         return np.array([problem.start])
     power = 10.0 ** math.floor(math.log10(span / steps))
@@ -85,6 +87,28 @@ def summary(result: Result) -> list[tuple[str, Any]]:
         lines.append(("accuracy", float(f"{result.accuracy:.2g}")))
     lines += [("route", f"{result.backend}, {result.method}, {result.solver}"), ("message", result.message)]
     return [*lines, *solved_of(result).reading.totals.items()]
+
+
+def life_table(result: Result) -> pd.DataFrame:
+    """A row for each life; for an infinite chain, for the first."""
+    import pandas as pd
+
+    solved = solved_of(result)
+    lives, problem = solved.lives or (solved,), solved.instance.problem
+    lengths = np.array([length_of(life) for life in lives])
+    births = problem.start + np.append(0, np.cumsum(lengths))
+    costs = costs_from_each(lives, result.horizon == math.inf) if solved.lives else [solved.answer.solution.objective]
+    columns = {
+        "start": births[:-1],
+        "end": births[1:],
+        "length": lengths,
+        "value": problem.equations.sense * np.array(costs),
+    }
+    if solved.instance.specification.calendar is not None and np.isfinite(births).all():
+        columns |= {f"{side} date": result.date(columns[side]) for side in ("start", "end")}
+    constants = pd.DataFrame([life.reading.totals for life in lives])
+    table = pd.DataFrame(columns).join(constants, rsuffix=" (constant)")
+    return table.set_axis(pd.RangeIndex(1, len(lives) + 1, name="life"))
 
 
 def attempt_table(result: Result) -> pd.DataFrame:

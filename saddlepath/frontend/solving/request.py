@@ -52,6 +52,8 @@ def settings_from(time_limit: float | None = None, **given: Any) -> Settings:
     ):
         raise ModelError(f"gap is a share of the objective, from 0 to below 1; it is {given['gap']!r}.")
     given |= {name: int(value) for name, value in given.items() if name in _COUNTS}
+    if not isinstance(given.get("search", True), bool | np.bool_):
+        raise ModelError(f"search must be True or False; it is {given['search']!r}.")
     if "tol" in given:
         check_tolerance(given["tol"])
     for name in ("backend", "method", "solver"):

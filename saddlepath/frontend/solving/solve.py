@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from saddlepath.backends.errors import SolveError
@@ -23,27 +24,41 @@ REWRITES: tuple[Rewrite, ...] = (*BEFORE_KINKS, in_branches, without_kinks, *AFT
 """In the order in which they are applied."""
 
 
-def solve(instance: Instance, settings: Settings, guess: Plan | Mapping[Any, Any] | None) -> Solved:
+def solve(
+    instance: Instance, settings: Settings, guess: Plan | Mapping[Any, Any] | None, judged: bool = True
+) -> Solved:
+    """An answer that is not `judged` is at best converged, and a failure is not explained."""
+    with in_time(instance, settings):
+        return _solve(instance, settings, guess, REWRITES, judged)
+
+
+@contextmanager
+def in_time(instance: Instance, settings: Settings) -> Iterator[None]:
     name = instance.specification.name
     try:
         with watched(name, settings.deadline, quiet=settings.verbose):
-            return _solve(instance, settings, guess, REWRITES)
+            yield
     except OutOfTime:
         raise SolveError(f"{name}: limit. The time limit was reached while the model was being built.") from None
 
 
 def _solve(
-    instance: Instance, settings: Settings, guess: Plan | Mapping[Any, Any] | None, rewrites: Sequence[Rewrite]
+    instance: Instance,
+    settings: Settings,
+    guess: Plan | Mapping[Any, Any] | None,
+    rewrites: Sequence[Rewrite],
+    judged: bool,
 ) -> Solved:
     if not rewrites:
-        answer = solve_problem(instance.problem, settings, hints_from(instance, guess), judge_of(instance, settings))
+        judge = judge_of(instance, settings) if judged else None
+        answer = solve_problem(instance.problem, settings, hints_from(instance, guess), judge)
         return Solved(instance, settings, within_data(instance, answer))
     step, later = rewrites[0](instance, settings), rewrites[1:]
     if step is None:
-        return _solve(instance, settings, guess, later)
-    simpler = _solve(step.simpler, step.settings or settings, guess, later)
+        return _solve(instance, settings, guess, later, judged)
+    simpler = _solve(step.simpler, step.settings or settings, guess, later, judged)
     if (solved := step.invert(simpler)) is not None:
         return solved
-    plain = _solve(instance, settings, guess, later)
+    plain = _solve(instance, settings, guess, later, judged)
     gave_up = plain.answer.status in (Status.LIMIT, Status.FAILED) and simpler.answer.status is Status.INACCURATE
     return simpler if gave_up else plain

@@ -12,6 +12,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
 from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
+from saddlepath.backends.problem.settings import BELLMAN
 from saddlepath.backends.problem.solution import Solution, split
 from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import solved_of
@@ -43,8 +44,9 @@ def check_comparable(first: Specification, second: Specification) -> None:
         )
 
 
-def _junctions(solution: Solution) -> Array:
-    return np.array([*(arc.start for arc in solution.arcs[1:]), *(jump.time for jump in solution.jumps)])
+def _junctions(result: Result) -> Array:
+    solution, dates = solved_of(result).answer.solution, solved_of(result).reading.dates
+    return np.array([*(arc.start for arc in solution.arcs[1:]), *(jump.time for jump in solution.jumps), *dates])
 
 
 def _near(times: Array, lower: Array, upper: Array) -> Array:
@@ -90,14 +92,14 @@ class Yardstick:
         solution, problem = solved_of(result).answer.solution, self.problem
         if problem.equations.discrete:
             return np.zeros(len(times), bool)
-        junctions = np.concatenate([_junctions(self.solution), _junctions(solution)])
+        junctions = np.concatenate([_junctions(self.reference), _junctions(result)])
         junctions = junctions[(junctions > problem.start) & (junctions < solution.end)]
         # A stock that runs out at the horizon gives the paths an infinite slope there.
         edges = np.append(junctions, times[-1])
         margin = 100 * max(solved_of(result).settings.tol, solved_of(self.reference).settings.tol) * self.sizes.span
         blurred = _near(times, edges - margin, edges + margin)
         junctions = edges if problem.free else junctions
-        for meshed in (part for part in (result, self.reference) if is_on_a_mesh(part)):
+        for meshed in (part for part in (result, self.reference) if is_on_a_mesh(part) or part.method == BELLMAN):
             paths = solved_of(meshed).answer.solution.paths
             at, nodes = paths.interval(junctions), paths.breaks
             first, last = (at - _BLURRED_INTERVALS).clip(0), (at + 1 + _BLURRED_INTERVALS).clip(max=len(nodes) - 1)
@@ -171,7 +173,7 @@ class Yardstick:
             states, controls, prices = (
                 _largest(ours[rows], theirs[rows], np.fmax(scale, abs(theirs))[rows])
                 for ours, theirs, scale, rows in zip(
-                    found, expected, sizes, (np.ones_like(clear), clear, clear), strict=True
+                    found, expected, sizes, (clear | (not solved_of(result).reading.dates), clear, clear), strict=True
                 )
             )
             prices = self._multipliers(result) if equations.static else prices

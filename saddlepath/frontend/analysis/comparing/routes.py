@@ -137,7 +137,8 @@ def compare(
         return Comparison(given, {}, within)
 
     instance = instances[0]
-    hints_from(instance, guess)
+    if not instance.specification.is_dated:
+        hints_from(instance, guess)
     every = [Settings.method] if instance.problem.equations.static else [method for _, method in ROUTES]
     pairs = _pairs(_listed("backends", backends, (name for name, _ in ROUTES)), _listed("methods", methods, every))
     routes = _arguments(instance, pairs, _listed("solvers", solvers, [Settings.solver]), settings)

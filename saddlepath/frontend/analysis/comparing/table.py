@@ -9,6 +9,7 @@ from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from saddlepath.backends.problem.settings import BELLMAN
 from saddlepath.frontend.analysis.comparing.differences import Difference, Yardstick, is_on_a_mesh
 from saddlepath.frontend.results.plan import solved_of
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from saddlepath.frontend.result import Result
 
 _DIFFERENCES = ("objective_difference", "path_difference", "shadow_price_difference")
+_ROUGHEST_GRID = 0.1
 _DIRECT_OBJECTIVE = 1e-2
 """How far a transcription's own objective, on its first coarse mesh, may be from the sharpened one."""
 
@@ -53,12 +55,19 @@ class Attempt:
         return self.result if self.status in ("optimal", "inaccurate") else None
 
 
+def _is_on_a_grid(result: Result) -> bool:
+    """Whether it is a solution of Bellman's equation that counts as an opinion, although it may miss `tol`."""
+    return result.method == BELLMAN and result.status in ("optimal", "inaccurate") and result.accuracy <= _ROUGHEST_GRID
+
+
 def _allowance(result: Result) -> Difference:
     """The errors that a right result may have. On N intervals those of paths can be O(1/N), the objective's O(1/N²)."""
     paths = objective = 10 * solved_of(result).settings.tol
     if is_on_a_mesh(result):
         paths = max(paths, min(2.5 / (len(solved_of(result).answer.solution.paths.breaks) - 1), 0.1))
         objective = max(objective, paths**2)
+    if _is_on_a_grid(result):
+        paths, objective = max(paths, 2 * result.accuracy), max(objective, result.accuracy)
     return Difference(objective, paths, paths)
 
 
@@ -69,7 +78,7 @@ def _direct(result: Result) -> Result | None:
         and math.isfinite(result.accuracy)
         and not solved_of(result).answer.direct
     )
-    return None if extrapolated or result.backend == "none" else result.direct
+    return None if extrapolated or result.backend == "none" or result.method == BELLMAN else result.direct
 
 
 class Comparison:
@@ -111,7 +120,8 @@ class Comparison:
 
     def _objection(self, label: str) -> str | None:
         attempt = self._attempts[label]
-        if attempt.status != "optimal" or self._reference is None:
+        counts = attempt.status == "optimal" or (attempt.result is not None and _is_on_a_grid(attempt.result))
+        if not counts or self._reference is None:
             return f"{attempt.status}. {attempt.message}"
         result, (final, direct) = self.results[label], self._differences[label]
         allowances = _allowance(result), _allowance(self.results[self._reference])
@@ -149,7 +159,10 @@ class Comparison:
 
     @property
     def agree(self) -> bool:
-        """Whether every row is optimal, with the same objective, paths and shadow prices."""
+        """Whether every row is optimal, with the same objective, paths and shadow prices.
+
+        A solution on a grid need only agree within its own estimated error.
+        """
         return not self._objections
 
     @property

@@ -44,7 +44,7 @@ class Motion:
         rates, running, _ = self.problem.equations.at_points(times, x, u, data)
         return u, rates, running
 
-    def _columns(self, times: Array, x: Array) -> Array:
+    def columns(self, times: Array, x: Array) -> Array:
         u, _, running = self._evaluate(times, x, self.problem.data(times))
         return np.hstack([x, u, running * self.problem.discount(times)[:, None]])
 
@@ -128,7 +128,7 @@ class Motion:
         return self._fitted(lambda times: states(times).T, steps)
 
     def _fitted(self, states: Callable[[Array], Array], breaks: Array) -> Piecewise:
-        paths = fit(lambda times: self._columns(times, states(times)), breaks, 1e-10)
+        paths = fit(lambda times: self.columns(times, states(times)), breaks, 1e-10)
         # On the sliver that holds a jump, a polynomial would overshoot the control's bounds.
         controls = paths.coefficients[:, :, len(self.state) : -1]
         rough = abs(controls[:, -2:]).max(axis=1) > 1e-8 * abs(controls[:, 0]).max(axis=0)

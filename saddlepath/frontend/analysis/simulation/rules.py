@@ -19,9 +19,10 @@ from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.guess import Hints, first_guess
 from saddlepath.backends.problem.scales.natural import natural_sizes
 from saddlepath.frontend.data.dates import as_times
+from saddlepath.frontend.modelling.dated import with_dates
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.expression import Expression, is_function
-from saddlepath.frontend.modelling.givens import instance_of
+from saddlepath.frontend.modelling.givens import instance_of, specification_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.modelling.specification import Free
@@ -40,10 +41,35 @@ def _number(name: str, value: Any) -> float:
     return float(value)
 
 
+def _opening(result: Plan, name: str) -> float:
+    """Before any jump at the start."""
+    problem, solution = solved_of(result).instance.problem, solved_of(result).answer.solution
+    place = [variable.name for variable in problem.equations.decisions].index(name)
+    return float(solution(np.array([problem.start]), "left")[0, place])
+
+
+def _dates(instance: Instance, given: Mapping[str, Any]) -> dict[str, float]:
+    specification, dates = instance.specification, dict[str, float]()
+    for name in specification.events:
+        if name not in given:
+            raise ModelError(f"The policy must give the event {name!r} a date, as in {{{name!r}: 10}}.")
+        earliest, dates[name] = (
+            max(dates.values(), default=instance.problem.start),
+            float(as_times(given[name], specification.calendar)[0]),
+        )
+        if not earliest <= dates[name] <= instance.problem.horizon:
+            raise ModelError(
+                f"The event {name!r} must fall from {earliest:g} to {instance.problem.horizon:g}, within the plan and "
+                f"in the order declared, and is given {dates[name]:g}."
+            )
+    return dates
+
+
 def _from_result(instance: Instance, result: Plan) -> dict[str, Any]:
     """The result's decisions. A start that the model fixes stays the model's."""
     specification, theirs = instance.specification, solved_of(result).instance.specification
     given: dict[str, Any] = {"horizon": result.horizon} if instance.problem.free else {}
+    given |= {name: result.value(name) for name in specification.events if name in theirs.events}
     for name, entry in specification.declarations.items():
         if (
             name in theirs.declarations
@@ -52,7 +78,7 @@ def _from_result(instance: Instance, result: Plan) -> dict[str, Any]:
             and entry.initial is None
         ):
             timed = entry.symbol.kind == "control"
-            given[name] = result if timed else result.value(name, solved_of(result).instance.problem.start)
+            given[name] = result if timed else _opening(result, name)
     return given
 
 
@@ -68,21 +94,28 @@ class Policy:
                 raise ModelError("simulate takes an earlier result, or a mapping from the controls' names to policies.")
             controls = {names[0]: controls}
         given = by_element(specification, controls)
-        for name in given.keys() - {*specification.declarations, *["horizon"] * instance.problem.free}:
+        for name in given.keys() - {
+            *specification.declarations,
+            *specification.events,
+            *["horizon"] * instance.problem.free,
+        }:
             raise unknown_name("control, variable or state", name, specification.declarations)
 
         # In a working copy each formula is a definition, so that it is compiled, and its breaks found, as any other.
         working, names = model.copy(), specification.names("control", "algebraic")
         self.formulas = [k for k, name in enumerate(names) if isinstance(given.get(name), Expression)]
         for k in self.formulas:
-            check_symbols(specification, given[names[k]], f"the policy for {names[k]!r}")
+            check_symbols(specification_of(model), given[names[k]], f"the policy for {names[k]!r}")
             check_path(given[names[k]], f"the policy for {names[k]!r}")
             working.define(f"\0{k}", given[names[k]] + 0 * model.t)
         if isinstance(specification.horizon, Free):
             if "horizon" not in given:
                 raise ModelError('The horizon is free, so the policy must choose it: add "horizon": T.')
             working.set_horizon(Free(_number("horizon", given["horizon"])))
-        self.instance = instance_of(working, instance.parameters)
+        self.instance = instance_of(working, {name: instance.parameters[name] for name in model.parameters})
+        self.instance = (
+            with_dates(self.instance, _dates(self.instance, given)) if specification.events else self.instance
+        )
         self.problem = self.instance.problem
         self.breaks, self.opaque = np.empty(0), False
         self.initial = self._initial(given)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from saddlepath.backends.checks.violations import violations
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.problem.problem import Problem
@@ -21,11 +20,14 @@ from saddlepath.backends.problem.solution import Answer, Solution, Tail, by_peri
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.diagnosis.undefined import end_fault, path_fault, path_values
 from saddlepath.frontend.analysis.fitting import nodes_of, tail_through
-from saddlepath.frontend.analysis.simulation.motion import Motion
+from saddlepath.frontend.analysis.simulation.dated import DatedMotion
 from saddlepath.frontend.analysis.simulation.rules import Policy
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of
-from saddlepath.frontend.results.plan import SIMULATION, Solved
+from saddlepath.frontend.modelling.instance import Instance
+from saddlepath.frontend.results.breaches import breaches
+from saddlepath.frontend.results.lives import chained, length_of
+from saddlepath.frontend.results.plan import SIMULATION, Plan, Solved, solved_of
 
 _FEWEST, _MOST = 12, 200
 """Stretches of an infinite horizon that are followed, each as long as it takes the discount factor to fall to 1/e."""
@@ -36,7 +38,7 @@ def _cost(part: Piecewise) -> float:
     return float(part.coefficients[:, 0, -1] @ np.diff(part.breaks))
 
 
-def _for_ever(motion: Motion) -> tuple[list[Piecewise], float, str]:
+def _for_ever(motion: DatedMotion) -> tuple[list[Piecewise], float, str]:
     """The stretches followed, the cost, and a remark. What remains after them is summed as a geometric series.
 
     Without discounting the stretches double in length, which makes a power of time geometric too.
@@ -90,17 +92,18 @@ def _undefined_payoff(problem: Problem, paths: Piecewise) -> str:
     return "" if problem.infinite else f" {end_fault(problem, problem.horizon, *ends) or ''}".rstrip()
 
 
-def _follow(motion: Motion) -> tuple[Solution, str]:
+def _follow(motion: DatedMotion) -> tuple[Solution, str]:
     """The plan as a solution whose costates and multipliers are left at zero, and a remark on its objective."""
     problem, equations = motion.problem, motion.problem.equations
     if problem.infinite:
         parts, cost, remark = _for_ever(motion)
+        cost += motion.paid
     else:
         part = motion.advance(problem.horizon)
         parts, remark = [] if part is None else [part], ""
         ends = np.array([problem.horizon]), motion.policy.initial[None], motion.state[None]
-        terminal = equations.at_ends(*ends, problem.end_data(problem.horizon))[0][0, 0]
-        cost = sum(map(_cost, parts)) + problem.discount(problem.horizon) * terminal
+        terminal = equations.at_ends(*ends, motion.instance.problem.end_data(problem.horizon))[0][0, 0]
+        cost = sum(map(_cost, parts)) + motion.paid + problem.discount(problem.horizon) * terminal
     if motion.fault and not parts:
         raise ModelError(f"The policy cannot be followed from the start. {motion.fault}")
     if equations.discrete and (motion.fault or not problem.infinite):
@@ -117,11 +120,12 @@ def _follow(motion: Motion) -> tuple[Solution, str]:
     return Solution(paths, unpriced, float(cost), problem.horizon, tail=tail), remark
 
 
-def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float] | None) -> Solved:
-    began, instance = time.perf_counter(), instance_of(model, parameters)
+def _life(model: Declarations, instance: Instance, controls: Any) -> Solved:
     with np.errstate(all="ignore"):
         policy = Policy(model, instance, controls)
-        solution, remark = _follow(Motion(policy))
+        motion = DatedMotion(policy)
+        solution, remark = _follow(motion)
+        instance = replace(instance, parameters=motion.instance.parameters)
         if policy.problem.equations.nx > instance.problem.equations.nx:
             # A rule with a lag of its own has added hidden states.
             working = policy.instance.specification
@@ -129,7 +133,7 @@ def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float]
             instance = replace(
                 instance, specification=replace(working.rewritten(formulas), stated=instance.specification.as_stated)
             )
-        broken = violations(instance.problem, solution)
+        broken = breaches(instance, solution)
     listed = "; ".join(f"{name!r} {violation}" for name, violation in list(broken.items())[:8])
     if broken:
         message = f"The policy violates {listed}{'; and more' * (len(broken) > 8)}."
@@ -140,4 +144,24 @@ def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float]
     feasible = not broken and not math.isnan(solution.objective)
     answer = Answer(solution, Status.FEASIBLE if feasible else Status.INFEASIBLE, message + remark, "none")
     settings = Settings(backend="none", method=SIMULATION, solver="none")
-    return Solved(instance, settings, replace(answer, timings={"total": time.perf_counter() - began}))
+    return Solved(instance, settings, answer)
+
+
+def _chain(model: Declarations, instance: Instance, controls: Any) -> Solved:
+    """The same policy in every life; or those of an earlier chain in turn, and its last in any further lives."""
+    count, given = instance.specification.repeat, solved_of(controls).lives if isinstance(controls, Plan) else ()
+    policies = [Plan(life) for life in given[: int(min(count, len(given)))]] or [controls]
+    if count == math.inf and len(policies) > 1:
+        raise ModelError("An infinite chain lives one policy over and over, and this result has several lives.")
+    lives = [_life(model, instance, policy) for policy in policies]
+    if unfinished := [life for life in lives if math.isnan(life.answer.solution.objective)]:
+        return unfinished[0]
+    if count == math.inf and not length_of(lives[0]) > 0:
+        raise ModelError("The lives of an infinite chain must have some length.")
+    return chained(lives + lives[-1:] * (0 if count == math.inf else int(count) - len(lives)), count)
+
+
+def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float] | None) -> Solved:
+    began, instance = time.perf_counter(), instance_of(model, parameters)
+    solved = (_life if instance.specification.repeat == 1 else _chain)(model, instance, controls)
+    return replace(solved, answer=replace(solved.answer, timings={"total": time.perf_counter() - began}))

@@ -1,0 +1,1 @@
+"""Solves continuous-time models in which something happens at a date, and chains of lives."""
