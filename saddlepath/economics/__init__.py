@@ -8,12 +8,16 @@ from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
 from saddlepath.economics.investment import jorgenson, lesourne_leban
 from saddlepath.economics.maintenance import kamien_schwartz, maintenance_replacement, thompson
+from saddlepath.economics.planning import aggregate_planning
 from saddlepath.economics.production import arrow_karlin, hmms, linear_inventory, pekelman, production_inventory
 from saddlepath.economics.resources import fishery, hotelling
+from saddlepath.economics.timing import faustmann, lumpy_investment, machine_chain, retirement, technology_adoption
 
 __all__ = [
+    "aggregate_planning",
     "arrow_karlin",
     "brock_mirman",
+    "faustmann",
     "fishery",
     "hmms",
     "hotelling",
@@ -22,11 +26,15 @@ __all__ = [
     "lesourne_leban",
     "life_cycle",
     "linear_inventory",
+    "lumpy_investment",
+    "machine_chain",
     "maintenance_replacement",
     "nerlove_arrow",
     "pekelman",
     "production_inventory",
     "ramsey",
+    "retirement",
+    "technology_adoption",
     "text_solution",
     "thompson",
 ]

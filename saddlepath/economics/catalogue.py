@@ -12,8 +12,10 @@ from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
 from saddlepath.economics.investment import jorgenson, lesourne_leban
 from saddlepath.economics.maintenance import kamien_schwartz, maintenance_replacement, thompson
+from saddlepath.economics.planning import aggregate_planning
 from saddlepath.economics.production import arrow_karlin, hmms, linear_inventory, pekelman, production_inventory
 from saddlepath.economics.resources import fishery, hotelling
+from saddlepath.economics.timing import faustmann, lumpy_investment, machine_chain, retirement, technology_adoption
 
 
 @dataclass(frozen=True)
@@ -60,4 +62,10 @@ MODELS = {
     "hotelling": Entry("Extraction of an exhaustible resource", hotelling),
     "fishery": Entry("Harvest of a renewable resource", fishery),
     "nerlove-arrow": Entry("Advertising as investment in goodwill", nerlove_arrow),
+    "aggregate-planning": Entry("Products, workforce, overtime and backlog, month by month", aggregate_planning),
+    "machine-chain": Entry("A machine and its successors: when to replace each", machine_chain),
+    "faustmann": Entry("The age at which to fell a forest that is planted anew", faustmann),
+    "technology-adoption": Entry("When to pay for a better technology", technology_adoption),
+    "lumpy-investment": Entry("When to add capacity in one lump, and how much", lumpy_investment),
+    "retirement": Entry("When to stop working", retirement),
 }

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from saddlepath import Model, Result
+from saddlepath.economics import planning_figures
 from saddlepath.economics.catalogue import MODELS
 from saddlepath.economics.drawing import Drawing, Picture, panels, phases
 from saddlepath.frontend.display.style import figure_style
@@ -321,3 +322,7 @@ def _nerlove_arrow(build: Build) -> Picture:
     Goodwill is brought to the level at which its marginal profit equals the cost of keeping it up.
     """
     return _approach(build, (10, 70), "goodwill", "advertising", 7)
+
+
+for _function in planning_figures.FIGURES:
+    _figure(_function)

@@ -11,7 +11,7 @@ from saddlepath.economics.building import Form, Path, called, continuous, given,
 @ready_made
 def machine_chain(
     *,
-    machines: float = 3,
+    machines: int | float = 3,
     price: float = 110.0,
     x0: float = 100.0,
     wear: Path = 2.0,
@@ -42,7 +42,7 @@ def machine_chain(
 @ready_made
 def faustmann(
     *,
-    rotations: float = math.inf,
+    rotations: int | float = math.inf,
     x0: float = 5.0,
     growth: float = 0.1,
     cap: float = 500.0,

@@ -194,8 +194,8 @@ def _name_dates(axes: Axes, result: Result, times: Array) -> None:
     calendar = solved_of(result).instance.specification.calendar
     for time, name in _marked_dates(result, times).items():
         place: Any = time if calendar is None else calendar.dates([time]).tz_localize(None)[0]
-        where = {"xycoords": ("data", "axes fraction"), "xytext": (2, -1), "textcoords": "offset points"}
-        axes.annotate(plain(name), (place, 1), rotation=90, va="top", fontsize=7, color="#555555", **where)  # type: ignore[arg-type]
+        where = {"xycoords": ("data", "axes fraction"), "xytext": (2, 3), "textcoords": "offset points"}
+        axes.annotate(plain(name), (place, 0), rotation=90, va="bottom", fontsize=7, color="#555555", **where)  # type: ignore[arg-type]
 
 
 def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[str, Array]) -> None:

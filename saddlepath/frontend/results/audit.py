@@ -107,6 +107,10 @@ class _Audit:
         start = np.array([problem.start])
         end = breaks[-1:] - (1 if equations.discrete else _JITTER * (breaks[-1] - breaks[-2]))
         (first, _, opening), (last, _, closing) = self._point(start), self._point(end)
+        # A constant is read at either end, and where it is zero the two differ by all of their rounding.
+        for k, state in enumerate(equations.states):
+            if state.kind == "variable":
+                first[:, k] = opening[state.name] = closing[state.name]
         rows = {row.name: k for k, row in enumerate(equations.boundary_rows) if row.name in self.rows}
         roots = [objective.terminal, *(self.rows[name] for name in rows)]
         known: dict[int, Sized] = {}

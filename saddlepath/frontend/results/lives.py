@@ -89,30 +89,37 @@ class ChainReading(Reading):
     lives: Sequence[Solved] = ()
 
     @cached_property
+    def _shifts(self) -> Array:
+        shown = self.lives if self.solution.horizon < math.inf else [self.lives[0]] * _SHOWN
+        return np.cumsum([0, *map(length_of, shown)])
+
+    @cached_property
     def births(self) -> Array:
         """When the lives that the solution holds begin, and when the last ends."""
-        shown = self.lives if self.solution.horizon < math.inf else [self.lives[0]] * _SHOWN
-        return self.instance.problem.start + np.cumsum([0, *map(length_of, shown)])
+        return self.instance.problem.start + self._shifts
 
     def _by_life(self, times: Array, read: Callable[[Reading, Array], Array]) -> Array:
         start, length = self.instance.problem.start, length_of(self.lives[0])
         if np.isinf(times).any():
             raise ModelError("An infinite chain repeats itself, and has no value at t = inf.")
         which = np.searchsorted(self.births[1:-1], times, "right")
-        ages = times - self.births[which]
+        shifts = self._shifts[which]
         if self.solution.horizon == math.inf:
-            ages, which = np.where(times < self.births[-1], ages, (times - start) % length), 0 * which
-        order = which.argsort(kind="stable").argsort()
+            shifts = np.where(times < self.births[-1], shifts, (times - start) // length * length)
+            which = 0 * which
         parts = []
         for k in np.unique(which) if len(times) else [0]:
-            # Rounding must not carry a time across a date of the life, nor past its end.
-            reading, own = self.lives[k].reading, start + ages[which == k]
-            for date in reading.instance.dates:
-                near, calendar = abs(own - date) < 1e-12 * self.births[-1], times[which == k]
-                passed = calendar >= self.births[np.searchsorted(self.births[1:-1], calendar, "right")] - start + date
-                own = np.where(near, np.where(passed, date, np.nextafter(date, -np.inf)), own)
-            parts.append(read(reading, own.clip(max=reading.solution.horizon)))
-        return np.concatenate(parts)[order]
+            reading, calendar, shift = self.lives[k].reading, times[which == k], shifts[which == k]
+            # Rounding must not carry a time across a break of the life, where a path may jump.
+            breaks = reading.solution.paths.breaks
+            near = breaks[np.searchsorted((breaks[:-1] + breaks[1:]) / 2, calendar - shift)]
+            own = np.where(
+                calendar >= near + shift,
+                np.maximum(calendar - shift, near),
+                np.minimum(calendar - shift, np.nextafter(near, -np.inf)),
+            )
+            parts.append(read(reading, own.clip(start, reading.solution.horizon)))
+        return np.concatenate(parts)[which.argsort(kind="stable").argsort()]
 
     def _paths(self, times: Array) -> dict[str, Array]:
         """The constants of a life are paths too."""
@@ -141,19 +148,25 @@ class ChainReading(Reading):
 
     @cached_property
     def dates(self) -> dict[float, str]:
-        start, found = self.instance.problem.start, dict[float, str]()
-        for k, birth in enumerate(self.births[:-1].tolist()):
-            found |= {birth: f"life {k + 1}"} if k else {}
+        found = dict[float, str]()
+        for k, shift in enumerate(self._shifts[:-1].tolist()):
+            found |= {float(self.births[k]): f"life {k + 1}"} if k else {}
             own = self.lives[min(k, len(self.lives) - 1)].reading.dates
-            found |= {birth - start + date: name for date, name in own.items() if birth - start + date not in found}
+            found |= {date + shift: name for date, name in own.items() if date + shift not in found}
         return found
+
+    def grid(self) -> Array:
+        """That of an infinite chain stops just before another life begins."""
+        times, discrete = super().grid(), self.instance.problem.equations.discrete
+        last = np.nextafter(self.births[-1], -np.inf)
+        return times if self.solution.horizon < math.inf or discrete else np.append(times[times < last], last)
 
     def _breaks(self) -> Array:
         """In each life, those of its own data and conditions."""
         start = self.instance.problem.start
         shown = (self.lives[min(k, len(self.lives) - 1)] for k in range(len(self.births) - 1))
         own = [
-            life.instance.problem.breaks(start, life.answer.solution.end) - start + birth
-            for life, birth in zip(shown, self.births, strict=False)
+            life.instance.problem.breaks(start, life.answer.solution.end) + shift
+            for life, shift in zip(shown, self._shifts, strict=False)
         ]
         return np.concatenate(own)

@@ -47,7 +47,7 @@ class Arc:
         parts = [*self.active, *(f"{name} singular" for name in self.singular)]
         if len(parts) > _NAMED_IN_AN_ARC:
             families = Counter(re.sub(r"\[.*\]", "", part) for part in parts)
-            parts = [family + f" ({count} of them)" * (family not in parts) for family, count in families.items()]
+            parts = [family + f" ×{count}" * (family not in parts) for family, count in families.items()]
         return f"{self.start:.6g} to {self.end:.6g}: {', '.join(parts) or 'interior'}"
 
 

@@ -107,7 +107,7 @@ def life_table(result: Result) -> pd.DataFrame:
     if solved.instance.specification.calendar is not None and np.isfinite(births).all():
         columns |= {f"{side} date": result.date(columns[side]) for side in ("start", "end")}
     constants = pd.DataFrame([life.reading.totals for life in lives])
-    table = pd.DataFrame(columns).join(constants, rsuffix=" (constant)")
+    table = pd.DataFrame(columns).join(constants.rename(columns={name: f"{name} (constant)" for name in columns}))
     return table.set_axis(pd.RangeIndex(1, len(lives) + 1, name="life"))
 
 

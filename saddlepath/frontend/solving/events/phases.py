@@ -59,7 +59,7 @@ class Phased:
 
     def carriers(self, phase: int) -> dict[str, list[str]]:
         """For each of the user's states, those that move with it in this phase. The first of them equals it."""
-        found = defaultdict(list)
+        found: dict[str, list[str]] = defaultdict(list)
         for name, (state, birth, death) in self.rests.items():
             found[state] += [name] * (birth <= phase < death)
         return found

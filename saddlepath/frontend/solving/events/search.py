@@ -155,7 +155,8 @@ class _Search:
         for _ in range(_PASSES * len(keys)):
             if not waiting:
                 break
-            key, earlier, settled = waiting.pop(0), best, best is not None and best.has_plan
+            key, settled = waiting.pop(0), best is not None and best.has_plan
+            earlier: Trial | None = best
             for rank, peak in enumerate(looks.peaks(dates, key)):
                 if peak.trial is not None and not (settled and peak.dates[key] == dates[key]):
                     start = timeline.arranged(peak.dates, frozenset())
@@ -185,7 +186,8 @@ def _runs_off(timeline: Timeline, key: str) -> str:
 def _remarks(trial: Trial) -> str:
     """On the events that fall never, at an end or together."""
     timeline, remarks = trial.arrangement.timeline, []
-    solution, earlier = trial.solved().answer.solution, None
+    solution = trial.solved().answer.solution
+    earlier: tuple[str, float] | None = None
     for mark in (mark for mark in timeline.marks if mark.kind == "event"):
         date = timeline.number(mark.date, trial.solved().instance.parameters)
         special = {timeline.start: "falls at the start", solution.horizon: "falls at the end", math.inf: "never falls"}
