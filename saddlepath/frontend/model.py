@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError
+from saddlepath.frontend.analysis.whole_plans import is_best_so_far
 from saddlepath.frontend.data.provenance import sources_table
 from saddlepath.frontend.modelling.assumptions import warn_of_failures
 from saddlepath.frontend.modelling.declarations import Declarations
@@ -76,7 +77,7 @@ class Model(Declarations):
         timings = {**solved.answer.timings, "total": time.perf_counter() - began}
         result = Result(replace(solved, answer=replace(solved.answer, timings=timings)))
         warn_of_failures(self._assumptions, instance, result)
-        if check and result.status == "inaccurate":
+        if check and (result.status == "inaccurate" or is_best_so_far(solved)):
             warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)
         elif check and not result.success:
             raise SolveError(f"{self.name}: {result.status}. {result.message}", result)

@@ -15,6 +15,7 @@ from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError, 
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.neighbours import neighbours, same_arcs
+from saddlepath.frontend.analysis.whole_plans import check_differentiable, warn_of_change_of_plan
 from saddlepath.frontend.modelling.expansion import expanded
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.instance import Instance
@@ -44,6 +45,7 @@ class Sensitivity:
             raise unknown_name("parameter", name, values)
         if not solved_of(result).answer.status.has_plan:
             raise ModelError(f"Only an optimum has sensitivities, and this result is {result.status}.")
+        check_differentiable(solved_of(result))
         self.parameter: str = name
         self._result, self._junctions = result, np.empty((0, 2))
         if solved_of(result).parts or solved_of(result).lives:
@@ -70,6 +72,7 @@ class Sensitivity:
             )
             for n in around
         ]
+        warn_of_change_of_plan(result, name, (near for _, near in self._terms))
         self.horizon = (
             sum(n.weight * (n.solution.horizon - base.horizon) for n in around) if base.horizon < math.inf else 0.0
         )

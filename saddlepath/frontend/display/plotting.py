@@ -15,6 +15,7 @@ import numpy as np
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.frontend.data.disk import FilePath
+from saddlepath.frontend.display.on_off import are_on_off, draw_on_off
 from saddlepath.frontend.display.style import (
     DASHES,
     GUIDE,
@@ -199,14 +200,25 @@ def _name_dates(axes: Axes, result: Result, times: Array) -> None:
 
 
 def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[str, Array]) -> None:
-    discrete, count = solved_of(result).instance.problem.equations.discrete, len(panel.lines)
+    discrete = solved_of(result).instance.problem.equations.discrete
     calendar = solved_of(result).instance.specification.calendar
     places = times if calendar is None else calendar.dates(times).tz_localize(None).to_numpy()
     lines = [(values[name], plain(label)) for name, label in panel.lines.items()]
+    if are_on_off(solved_of(result).instance.specification, panel.lines, values):
+        draw_on_off(axes, places, lines, panel.colour)
+    else:
+        _draw_lines(axes, panel, places, lines, discrete)
+    heading = f"shadow price of {panel.heading}" if panel.role.startswith("Shadow price") else panel.heading
+    axes.set_ylabel("\n".join(map(plain, textwrap.wrap(heading, 21, max_lines=3))))
+    _time_axis(axes, result, times)
+
+
+def _draw_lines(axes: Axes, panel: Panel, places: Array, lines: list[tuple[Array, str]], discrete: bool) -> None:
+    count = len(lines)
     if count > _CROWD:
         lines = [(line, "_one of many") for line, _ in lines] + [(np.mean([line for line, _ in lines], axis=0), "mean")]
     for k, (line, label) in enumerate(lines):
-        look = {"color": panel.colour, "linewidth": 1.5 if len(times) < 3000 else 0.5}
+        look = {"color": panel.colour, "linewidth": 1.5 if len(places) < 3000 else 0.5}
         if k == count:
             look["color"] = PALETTE[6]
         elif count > _LEGEND_ENTRIES:
@@ -216,7 +228,7 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         if discrete and panel.held:
             look["drawstyle"] = "steps-post"
             line = np.append(line[:-1], line[-2]) if np.isnan(line[-1]) else line
-        elif discrete and len(times) <= _MARKED_PERIODS and count <= _LEGEND_ENTRIES:
+        elif discrete and len(places) <= _MARKED_PERIODS and count <= _LEGEND_ENTRIES:
             look["marker"] = "o"
         axes.plot(places, line, label=label, **look)  # type: ignore[arg-type]
     if 1 < count <= _LEGEND_ENTRIES:
@@ -225,9 +237,6 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         axes.legend(loc="upper right")
     steady_axis(axes)
     axes.margins(x=0.01)
-    heading = f"shadow price of {panel.heading}" if panel.role.startswith("Shadow price") else panel.heading
-    axes.set_ylabel("\n".join(map(plain, textwrap.wrap(heading, 21, max_lines=3))))
-    _time_axis(axes, result, times)
 
 
 def _time_axis(axes: Axes, result: Result, times: Array) -> None:

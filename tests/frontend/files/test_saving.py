@@ -143,7 +143,7 @@ def test_random_damage_is_reported_or_harmless(small, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2, model="unheard of"), "version 2.*newer.*Upgrade"),
+        (lambda d: d.update(version=3, model="unheard of"), "version 3.*newer.*Upgrade"),
         (lambda d: d.update(format="other"), "not a result"),
         (lambda d: d["expressions"].append(["load", 0]), "damaged.*no operation 'load'"),
         (lambda d: d["answer"].update(type="os.system"), "damaged"),
