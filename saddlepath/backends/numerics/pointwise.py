@@ -13,6 +13,8 @@ from saddlepath.backends.numerics.nlp import Array
 
 SX: TypeAlias = Any
 _KEPT_BUFFERS = 24
+_WIDE = 3000
+"""With more inputs, looking for repeated subexpressions costs more than evaluating them ever will."""
 LONG_ROW = 32
 """A row with more entries than this is kept apart from the others, since it would link all its columns."""
 
@@ -85,7 +87,7 @@ class Pointwise:
         self._widths = [symbol.numel() for symbol in inputs]
         self._shapes = [out.shape if k in matrices else (out.numel(),) for k, out in enumerate(outputs)]
         flat = [ca.densify(ca.vec(out.T)) if isinstance(out, ca.SX) else out for out in outputs]
-        self.function = ca.Function("pointwise", list(inputs), flat, {"cse": True})
+        self.function = ca.Function("pointwise", list(inputs), flat, {"cse": sum(self._widths) < _WIDE})
         self._buffers: dict[tuple[int, int], Any] = {}
 
     def __call__(self, *arguments: Array) -> list[Array]:

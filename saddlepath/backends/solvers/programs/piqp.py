@@ -15,6 +15,7 @@ from saddlepath.backends.solvers.programs.matrices import Found, Matrices, conve
 
 _SLOW, _SLOW_UNDER_A_LIMIT = 100_000, 10_000
 """PIQP can be stopped only from outside. Below so many nonzeros it ends before a process of its own would pay."""
+_SHORT, _CONDENSED_ITERATIONS = 6, 60
 
 _ENDINGS: dict[str, tuple[StopReason, str]] = {
     "PIQP_SOLVED": ("optimal", optimality.OPTIMAL),
@@ -24,11 +25,13 @@ _ENDINGS: dict[str, tuple[StopReason, str]] = {
 }
 
 
-def _solved(matrices: Matrices, request: Request) -> Found:
+def _solved(matrices: Matrices, request: Request, condensed: bool) -> Found:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_duality_gap_abs = request.tolerance
     settings.eps_rel = settings.eps_duality_gap_rel = request.tolerance / 100
+    if condensed:
+        settings.kkt_solver, settings.max_iter = piqp.KKTSolver.sparse_ldlt_eq_cond, _CONDENSED_ITERATIONS
     settings.verbose = request.verbose
     if request.max_iterations is not None:
         settings.max_iter = max(request.max_iterations, 1)
@@ -48,9 +51,20 @@ def _solved(matrices: Matrices, request: Request) -> Found:
     return Found(*ending, np.array(result.x), multipliers, result.z_bu - result.z_bl)
 
 
+def _quickest(matrices: Matrices, request: Request) -> Found:
+    """Short equations are eliminated first, which is a third quicker but keeps fewer digits."""
+    lengths = np.bincount(matrices.rows.indices, minlength=len(matrices.row_lower))
+    short = (lengths[matrices.row_lower == matrices.row_upper] <= _SHORT).all()
+    if short and not request.options and request.max_iterations is None:
+        found = _solved(matrices, request, condensed=True)
+        if found.status == "optimal":
+            return found
+    return _solved(matrices, request, condensed=False)
+
+
 def drive(matrices: Matrices, request: Request) -> Found:
     slow = matrices.rows.nnz + matrices.hessian.nnz > (_SLOW if math.isinf(request.deadline) else _SLOW_UNDER_A_LIMIT)
-    return in_process(lambda: _solved(matrices, request)) if slow else _solved(matrices, request)
+    return in_process(lambda: _quickest(matrices, request)) if slow else _quickest(matrices, request)
 
 
 def solve(nlp: NLP, request: Request) -> Outcome:
