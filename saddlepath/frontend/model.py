@@ -124,6 +124,16 @@ class Model(Declarations):
         self._check_plain("A policy function")
         return Policy(self, over, state, points, options)
 
+    def thresholds(self, over: Any = None, **options: Any) -> pd.DataFrame:
+        """The states at which two plans are equally good (Skiba points), for values `over` (low, high) of a lone state.
+
+        A row for each, with the state and the `objective` there. `options` are those of `solve`.
+        """
+        from saddlepath.frontend.analysis.thresholds import thresholds
+
+        self._check_plain("A threshold")
+        return thresholds(self, over, options)
+
     def phase_diagram(
         self, vertical: Any = None, over: Any = None, height: Any = None, points: int | None = None, **options: Any
     ) -> PhaseDiagram:
@@ -266,9 +276,9 @@ class Model(Declarations):
             )
 
     def _repr_latex_(self) -> str | None:
-        from saddlepath.frontend.display.mathematics import READABLE, size_of
+        from saddlepath.frontend.display.mathematics import READABLE, size_of, stated
 
-        return self.statement()._repr_latex_() if size_of(self._instance()) <= READABLE else None
+        return self.statement()._repr_latex_() if size_of(stated(self._instance()).instance) <= READABLE else None
 
     def __repr__(self) -> str:
         specification = self._specification

@@ -12,6 +12,8 @@ from typing import Any
 import sympy as sp
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.display.dates import Dates
+from saddlepath.frontend.display.generic import Written, as_written, has_plain_lags
 from saddlepath.frontend.display.mathematics import Notation, Row, size_of
 from saddlepath.frontend.display.typesetting import (
     AT_LEAST,
@@ -40,7 +42,8 @@ class Conditions(Sheet):
 
     The fields are SymPy expressions. `first_order` is zero for each control and variable. `costates` is λ′, or in
     discrete time λ(t). `transversality` is λ(T) for each state with a free end, and under "horizon" what is zero
-    at the optimal final time. `shadow_prices` and `multipliers` are the symbols, by name.
+    at the optimal final time. `shadow_prices` and `multipliers` are the symbols, by name. An array has one entry, such
+    as "stock[i]".
     """
 
     hamiltonian: Any
@@ -62,18 +65,19 @@ def _slope(expression: Any, symbol: Any) -> Any:
 
 
 class _Derivation:
-    def __init__(self, instance: Instance) -> None:
-        self.notation = n = Notation(instance)
-        self.specification = specification = instance.specification
+    def __init__(self, written: Written) -> None:
+        self.notation = n = Notation(written)
+        self.specification = specification = n.specification
+        summed = n.indices.summed
         objective = specification.objective
         assert objective is not None
         self.maximizing, self.infinite = objective.sense == "maximize", specification.horizon is None and not n.static
         self.rate, self.running = n.of(objective.discount), n.of(objective.running)
-        self.terminal = n.of(objective.terminal).xreplace(n.last)
+        self.terminal = n.of(objective.terminal).xreplace(n.last) + n.successors
         self.laws = {name: n.of(specification.dynamics[name]) for name in n.states}
         self.controls = {name: sp.Symbol(name, real=True) for name in specification.names("control", "algebraic")}
         self.variables = {name: sp.Symbol(name, real=True) for name in specification.names("variable")}
-        lone = len(n.states) == 1
+        lone = len(n.states) == 1 and not written.indices
         self.prices = {
             name: n.fresh("λ", r"\lambda") if lone else n.fresh(f"λ_{name}", rf"\lambda_{{{n.in_latex(x)}}}")
             for name, x in n.states.items()
@@ -92,22 +96,50 @@ class _Derivation:
         self.atoms = self._numbered(pure, "η", r"\eta")
 
         self.at_end = sp.S.One if n.static else n.discount(self.rate, n.end)
-        self.ends = self.at_end * self.terminal + sum(nu * row.slack for nu, row in self.boundary.items())
+        self.ends = self.at_end * self.terminal + self._charged(self.boundary)
         self.weights = {
             name: n.discount(self.rate, n.start + 1) * n.at(price, n.t + 1) if n.discrete else price
             for name, price in self.prices.items()
         }
-        self.hamiltonian = self.running + sum(self.weights[name] * law for name, law in self.laws.items())
+        self.hamiltonian = self.running + sum(summed(self.weights[name] * law) for name, law in self.laws.items())
         self.charges = [(mu, row.slack) for mu, row in self.path.items()]
-        self.charges += [(_slope(self.ends, total) / n.discount(self.rate, n.t), h) for total, h in n.integrals.items()]
-        self.lagrangian = self.ends if n.static else self.hamiltonian + sum(a * b for a, b in self.charges)
+        self.charges += [
+            (self.slope(self.ends, total) / n.discount(self.rate, n.t), h) for total, h in n.integrals.items()
+        ]
+        self.lagrangian = self.ends if n.static else self.hamiltonian + sum(summed(a * b) for a, b in self.charges)
         self.h = n.fresh("H", "H")
+        self.whole = [name for name, entry in specification.declarations.items() if entry.integer]
+        self.dates = Dates(n, self.prices, self.rate, self.ends, self.slope)
         self.l = n.fresh("L", r"\mathcal{L}") if self.charges or n.static else self.h
 
     def _numbered(self, rows: list[Row], text: str, latex: str) -> dict[Any, Row]:
-        if len(rows) == 1:
-            return {self.notation.fresh(text, latex): rows[0]}
-        return {self.notation.fresh(f"{text}{k}", f"{latex}_{{{k}}}"): row for k, row in enumerate(rows, 1)}
+        numbered, indices = {}, self.notation.indices
+        for k, row in enumerate(rows, 1):
+            number, letters = str(k) * (len(rows) > 1), indices.suffix(indices.in_name(row.name))
+            below = ",".join(filter(None, [number, letters and rf"\text{{{letters[1:-1]}}}"]))
+            numbered[self.notation.fresh(text + number + letters, latex + f"_{{{below}}}" * bool(below))] = row
+        return numbered
+
+    def slope(self, term: Any, symbol: Any) -> Any:
+        """With what the symbol changes in later periods, through lags."""
+        n = self.notation
+        slope = n.indices.slope(sp.sympify(term), symbol, _slope)
+        for delay, (formula, periods) in n.delays.items():
+            if formula.has(symbol) and term.has(delay):
+                paths = {*n.states.values(), *self.controls.values(), *self.path}
+                weight = n.later(n.indices.slope(term, delay, _slope), periods, paths)
+                fixed = sp.Dummy(f"weight{n.indices.suffix(n.indices.of(delay))}", real=True)
+                passed_on = n.indices.slope(fixed * formula, symbol, _slope)
+                slope += passed_on.xreplace({fixed: n.discount(self.rate, n.start + periods) * weight})
+        return slope
+
+    def _charged(self, rows: dict[Any, Row]) -> Any:
+        """Σ multiplier · slack."""
+        return sum((self.notation.indices.summed(multiplier * row.slack) for multiplier, row in rows.items()), ZERO)
+
+    def _added(self, first: Any, terms: list[tuple[Any, Any]]) -> list[Any]:
+        indices = self.notation.indices
+        return added(first, [(sp.S.One, indices.summed(a * b)) if indices.of(a * b) else (a, b) for a, b in terms])
 
     def partial(self, symbol: Any) -> Sign:
         top, bottom = self.notation.in_latex(self.l), self.notation.in_latex(symbol)
@@ -115,24 +147,40 @@ class _Derivation:
 
     def definitions(self) -> list[Line]:
         if self.notation.static:
-            return [[self.l, EQUALS, *added(self.terminal, [(nu, row.slack) for nu, row in self.boundary.items()])]]
-        lines = [[self.h, EQUALS, *added(self.running, [(self.weights[x], law) for x, law in self.laws.items()])]]
-        return [*lines, *([[self.l, EQUALS, *added(self.h, self.charges)]] if self.charges else [])]
+            return [
+                [self.l, EQUALS, *self._added(self.terminal, [(nu, row.slack) for nu, row in self.boundary.items()])]
+            ]
+        lines = [[self.h, EQUALS, *self._added(self.running, [(self.weights[x], law) for x, law in self.laws.items()])]]
+        return [*lines, *([[self.l, EQUALS, *self._added(self.h, self.charges)]] if self.charges else [])]
 
     def first_order(self) -> tuple[dict[str, Any], list[Line]]:
-        n, zero = self.notation, {name: _slope(self.lagrangian, u) for name, u in self.controls.items()}
+        n, zero = (
+            self.notation,
+            {name: self.slope(self.lagrangian, u) for name, u in self.controls.items() if name not in self.whole},
+        )
         lines: list[Line] = [
             [self.partial(self.controls[name]), EQUALS, slope, EQUALS, ZERO] for name, slope in zero.items()
         ]
-        for name in self.specification.names("control") if not n.discrete else []:
-            switching = _slope(self.hamiltonian, self.controls[name])
+        lines += [[*n.whole(name), ", held fixed in the conditions"] for name in self.whole]
+        for name in (name for name in self.specification.names("control") if name in zero and not n.discrete):
+            switching = self.slope(self.hamiltonian, self.controls[name])
             if switching != 0 and not switching.free_symbols & set(self.controls.values()):
                 lines.append(
                     [self.controls[name], " enters linearly: it is at a limit unless ", switching, EQUALS, ZERO]
                 )
         for name, variable in self.variables.items():
-            flow = ZERO if n.static else n.discount(self.rate, n.t) * _slope(self.lagrangian, variable)
-            zero[name] = _slope(self.ends, variable) + (n.total(flow) if flow != 0 else 0)
+            if name in self.whole:
+                continue
+            flow = ZERO if n.static else n.discount(self.rate, n.t) * self.slope(self.lagrangian, variable)
+            zero[name] = self.slope(self.ends, variable) + (n.total(flow) if flow != 0 else 0)
+            zero[name] += self.dates.direct(variable)
+            if name in self.specification.events:
+                present = zero[name] + self.dates.moved(variable, self.h, self.lagrangian)
+                zero[name] = sp.Add(
+                    *(sp.powsimp(term / n.discount(self.rate, variable)) for term in sp.Add.make_args(present))
+                )
+                lines.append([variable, ": ", zero[name], EQUALS, ZERO, ", unless it meets an end or another date"])
+                continue
             lines.append(
                 [*([self.partial(variable), EQUALS] if n.static else [variable, ": "]), zero[name], EQUALS, ZERO]
             )
@@ -142,7 +190,9 @@ class _Derivation:
         n, laws = self.notation, {}
         lines: list[Line] = []
         for name, x in n.states.items():
-            price, slope = self.prices[name], _slope(self.lagrangian, x)
+            if name in self.whole:
+                continue
+            price, slope = self.prices[name], self.slope(self.lagrangian, x)
             if n.discrete:
                 laws[name], rule = slope, [n.at(price, n.t), EQUALS, self.partial(x)]
             else:
@@ -150,7 +200,7 @@ class _Derivation:
                 interest = [self.rate * price, MINUS] if self.rate != 0 else [Sign("-", "-")]
                 rule = [n.motion(price), EQUALS, *interest, self.partial(x)]
             lines.append([*rule, EQUALS, laws[name]])
-            jump = sum((eta * _slope(row.slack, x) for eta, row in self.atoms.items()), ZERO)
+            jump = self.slope(self._charged(self.atoms), x)
             if jump != 0 and not n.discrete:
                 sides = [Sign(f"{price.name}(t{s})", f"{n.in_latex(price)}(t^{s})") for s in "-+"]
                 lines.append([sides[0], MINUS, sides[1], EQUALS, jump, " where the shadow price jumps"])
@@ -161,22 +211,22 @@ class _Derivation:
         lines: list[Line] = [[row.left, EQUALS, row.right] for row in self.given.values()]
         closing = {n.at(mu, n.end): row for mu, row in self.path.items() if row in self.atoms.values()}
         closing = closing if n.discrete else {n.at(eta, n.end): row for eta, row in self.atoms.items()}
-        touching = sum((eta * row.slack.xreplace(n.last) for eta, row in closing.items()), ZERO)
+        touching = self._charged(closing).xreplace(n.last)
         for name, x in n.states.items():
             if f"{name}.initial" not in self.given:
-                opening = sum((n.at(eta, n.start) * _slope(row.slack, x) for eta, row in self.atoms.items()), ZERO)
+                opening = self.slope(self._charged({n.at(eta, n.start): row for eta, row in self.atoms.items()}), x)
                 opening = ZERO if n.discrete else opening.xreplace(n.first)
-                lines.append([n.at(self.prices[name], n.start), EQUALS, -_slope(self.ends, n.first[x]) - opening])
+                lines.append([n.at(self.prices[name], n.start), EQUALS, -self.slope(self.ends, n.first[x]) - opening])
             if not self.infinite and f"{name}.final" not in self.given:
-                values[name] = self._current(self.ends, n.last[x]) + _slope(touching, n.last[x])
+                values[name] = self._current(self.ends, n.last[x]) + self.slope(touching, n.last[x])
                 lines.append([n.at(self.prices[name], n.end), EQUALS, values[name]])
         if self.infinite and n.states:
-            worth = sum(self.prices[name] * x for name, x in n.states.items())
+            worth = sum(n.indices.summed(self.prices[name] * x) for name, x in n.states.items())
             limit = Sign(f"lim[{n.t.name}→∞] ", rf"\lim_{{{n.in_latex(n.t)}\to\infty}}")
             lines.append([limit, *product(n.discount(self.rate, n.t), worth), EQUALS, ZERO])
         if isinstance(self.specification.horizon, Free):
-            rest = self._current(self.ends, n.end) + _slope(touching, n.end)
-            flow = self.hamiltonian + sum(a * b for a, b in self.charges[len(self.path) :])
+            rest = self._current(self.ends, n.end) + self.slope(touching, n.end)
+            flow = self.hamiltonian + sum(n.indices.summed(a * b) for a, b in self.charges[len(self.path) :])
             paths = [*self.prices.values(), *self.controls.values()]
             values["horizon"] = flow.xreplace(n.last | {path: n.at(path, n.end) for path in paths}) + rest
             named = n.at(self.l if n.integrals else self.h, n.end)
@@ -185,7 +235,7 @@ class _Derivation:
 
     def _current(self, present: Any, symbol: Any) -> Any:
         """A derivative of the boundary terms, in the money of the final time."""
-        return sp.Add(*(sp.powsimp(term / self.at_end) for term in sp.Add.make_args(_slope(present, symbol))))
+        return sp.Add(*(sp.powsimp(term / self.at_end) for term in sp.Add.make_args(self.slope(present, symbol))))
 
     def slackness(self) -> list[Line]:
         lines: list[Line] = []
@@ -210,7 +260,7 @@ class _Derivation:
     def euler(self) -> list[Line]:
         """With one state and one control, ∂H/∂u = 0 eliminates the shadow price."""
         n = self.notation
-        if n.discrete or len(n.states) != 1 or len(self.controls) != 1 or n.integrals:
+        if n.discrete or n.indices.letters or len(n.states) != 1 or len(self.controls) != 1 or n.integrals:
             return []
         (x,), (u,), (price,), (law,) = (group.values() for group in (n.states, self.controls, self.prices, self.laws))
         if (
@@ -229,14 +279,20 @@ class _Derivation:
     def legend(self) -> list[Line]:
         lines: list[Line] = [[price, f" is the shadow price of {name}"] for name, price in self.prices.items()]
         lines += [[mu, f" is the multiplier of {row.name}"] for mu, row in (self.path | self.boundary).items()]
+        if self.notation.delays and not self.infinite:
+            lines.append(["a term that a lag takes from a period after the last is left out"])
         return lines + self.notation.legend()
 
 
 def conditions(instance: Instance) -> Conditions:
     check_complete(instance.specification)
-    if size_of(instance) > _LARGEST:
+    own = instance.specification.as_stated
+    # Otherwise the hidden states and the conditions on the period, which stand for them, are written out.
+    is_direct = own.kind != "discrete" or (has_plain_lags(own) and not own.is_dated)
+    written = as_written(own if is_direct else instance.specification, instance.parameters)
+    if size_of(written.instance) > _LARGEST:
         raise ModelError("The model is too large to write its conditions out. Call conditions() on a smaller version.")
-    d = _Derivation(instance)
+    d = _Derivation(written)
     n = d.notation
     (first_order, choices), (costates, motions), (final, ends) = d.first_order(), d.costates(), d.transversality()
     sections: dict[str, list[Line]] = {
@@ -244,6 +300,7 @@ def conditions(instance: Instance) -> Conditions:
         "First-order conditions": choices,
         "State equations": [[n.motion(x), EQUALS, d.laws[name]] for name, x in n.states.items()],
         "Costate equations": motions,
+        "Jump conditions": d.dates.jumps(),
         "Euler equation" + " (where no constraint binds)" * bool(d.path): d.euler(),
         "Constraints and complementary slackness": d.slackness(),
         "End values and transversality": ends,

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from saddlepath.frontend.display.generic import Written, as_written
+from saddlepath.frontend.display.indices import Indices, Over
 from saddlepath.frontend.display.typesetting import (
     AT_LEAST,
     AT_MOST,
@@ -43,8 +47,8 @@ _RELATIONS = {"less": AT_MOST, "greater": AT_LEAST, "equal": EQUALS}
 
 def _number(value: float) -> Any:
     """Short decimals are exact, so that 0.7 − 1 + 0.3 vanishes."""
-    if value == math.pi:
-        return sp.pi
+    if value == math.pi or math.isinf(value):
+        return sp.pi if value == math.pi else sp.sympify(value)
     exact = Fraction(value).limit_denominator(10_000)
     return sp.Rational(exact) if abs(value) < 1e9 and math.isclose(exact, value, rel_tol=1e-15) else sp.Float(value)
 
@@ -75,8 +79,14 @@ class Row:
 class Notation:
     """The symbols of one model. Given paths, and definitions in time alone, are functions of t."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.specification = instance, instance.specification
+    def __init__(self, written: Written) -> None:
+        self.instance, self.specification = written.instance, written.instance.specification
+        self.written, self.indices = written, Indices(written.indices)
+        self.moments: dict[Any, tuple[Any, Any]] = {}
+        """For a symbol such as x(t+1), the path and the time."""
+        self.delays: dict[Any, tuple[Any, Any]] = {}
+        """For a symbol such as u(t-2), the formula and the number of periods."""
+        self.readings: dict[Any, None] = {}
         specification, horizon = self.specification, self.specification.horizon
         self.discrete, self.static = specification.kind == "discrete", specification.kind == "static"
         self.latex: dict[str, str] = {}
@@ -98,6 +108,17 @@ class Notation:
         self.first = {x: self.at(x, self.start) for x in self.states.values()} | {self.t: self.start}
         self.last = {x: self.at(x, self.end) for x in self.states.values()} | {self.t: self.end}
 
+    @cached_property
+    def successors(self) -> Any:
+        return sp.S.Zero if self.specification.repeat == 1 else self.fresh("W", "W")
+
+    def whole(self, name: str) -> Line:
+        """That a decision takes whole numbers."""
+        entry = self.specification.declarations[name]
+        binary = [str(entry.lower), str(entry.upper)] == ["0", "1"]
+        domain = Sign(" ∈ {0, 1}", r" \in \{0, 1\}") if binary else Sign(" ∈ ℤ", r" \in \mathbb{Z}")
+        return [sp.Symbol(name), domain]
+
     def fresh(self, text: str, latex: str) -> Any:
         """A symbol that none of the user's can be mistaken for."""
         while text in self.taken:
@@ -109,12 +130,33 @@ class Notation:
     def in_latex(self, symbol: Any) -> str:
         return self.latex.get(symbol.name) or name_in_latex(symbol.name)
 
-    def at(self, symbol: Any, time: Any) -> Any:
-        """x(T) as a symbol of its own."""
+    def _typeset(self, time: Any) -> str:
+        return str(sp.latex(time, symbol_names={symbol: self.in_latex(symbol) for symbol in time.free_symbols}))
+
+    def at(self, symbol: Any, time: Any, side: str = "") -> Any:
+        """x(T) as a symbol of its own; with a `side`, the limit from below or above."""
         when = f"{float(time):.12g}" if time.is_number else str(time).replace(" ", "")
-        typeset = self.in_latex(time) if time.is_Symbol else when if time.is_number else sp.latex(time)
-        self.latex[f"{symbol.name}({when})"] = f"{{{self.in_latex(symbol)}({typeset})}}"
-        return sp.Symbol(f"{symbol.name}({when})", real=True)
+        typeset = self.in_latex(time) if time.is_Symbol else when if time.is_number else self._typeset(time)
+        if time.has(self.t) and time != self.t and not (offset := time - self.t).is_number:
+            sign = "-" if offset.could_extract_minus_sign() and not offset.is_Add else "+"
+            offset = -offset if sign == "-" else offset
+            when = f"{self.t.name}{sign}{offset}".replace(" ", "").replace("+-", "-")
+            typeset = f"{self.in_latex(self.t)}{sign}{self._typeset(offset)}"
+        if side:
+            when, typeset = (f"({when})", f"({typeset})") if time.is_Add else (when, typeset)
+            when, typeset = when + side, f"{{{typeset}}}^{side}"
+        timed = sp.Symbol(f"{symbol.name}({when})", real=True)
+        self.latex[timed.name], self.moments[timed] = f"{{{self.in_latex(symbol)}({typeset})}}", (symbol, time)
+        return timed
+
+    def later(self, term: Any, periods: Any, paths: Collection[Any]) -> Any:
+        """The term so many periods later. `paths` are the symbols that stand for values at t."""
+        moved = {self.t: self.t + periods}
+        for symbol in term.free_symbols:
+            path, time = self.moments.get(symbol, (symbol, self.t))
+            if time.has(self.t) and (symbol in self.moments or symbol in paths):
+                moved[symbol] = path if time + periods == self.t else self.at(path, time + periods)
+        return term.xreplace(moved)
 
     def motion(self, symbol: Any) -> Any:
         """x′, or in discrete time x(t+1)."""
@@ -138,7 +180,9 @@ class Notation:
             return self.t if node.kind == "time" else sp.Symbol(node.name, real=True)
         if name == "number":
             return _number(node.value)
-        if name in ("equal", "not_equal") and all(symbol.kind == "parameter" for symbol in symbols_in([node])):
+        if name in ("equal", "not_equal") and all(
+            symbol.name in self.instance.parameters for symbol in symbols_in([node])
+        ):
             # A knife-edge case, such as log utility: only the case at hand is shown.
             return sp.true if evaluate(node, self.instance.parameters) else sp.false
         if name in _LOGIC:
@@ -148,12 +192,32 @@ class Notation:
         values = [_as_value(operand) for operand in operands]
         if name == "integral":
             known = [symbol for symbol, integrand in self.integrals.items() if integrand == values[0]]
-            symbol = known[0] if known else sp.Dummy(real=True)
+            symbol = (
+                known[0] if known else sp.Dummy(f"integral{self.indices.suffix(self.indices.of(values[0]))}", real=True)
+            )
             self.integrals[symbol] = values[0]
             return symbol
+        if name == "total":
+            return Over(values[0], sp.Symbol(values[1].name))
+        if name == "delay":
+            path = values[0] if values[0].is_Symbol else self.indices.named(values[0])
+            symbol = self.at(path, self.t - values[1])
+            self.delays[symbol] = values[0], values[1]
+            return symbol
+        if name == "at":
+            self.readings[values[1]] = None
+            paths = [
+                symbol for symbol in symbols_in(node.operands[:1]) if symbol.kind in ("state", "control", "algebraic")
+            ]
+            then = {x: self.at(x, values[1]) for x in (sp.Symbol(symbol.name, real=True) for symbol in paths)}
+            return values[0].xreplace(then | {self.t: values[1]})
         if name in ("initial", "final"):
             return values[0].xreplace(self.first if name == "initial" else self.last)
         return (_OPERATIONS.get(name) or getattr(sp, name.replace("arc", "a")))(*values)
+
+    def just_before(self, formula: Expression, date: Expression) -> Any:
+        time = self.of(date)
+        return self.of(formula).xreplace({x: self.at(x, time, "-") for x in self.states.values()} | {self.t: time})
 
     def total(self, flow: Any) -> Any:
         end = sp.oo if self.specification.horizon is None else self.end
@@ -203,6 +267,14 @@ class Notation:
             if id(definition) in self.exogenous
         ]
         lines += [[sp.Function(name)(self.t), " is given by data"] for name in specification.series]
+        lines += [[sp.Symbol(name), " is given by label"] for name in self.written.data]
+        for letter, axis in self.written.indices.items():
+            labels = [*axis.places] if len(axis) <= 6 else [*list(axis.places)[:3], f"and {len(axis) - 3} more"]
+            lines.append([sp.Symbol(letter), f" runs over {', '.join(labels)}"])
+        lines += [["a lagged value from before the start is given"]] * bool(self.delays)
+        if specification.repeat != 1:
+            count = "for ever" if specification.repeat == math.inf else f"{specification.repeat:g} times"
+            lines.append([self.successors, f" is the value of the later lives: the plan is lived {count}"])
         if isinstance(horizon, Free):
             lines.append([self.end, " is chosen"])
         elif horizon is not None and self.of(horizon) != self.end:
@@ -222,16 +294,25 @@ def size_of(instance: Instance) -> int:
     return sum(sizes[id(root)] for root in roots) + len(specification.declarations)
 
 
+def stated(instance: Instance) -> Written:
+    return as_written(instance.specification.as_stated, instance.parameters)
+
+
 def statement(instance: Instance) -> Sheet:
     """The model as it would stand in a paper; it need not be complete yet."""
-    notation, specification = Notation(instance), instance.specification
+    notation = Notation(stated(instance))
+    specification = notation.specification
     sections: dict[str, list[Line]] = {}
     if (objective := specification.objective) is not None:
         rate, running = notation.of(objective.discount), notation.of(objective.running)
-        terminal = notation.of(objective.terminal).xreplace(notation.last)
+        terminal = notation.of(objective.terminal).xreplace(notation.last) + notation.successors
         line = [notation.total(notation.discount(rate, notation.t) * running)] if running != 0 else []
+        for date, payoff in objective.lump_sums:
+            line += [PLUS] * bool(line) + product(
+                notation.discount(rate, notation.of(date)), notation.just_before(payoff, date)
+            )
         if terminal != 0 or not line:
-            line += [PLUS] * len(line) + product(
+            line += [PLUS] * bool(line) + product(
                 1 if notation.static else notation.discount(rate, notation.end), terminal
             )
         sections[objective.sense] = [line]
@@ -240,6 +321,16 @@ def statement(instance: Instance) -> Sheet:
     laws = [
         [notation.motion(notation.states[x]), EQUALS, notation.of(law)] for x, law in specification.dynamics.items()
     ]
+    for jump in specification.jumps:
+        after = notation.at(notation.states[jump.state.name], notation.of(jump.date), "+")
+        laws.append([after, EQUALS, notation.just_before(jump.value, jump.date)])
+    if specification.events:
+        dates = [
+            notation.start,
+            *map(sp.Symbol, specification.events),
+            *[notation.end] * (specification.horizon is not None),
+        ]
+        laws.append([part for date in dates for part in (AT_MOST, date)][1:])
     rows = {row.name: row for row in notation.rows()}
     limits: list[Line] = []
     for name, row in rows.items():
@@ -249,5 +340,6 @@ def statement(instance: Instance) -> Sheet:
             limits.append([row.left, row.relation, row.right])
         elif part == "lower":
             limits.append([row.right, AT_MOST, row.left, AT_MOST, rows[f"{owner}.upper"].right])
+    limits += [list(notation.whole(name)) for name, entry in specification.declarations.items() if entry.integer]
     sections |= {"subject to": [*laws, *limits], "where": notation.legend()}
     return Sheet(specification.name, notation.shown(sections), notation.latex)

@@ -79,4 +79,9 @@ def native(
             start = guess_from(problem, hints.solution)
         mesh = uniform_mesh(problem, intervals or _INTERVALS, start.horizon)
         wanted = Export(_changeable(instance), instance.lowered.paths, instance.lowered.totals)
-        return export(problem, mesh, start, settings, wanted)
+        model = export(problem, mesh, start, settings, wanted)
+    if backend != "pyomo":
+        return model
+    from saddlepath.frontend.solving.indexed_pyomo import with_indexed_components
+
+    return with_indexed_components(model, instance.specification)

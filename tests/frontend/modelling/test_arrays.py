@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 from saddlepath import Model, ModelError, compare, exp, final, integral, load, maximum, sweep, where
@@ -198,3 +199,18 @@ def test_later_declarations_reach_neither_copies_nor_results():
         assert "late" not in other.parameters
         with pytest.raises(ModelError, match="another model"):
             other.constrain(late <= 1)
+
+
+def test_a_pyomo_model_has_indexed_components(caplog):
+    m = Model("two regulators", periods=1)
+    x = m.state("x", over=["a", "b"], initial=m.parameter("x0", [1, 2], over=["a", "b"]))
+    u = m.control("u", over=["a", "b"], lower=-m.parameter("most", 5))
+    m.dynamics(x, x + u)
+    m.constrain(x + u >= 0.5, name="floor")
+    m.minimize(u.sum(), 0)
+    model = m.to_pyomo().clone()
+    assert sorted(model.x) == [("a", 0), ("a", 1), ("b", 0), ("b", 1)] and len(model.floor) == 2
+    assert [part.name for part in model.component_objects(pyo.Var)] == ["x", "u"] and not caplog.records
+    model.x0["b"] = 9
+    pyo.SolverFactory("appsi_highs").solve(model)
+    assert [model.u["a", 0].value, model.u["b", 0].value] == pytest.approx([-0.5, -5])
