@@ -1,41 +1,79 @@
-"""Runs the manual: each page's blocks in order, in one namespace and an empty directory."""
+"""The manual's examples run and print what it shows, its links hold, and its reference is complete."""
 
-import json
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
+from manual import ROOT, agrees, for_display, page_at
 
 import saddlepath
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "docs").glob("*.ipynb")]
-
-
-def blocks(page):
-    text = page.read_text(encoding="utf-8")
-    if page.suffix == ".ipynb":
-        return [("python", "".join(c["source"])) for c in json.loads(text)["cells"] if c["cell_type"] == "code"]
-    return re.findall(r"^```(python|sh)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "docs").glob("*.ipynb")]
+SOURCES = [path for path in sorted((ROOT / "saddlepath").rglob("*.py")) if ">>> " in path.read_text(encoding="utf-8")]
+# Their outputs are not compared yet.
+UNSHOWN = re.compile(
+    r"models|textbook|classical|analysis|methods|solvers|modelling|results|simulate|arrays|events|integers|several"
+)
 
 
 @pytest.mark.filterwarnings("error::saddlepath.AccuracyWarning")
-@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: str(page.relative_to(ROOT)))
-def test_a_pages_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    namespace = {"__name__": "__main__"}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        else:
-            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, check=False)
-            assert done.returncode == 0, code + done.stderr
-    plt.close("all")
+@pytest.mark.parametrize(
+    "path", [path for path in PAGES + SOURCES if page_at(path).examples], ids=lambda path: str(path.relative_to(ROOT))
+)
+def test_examples_print_what_is_shown(path):
+    outdated = page_at(path).run()
+    report = "\n".join(f"{one.code}\nis shown with\n\n{one.shown}\nbut prints\n\n{one.printed}" for one in outdated)
+    assert not outdated or UNSHOWN.search(str(path.relative_to(ROOT))), (
+        f"{report}\nIf that is right, run: python tests/manual.py {path.relative_to(ROOT)}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("9.16291 True", "9.162907318741551 True", True),
+        ("9.16291 True", "9.162907318741551 False", False),
+        ("9.16293", "9.162907318741551", False),
+        ("9.162907301", "9.162907318741551", False),
+        ("9.0", "8.99999999998", True),
+        ("9.0", "9.04", False),
+        ("0.1", "0.2", False),
+        ("1234567", "1234568", False),
+        ("[-7. -9.]", "[ -7.00000001  -9.  ]", True),
+        ("7.0", "-7.0", False),
+        ("1 2", "12", False),
+        ("0.0", "-0.0", True),
+        ("an error of 5e-10.", "an error of 0.", True),
+        ("an error of 5e-10.", "an error of 5e-04.", False),
+        ("a long\nsentence", "a long sentence\n", True),
+        ("first\n…\nlast 3", "first\nsecond 2\nlast 3", True),
+        ("first\n…\nlast 3", "first\nsecond 3\nlast 4", False),
+        ("", "anything", False),
+        ("1", "1\n2", False),
+    ],
+)
+def test_outputs_are_compared_to_the_digits_shown(shown, printed, same):
+    assert agrees(shown, printed) == same
+    assert agrees(for_display(printed), printed)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "updated"),
+    [
+        (
+            "page.md",
+            "```python\nprint(2 / 3)\n```\nNext\n",
+            "```python\nprint(2 / 3)\n```\n\n```text\n0.666667\n```\nNext\n",
+        ),
+        ("page.md", "```sh\necho 1\n```\n\n```text\n2\n```\n", "```sh\necho 1\n```\n\n```text\n1\n```\n"),
+        ("module.py", '"""\n  >>> 1 + 1\n  3\n"""\n', '"""\n  >>> 1 + 1\n  2\n"""\n'),
+    ],
+)
+def test_a_missing_or_wrong_output_is_found_and_written(name, text, updated, tmp_path):
+    path = tmp_path / name
+    path.write_text(text)
+    assert page_at(path).run()
+    page_at(path).update()
+    assert path.read_text() == updated
 
 
 def test_links_lead_to_files():
