@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sample import Sample, arguments, expansion_at, values_at
+from saddlepath.backends.checks.sample import EMPTY, Sample, arguments, expansion_at, values_at
 from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
@@ -79,7 +79,7 @@ class Ends:
             gap = costates[1] - pushes[1] - self.gradient[nx:-1]
             errors[1] = np.where(alone, ratio(gap, sample.costate_sizes[-1]), 0.0)
         # Where a stock runs out under a root, λ has a cusp that no polynomial follows; its sign is still checked.
-        empty = abs(self.point.x) < 1e-5 * sample.sizes[[0, -1], :nx]
+        empty = abs(self.point.x) < EMPTY * sample.sizes[[0, -1], :nx]
         errors[empty & np.array(sample.singular_ends)[:, None] & (errors < 0.1)] = 0.0
         found = [Errors(errors, [state.name for state in sample.equations.states], self.times)]
         return [*found, self._horizon(slopes[-1])] if sample.problem.free else found

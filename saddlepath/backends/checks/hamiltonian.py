@@ -20,6 +20,9 @@ from saddlepath.backends.problem.solution import Solution
 
 _CLEARLY = 1e-3
 _ADMISSIBLE = 1e-9
+"""A candidate may break a row by this share of its size, which can gain it nothing that counts."""
+_A_GAIN = 1e-7
+"""A smaller relative gain is the solution's own error, and no reason to search further."""
 _REACH = np.linspace(0, 1, 11), np.array([0, 0.3, 0.6, 1, 1.5, 2, 3, 5, 10, 50, 1000])
 
 
@@ -49,12 +52,12 @@ class _Search:
     """Candidates are arrays [time, candidate, control]."""
 
     def __init__(self, sample: Sample, lanes: Array) -> None:
-        equations, nx = sample.equations, sample.equations.nx
+        equations, (x, u, *_) = sample.equations, sample.equations.layout
         self.value, self.rows = equations.cached("hamiltonian search", lambda: _functions(equations))
         times, points, data, self.costates, _ = (part[lanes] for part in sample.middle)
-        self.fixed, self.controls = (times, points[:, :nx], data), points[:, None, nx:]
-        self.lower, self.upper = (side[:, None, nx:] for side in path_limits(equations).box(times, data))
-        self.sizes, self.worths = sample.sizes[lanes, None, nx:], sample.worths[lanes, None, nx:]
+        self.fixed, self.controls = (times, points[:, x], data), points[:, None, u]
+        self.lower, self.upper = (side[:, None, u] for side in path_limits(equations).box(times, data))
+        self.sizes, self.worths = sample.sizes[lanes, None, u], sample.worths[lanes, None, u]
         mixed = _mixed_rows(equations)
         self.equalities, self.row_sizes = equations.path_equalities[mixed], sample.row_sizes[lanes][:, mixed]
         self.sides = np.sign(self.value(*self._inputs(self.controls), self.costates)[1])[:, None]
@@ -120,9 +123,9 @@ def hamiltonian_gains(sample: Sample, times: int, candidates: int) -> tuple[Arra
     # The search starts from the best candidate that lies in another valley than the solution.
     halfway = search.hamiltonian(search.admissible((tried + search.controls) / 2))
     ridge = halfway > (search.hamiltonian(tried) + search.own) / 2 + 1e-9 * search.worths.sum(axis=2)
-    choice = np.where(ridge | (gains > 1e-7), gains, -np.inf).argmax(axis=1)
+    choice = np.where(ridge | (gains > _A_GAIN), gains, -np.inf).argmax(axis=1)
     best, gain = tried[each, choice], gains[each, choice]
-    if ridge.any() or (gain > 1e-7).any():
+    if ridge.any() or (gain > _A_GAIN).any():
         moves = 2 * _spread(6 * best.shape[1], best.shape[1]) - 1
         radius = 0.3 * np.maximum(abs(best[:, None] - search.controls), 0.1 * search.sizes)
         for shrink in 0.55 ** np.arange(10):
@@ -147,7 +150,7 @@ def better_controls(problem: Problem, solution: Solution) -> tuple[Array, Array]
         times, gains, controls = hamiltonian_gains(sample, 48, 40)
         # An inexact solution of a convex problem also leaves something to gain, but close by.
         lanes = np.searchsorted(sample.middles, times)
-        distance = abs(controls - sample.middle[1][lanes, equations.nx :]) / sample.sizes[lanes, equations.nx :]
+        distance = abs(controls - sample.middle[1][lanes, equations.layout.u]) / sample.sizes[lanes, equations.layout.u]
         search = _Search(sample, lanes)
         halfway = search.hamiltonian(search.admissible((controls[:, None] + search.controls) / 2))
         above_chord = ~(halfway <= (search.hamiltonian(controls[:, None]) + search.own) / 2)[:, 0]

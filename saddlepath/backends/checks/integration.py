@@ -20,7 +20,9 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import basis
 
 _AMPLIFICATION = 4.0
+"""Errors are carried along until the flow has multiplied them by this."""
 _LARGEST_RATE = 1e6
+"""A deviation that grows faster has failed the check already, and would only stall the integrator."""
 
 
 def _deviations(sample: Sample, rate: Callable[[float, Array], Array], tol: float) -> Array:
@@ -102,8 +104,7 @@ def state_errors(sample: Sample, tol: float) -> Array:
 
 def costate_gaps(sample: Sample) -> Array:
     """λ(t+) + Σ η ∂g/∂x − λ(t−) at each inner node, relative to the size of λ before it."""
-    equations, nx = sample.equations, sample.equations.nx
-    ends = sample.paths.grid(np.array([0.0, 1.0]))[1][:, :, nx + equations.nu : 2 * nx + equations.nu]
+    ends = sample.paths.grid(np.array([0.0, 1.0]))[1][:, :, sample.equations.layout.costate]
     gaps = (ends[1:, 0] + sample.atom_pushes[1:-1] - ends[:-1, 1]) / sample.costate_sizes[:-1]
     return np.where((sample.regular[1:] & sample.regular[:-1])[:, None], gaps, 0.0)
 
@@ -112,7 +113,7 @@ def costate_errors(sample: Sample, tol: float) -> Array:
     """The same for λ′ = rλ − ∂H/∂x, integrated backwards along the solution."""
     problem, equations, at = sample.problem, sample.equations, _lane_values(sample)
     nx, sizes, widths = equations.nx, sample.costate_sizes, sample.widths[:, None]
-    costates = slice(nx + equations.nu, 2 * nx + equations.nu)
+    costates = equations.layout.costate
     generators = sample.masked(sample.expansion.f[:, :, :nx].swapaxes(1, 2) - problem.rate * np.eye(nx))
     damping = _damping(generators, sample.widths)
 

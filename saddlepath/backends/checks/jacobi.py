@@ -14,7 +14,7 @@ from scipy import sparse
 from saddlepath.backends.checks.curvature import curvature_below
 from saddlepath.backends.checks.ends import Ends
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sample import Sample
+from saddlepath.backends.checks.sample import TOUCHING, Sample
 from saddlepath.backends.numerics.nlp import Array
 
 RESOLVED = 1e-3
@@ -63,7 +63,7 @@ def second_variation(sample: Sample, ends: Ends) -> Errors:
         _blocks(np.where(touching & ~equations.pure_state[:, None], expansion.g, 0.0)) @ middle,
         _blocks(pure) @ left,
         _blocks(pure) @ right,
-        sparse.csr_matrix(np.nan_to_num(ends.jacobian[ends.slacks < 1e-4, :-1])) @ both,
+        sparse.csr_matrix(np.nan_to_num(ends.jacobian[ends.slacks < TOUCHING, :-1])) @ both,
         picked(places[frozen, :nx], np.ones((frozen.sum(), nx))),
     ], "csr")  # fmt: skip
     largest = abs(held).max(axis=1).toarray().ravel()

@@ -10,6 +10,8 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation
 
 _SINGULAR_LANES = 200
+_FLAT, _DEPENDENT = 1e-9, 1e-7
+"""A scaled curvature below the first is none, and unit rows that come within the second of each other are one."""
 
 
 def _finite(values: Array) -> Array:
@@ -28,7 +30,7 @@ def _normalized(rows: Array) -> Array:
 
 
 def _null_projector(rows: Array) -> Array:
-    projector: Array = np.eye(rows.shape[-1]) - np.linalg.pinv(rows, rcond=1e-7) @ rows
+    projector: Array = np.eye(rows.shape[-1]) - np.linalg.pinv(rows, rcond=_DEPENDENT) @ rows
     return projector
 
 
@@ -67,7 +69,7 @@ def generalized_legendre_clebsch(sample: Sample) -> Errors | None:
     """
     equations, nx = sample.equations, sample.equations.nx
     reduced, tangent = _on_tangents(sample)
-    flat = (abs(np.linalg.eigvalsh(reduced + np.eye(equations.nu) - tangent)) < 1e-9).any(axis=1)
+    flat = (abs(np.linalg.eigvalsh(reduced + np.eye(equations.nu) - tangent)) < _FLAT).any(axis=1)
     wide = sample.widths > 1e-6 * sample.widths.max()
     lanes = np.flatnonzero(flat & wide & sample.regular & ~(sample.touching & equations.pure_state).any(axis=1))
     if not len(lanes):
@@ -83,9 +85,9 @@ def generalized_legendre_clebsch(sample: Sample) -> Errors | None:
 
     # δu = feedback·δx + (singular + regular directions), which keeps the active rows at zero.
     tangent = _null_projector(g[..., nx:])
-    feedback = -np.linalg.pinv(g[..., nx:], rcond=1e-7) @ g[..., :nx]
+    feedback = -np.linalg.pinv(g[..., nx:], rcond=_DEPENDENT) @ g[..., :nx]
     curvatures, axes = np.linalg.eigh(tangent @ hessian[..., nx:, nx:] @ tangent + np.eye(equations.nu) - tangent)
-    singular = (axes * (abs(curvatures) < 1e-9)[..., None, :]) @ axes.mT
+    singular = (axes * (abs(curvatures) < _FLAT)[..., None, :]) @ axes.mT
     regular = tangent - singular
     lift = np.concatenate([np.broadcast_to(np.eye(nx), (*feedback.shape[:2], nx, nx)), feedback], axis=2)
     a, q, cross = f @ lift, lift.mT @ hessian @ lift, hessian[..., nx:, :] @ lift

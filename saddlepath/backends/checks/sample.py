@@ -23,7 +23,13 @@ from saddlepath.backends.problem.solution import Solution, split
 SLIVER = 1e-3
 """The share of the horizon, next to an end at which derivatives are infinite, that pointwise checks leave out."""
 
+TOUCHING = 1e-4
+"""A row with a smaller relative slack is held in the second-order checks, which only makes them more lenient."""
+EMPTY = 1e-5
+"""A variable below this share of its size at an end has run out there."""
+
 _EDGE = 1e-9
+"""A lane's ends are sampled this share inside it, since the solution may jump at them."""
 
 
 class Values(NamedTuple):
@@ -48,11 +54,11 @@ class Expansion(NamedTuple):
 def arguments(problem: Problem, times: Array, columns: Array, data: Array) -> list[Array]:
     """(t, z, d, λ, μ), with controls and states under a root moved back inside their bounds."""
     equations = problem.equations
-    width = equations.nx + equations.nu
+    layout = equations.layout
     point, (lower, upper) = split(equations, columns), path_limits(equations).box(times, data)
-    free = ~equations.path_uses[[row.domain for row in equations.path_rows], : equations.nx].any(axis=0)
-    lower[:, : equations.nx][:, free], upper[:, : equations.nx] = -np.inf, np.inf
-    return [times, np.clip(columns[:, :width], lower, upper), data, point.costate, point.multiplier]
+    free = ~equations.path_uses[[row.domain for row in equations.path_rows], layout.x].any(axis=0)
+    lower[:, layout.x][:, free], upper[:, layout.x] = -np.inf, np.inf
+    return [times, np.clip(columns[:, layout.primal], lower, upper), data, point.costate, point.multiplier]
 
 
 def _function(problem: Problem, second: bool) -> Pointwise:
@@ -146,7 +152,7 @@ class Sample:
     @cached_property
     def costate_sizes(self) -> Array:
         """A costate that is negligible is judged against the payoff at stake while its state turns over."""
-        sizes, costates = self.sizes[:, : self.equations.nx], finite_size(self.middle[3])
+        sizes, costates = self.sizes[:, self.equations.layout.x], finite_size(self.middle[3])
         speeds = np.einsum("kij,kj->ki", finite_size(self.expansion.f), self.sizes) / sizes
         stake = self._terms(costates).max(axis=1, keepdims=True) / np.maximum(speeds, 1 / time_scale(self.problem))
         # At the very top of a terminal payoff, as in a perfect fit, nothing else is at stake.
@@ -178,7 +184,7 @@ class Sample:
     @cached_property
     def touching(self) -> Array:
         """The rows of g that are active, or nearly so, somewhere on each lane."""
-        touching: Array = (self.slacks.min(axis=1) < 1e-4) | self.equations.path_equalities
+        touching: Array = (self.slacks.min(axis=1) < TOUCHING) | self.equations.path_equalities
         return touching
 
     @cached_property
@@ -186,7 +192,7 @@ class Sample:
         """Whether a derivative is infinite at the start, and at the end, as that of k^0.3 is where k runs out."""
         ends = self.nodes[[0, -1]]
         inputs = arguments(self.problem, ends, self._paths(ends), self.data[[0, -1]])
-        inputs[1] = np.where(abs(inputs[1]) < 1e-5 * self.sizes[[0, -1]], 0.0, inputs[1])
+        inputs[1] = np.where(abs(inputs[1]) < EMPTY * self.sizes[[0, -1]], 0.0, inputs[1])
         expansion = expansion_at(self.problem, *inputs)
         parts = (expansion.f, expansion.running, expansion.in_time)
         return [not all(np.isfinite(part[end]).all() for part in parts) for end in (0, 1)]
@@ -221,7 +227,7 @@ class Sample:
         for lanes in (np.maximum(nodes - 1, 0), np.minimum(nodes, len(self.widths) - 1)):
             inputs = arguments(self.problem, times, self.paths.within(lanes, times), self.data[lanes])
             slacks = ratio(values_at(self.problem, *inputs).g, self.row_sizes[lanes])
-            sides.append((slacks, expansion_at(self.problem, *inputs).g[:, :, : self.equations.nx]))
+            sides.append((slacks, expansion_at(self.problem, *inputs).g[:, :, self.equations.layout.x]))
         before = sides[0][0] <= sides[1][0]
         return nodes, np.minimum(sides[0][0], sides[1][0]), np.where(before[:, :, None], sides[0][1], sides[1][1])
 

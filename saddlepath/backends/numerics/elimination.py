@@ -14,7 +14,9 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array, Pattern
 
 _BALANCE = 1e-6
+"""The damping of loose unknowns: enough to fix those that nothing determines, too little to slow the others."""
 _LARGEST_DENSE = 120
+"""Larger cells are factorized quicker as sparse matrices."""
 
 Solve = Callable[[Array], Array]
 

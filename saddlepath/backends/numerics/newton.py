@@ -8,8 +8,10 @@ counting of equations can go wrong. A wrong structure shows as a residual that d
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,70 +21,111 @@ from saddlepath.backends.numerics.nlp import Array
 
 _STEPS = 25
 _CONVERGED = 1e-11
+_ROUNDING = 1e-8
+"""A relative correction below this that does not shrink is rounding, and no shorter step would help."""
+_FIRST_REACH = 20.0
+"""The longest first step, in sizes of an unknown."""
+_LEAST_DAMPING = 1e-3
+_FAST = 0.02
+"""While the old factors shrink the correction by this factor, they are cheaper than new ones."""
+
+
+class Equation(NamedTuple):
+    """`soft` rows may be redundant, and `loose` unknowns undetermined. An unknown of size zero keeps its value."""
+
+    assembly: Assembly
+    start: Array
+    sizes: Array
+    soft: Array
+    loose: Array
+    stop: Callable[[Array], bool]
+    elimination: Elimination
 
 
 @dataclass(frozen=True)
 class Root:
-    """`step` is the last relative correction, which estimates the error; `residual` is relative too."""
+    """`step` is the next relative correction, which estimates the error; `residual` is relative too.
+
+    `defect` is the largest residual in its own units, and `damping` the share of a full step that led here.
+    """
 
     point: Array
     step: float
     residual: float
+    defect: float = math.nan
+    damping: float = math.nan
 
 
-def factor(
-    assembly: Assembly, point: Array, sizes: Array, soft: Array, loose: Array, elimination: Elimination | None = None
-) -> tuple[Array, Callable[[Array], Array]]:
+class Shooting(NamedTuple):
+    """Only the `unknown` entries are corrected, and `integrate` supplies the others, or None if it cannot.
+
+    This is the method of the texts: new derivatives at each iterate, and a full step first or only.
+    """
+
+    unknown: Array
+    integrate: Callable[[Array], Array | None]
+    full_steps: bool
+
+
+def _factor(equation: Equation, point: Array) -> tuple[Array, Callable[[Array], Array]]:
     """Row weights, and the map from residuals to a scaled step."""
-    pattern = assembly.jacobian_pattern
-    entries = assembly.derivatives(point)[1] * sizes[pattern.columns]
+    pattern = equation.assembly.jacobian_pattern
+    entries = equation.assembly.derivatives(point)[1] * equation.sizes[pattern.columns]
     if not np.isfinite(entries).all():
         raise ArithmeticError
     largest = np.zeros(pattern.shape[0])
     np.maximum.at(largest, pattern.rows, abs(entries))
     weights = np.divide(1, largest, out=np.zeros(len(largest)), where=largest > 0)
-    solve = (elimination or Elimination(pattern, ())).factor(entries * weights[pattern.rows], soft, loose)
+    solve = equation.elimination.factor(entries * weights[pattern.rows], equation.soft, equation.loose)
     return weights, lambda residuals: solve(-residuals * weights)
 
 
-def find_root(
-    assembly: Assembly,
-    start: Array,
-    sizes: Array,
-    soft: Array,
-    loose: Array,
-    stop: Callable[[Array], bool],
-    elimination: Elimination,
-) -> Root:
-    """Damps by Deuflhard's natural monotonicity test. `loose` unknowns are those that may be undetermined."""
-    point, residuals = start, assembly.values(start)[1]
-    length, weights, reusable = math.inf, np.ones(len(residuals)), False
-    for _ in range(_STEPS):
+def _largest(values: Array) -> float:
+    largest = float(abs(values).max(initial=0))
+    return largest if math.isfinite(largest) else math.inf
+
+
+def iterates(equation: Equation, shooting: Shooting | None = None) -> Iterator[Root]:
+    """Newton's iterates, damped by Deuflhard's natural monotonicity test, until they converge or get no further."""
+    point, residuals = equation.start, equation.assembly.values(equation.start)[1]
+    judged, reach = (slice(None), _FIRST_REACH) if shooting is None else (shooting.unknown, math.inf)
+    damping, reusable = math.nan, False
+    while True:
         if not reusable:
             try:
-                weights, solve = factor(assembly, point, sizes, soft, loose, elimination)
+                weights, solve = _factor(equation, point)
             except ArithmeticError:
-                return Root(point, math.inf, math.inf)
+                yield Root(point, math.inf, math.inf)
+                return
             step = solve(residuals)
-        length = float(abs(step).max())
-        if not math.isfinite(length) or length < _CONVERGED or stop(point):
-            break
-        damping, norm = min(1.0, 20 / length), np.linalg.norm(step)
-        while damping > 1e-3:
-            trial = point + damping * sizes * step
-            trial_residuals = assembly.values(trial)[1]
-            following = solve(trial_residuals)
-            contraction = np.linalg.norm(following) / norm
-            if contraction < 1 - damping / 4:
-                break
-            damping = 0 if reusable or length < 1e-8 else damping / 2
+        length, norm = _largest(step[judged]), np.linalg.norm(step[judged])
+        yield Root(point, length, _largest(residuals * weights), _largest(residuals), damping)
+        if not _CONVERGED < length < math.inf or equation.stop(point):
+            return
+        forced = shooting is not None and shooting.full_steps and length > _ROUNDING
+        damping = min(1.0, reach / length)
+        while damping > _LEAST_DAMPING * min(1.0, 100 * reach / length):
+            moved = point + damping * equation.sizes * step
+            trial = moved if shooting is None else shooting.integrate(moved)
+            if trial is not None:
+                trial_residuals = equation.assembly.values(trial)[1]
+                following = solve(trial_residuals)
+                contraction = np.linalg.norm(following[judged]) / norm
+                if contraction < (math.inf if forced else 1 - damping / 4):
+                    break
+            damping = 0 if reusable or forced or length < _ROUNDING else damping / 2
         else:
             if not reusable:
-                break
+                return
             reusable = False
             continue
+        # Equations that have proved linear this far, as in the multipliers, are trusted further.
+        if np.linalg.norm(following - (1 - damping) * step) < 0.1 * damping * norm:
+            reach = max(reach, 10 * damping * length)
         point, residuals, step = trial, trial_residuals, following
-        # While the old factors still contract fast, they are cheaper than new ones.
-        reusable = bool(damping == 1 and contraction < 0.02)
-    worst = float(abs(residuals * weights).max(initial=0))
-    return Root(point, length if math.isfinite(length) else math.inf, worst if math.isfinite(worst) else math.inf)
+        reusable = bool(shooting is None and damping == 1 and contraction < _FAST)
+
+
+def find_root(equation: Equation) -> Root:
+    *_, last = islice(iterates(equation), _STEPS + 1)
+    return last

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,16 @@ from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Jump, Solution, split
 
 DEGREE = 8
+NEAR_ROOT = 1e-4
+"""With a relative correction below this, Newton's method has converged, even if rounding keeps it from going on."""
+_AT_ROOT, _NO_RESIDUAL, _NO_VIOLATION = 1e-6, 1e-8, 1e-9
+"""The correction, the residual and the wrong sign, all relative, that count as none in choosing multipliers."""
+_OVERTAKEN = 0.2
+"""Junctions that have passed each other by this share of the horizon will not come back in order."""
+_AROUND, _JUMP = 0.02, 0.1
+"""A control seems to jump if it changes by the second share of its size within the first of the time scale."""
 _RELAY = 16
+"""This many intervals share one copy of their phase's dates."""
 _FRACTIONS = gauss(DEGREE)[0]
 _NODES = np.append(0.0, _FRACTIONS)
 _SLOPES = interpolation(_NODES, _FRACTIONS, derivative=True)
@@ -49,8 +59,18 @@ class Shot:
     residual: float
 
 
+class Places(NamedTuple):
+    """Where a phase's columns z stand among the unknowns: `points[interval, point]`, and `nodes` with both edges."""
+
+    points: Array
+    nodes: Array
+
+
 class BoundaryProblem:
-    """`meshes` give each phase's nodes as shares of its length; `guess` is where Newton's method starts."""
+    """`meshes` give each phase's nodes as shares of its length; `guess` is where Newton's method starts.
+
+    `places`, `times` (of the junctions and ends) and `multipliers` (of b) index the unknowns of `system`.
+    """
 
     def __init__(
         self,
@@ -65,8 +85,8 @@ class BoundaryProblem:
         self.guess, self.sizes, self.system = guess, sizes, System()
         self._differential = canonical(problem.equations).differential
         times = structure.times
-        self._data = problem.data((times[:-1] + times[1:]) / 2)
-        self._times = self.system.unknowns(times, np.array(sizes.span), loose=True)
+        self.data = problem.data((times[:-1] + times[1:]) / 2)
+        self.times = self.system.unknowns(times, np.array(sizes.span), loose=True)
         self._fixed = np.array([*(phase.fixed for phase in structure.phases), not structure.free_end])
         # Multipliers that are not unique are chosen by their signs, which must then hold up to the very ends.
         equations = problem.equations
@@ -74,10 +94,7 @@ class BoundaryProblem:
         self._all_edges = on_boundary and not equations.positive.any()
         self._atoms: list[tuple[int, int, int]] = []
         self._levels = np.empty(0, int)
-        self._columns: list[Array] = []
-        self._points: list[Array] = []
-        self._nodes: list[Array] = []
-        self._edges: list[tuple[Array, Array]] = []
+        self.places: list[Places] = []
         self._edge_values: list[Array] = []
         for index in range(len(laws)):
             self._add_phase(index)
@@ -111,7 +128,7 @@ class BoundaryProblem:
             (onward[:, None], stages, _ONWARD[None, :, None]),
             (onward, nodes[1:, differential], -1.0),
         ]
-        ends, data = self._times[index : index + 2], self._data[index]
+        ends, data = self.times[index : index + 2], self.data[index]
         # The law sets its silent multipliers to zero; each may need another constant.
         silent = law.system.first_multiplier + np.array(law.silent, int)
         levels = system.unknowns(np.zeros(len(silent)), sizes[len(places) // 2, silent], loose=True)
@@ -134,15 +151,12 @@ class BoundaryProblem:
                 edge_rows = system.rows(size, soft=np.arange(size) >= nw)
                 system.add(kernel, np.append(edge, time), data, edge_rows)
                 system.linear.append((edge_rows[nw - len(silent) : nw], levels, -1.0))
-        self._columns.append(np.vstack([points, nodes]))
-        self._points.append(points.reshape(count, DEGREE, -1))
-        self._nodes.append(stages)
-        self._edges.append((nodes[0], nodes[-1]))
+        self.places.append(Places(points.reshape(count, DEGREE, -1), nodes))
         self._edge_values.append(values[[len(places), -1]] * used)
 
     def _relayed(self, index: int, count: int) -> Array:
         """A phase's two ends, a row for each interval. Copies keep the system banded, where one date would fill it."""
-        ends = np.tile(self._times[index : index + 2], (count, 1))
+        ends = np.tile(self.times[index : index + 2], (count, 1))
         for side in np.flatnonzero(~self._fixed[index : index + 2]) if count > _RELAY else ():
             start = np.full(count // _RELAY, self.structure.times[index + side])
             chain = np.append(ends[0, side], self.system.unknowns(start, np.array(self.sizes.span)))
@@ -162,16 +176,16 @@ class BoundaryProblem:
         equations, (before, after) = self.problem.equations, self.structure.phases[index - 1 : index + 1]
         rows = sorted(row for row in before.active | after.active | after.touches if equations.pure_state[row])
         sides = np.vstack([self._edge_values[index - 1][1], self._edge_values[index][0]])
-        time, data = np.array([after.start]), self._data[index - 1 : index + 1]
+        time, data = np.array([after.start]), self.data[index - 1 : index + 1]
         # A bound that jumps at a break binds with its tighter side.
         path = canonical(equations).residuals(time, sides[:1], data)[2]
         contacts = tuple((row, bool(path[1, row] > path[0, row])) for row in rows)
         continuous = () if after.fixed else self._continuous_controls(after.start, sides, data[:1])
         kernel = junction_kernel(equations, contacts, not after.fixed, continuous)
         variables = [
-            self._edges[index - 1][1],
-            self._edges[index][0],
-            self._times[[index]],
+            self.places[index - 1].nodes[-1],
+            self.places[index].nodes[0],
+            self.times[[index]],
             self._contact_atoms(index, rows),
         ]
         size = kernel.rows.numel()
@@ -184,7 +198,7 @@ class BoundaryProblem:
         curved, size = canonical(equations).curved, self.sizes(np.array([time]))
         if not curved:
             return ()
-        reach = 0.02 * self.sizes.span
+        reach = _AROUND * self.sizes.span
         wider = self.guess(np.array([time - reach, time + reach]).clip(self.problem.start, self.structure.end))
         points = np.vstack([sides, sides.mean(axis=0), sides[[0, 0]]])
         split(equations, points).u[3:] = split(equations, wider).u
@@ -193,7 +207,7 @@ class BoundaryProblem:
         if np.linalg.eigvalsh(curvatures * root * root.T).min() > -1e-7:
             return tuple(curved)
         jumps = abs(np.diff(split(equations, wider / size.z).u, axis=0))[0]
-        return tuple(control for control in curved if jumps[control] < 0.1)
+        return tuple(control for control in curved if jumps[control] < _JUMP)
 
     def _add_ends(self) -> None:
         problem, structure, equations = self.problem, self.structure, self.problem.equations
@@ -204,10 +218,10 @@ class BoundaryProblem:
         worth = np.where(in_current_value(equations), max(problem.discount(self.guess.end), 1e-300), 1.0)
         sizes = boundary_sizes(problem, self.guess, self.sizes)[2] / worth
         start = np.clip(self.guess.boundary_multipliers / worth, -100 * sizes, 100 * sizes)
-        self._multipliers = self.system.unknowns(start, sizes, np.isin(np.arange(len(worth)), binding), loose=True)
+        self.multipliers = self.system.unknowns(start, sizes, np.isin(np.arange(len(worth)), binding), loose=True)
         kernel = ends_kernel(equations, tuple(binding), tuple(initial), tuple(final), structure.free_end)
         variables = [
-            self._edges[0][0], self._edges[-1][1], self._times[[0, -1]], self._multipliers[binding],
+            self.places[0].nodes[0], self.places[-1].nodes[-1], self.times[[0, -1]], self.multipliers[binding],
             self._contact_atoms(0, initial), self._contact_atoms(len(structure.phases), final),
         ]  # fmt: skip
         rows = self.system.rows(kernel.rows.numel(), soft=True)
@@ -215,13 +229,13 @@ class BoundaryProblem:
 
     def _with_other_multipliers(self, root: Root, stop: Callable[[Array], bool]) -> Root:
         """A root with better signs, where those of this one are wrong and its multipliers may not be unique."""
-        equations, system, held = self.problem.equations, self.system, self._times[self._fixed]
-        if root.residual > 1e-8 and len(self._levels):
+        equations, system, held = self.problem.equations, self.system, self.times[self._fixed]
+        if root.residual > _NO_RESIDUAL and len(self._levels):
             root = min(root, system.solve(stop, held, root.point), key=lambda found: found.residual)
-        columns = split(equations, np.vstack(self._columns))
+        columns = split(equations, np.vstack([part for points, nodes in self.places for part in (*points, nodes)]))
         atoms = [atom for _, row, atom in self._atoms if not equations.path_equalities[row]]
         sparing = np.concatenate([self._levels, np.array(atoms, int)])
-        signed = [columns.multiplier[:, ~equations.path_equalities], self._multipliers[~equations.boundary_equalities]]
+        signed = [columns.multiplier[:, ~equations.path_equalities], self.multipliers[~equations.boundary_equalities]]
         signs = np.setdiff1d(np.concatenate([sparing, *(part.ravel() for part in signed)]), 0)
 
         def violation(found: Root) -> float:
@@ -229,44 +243,44 @@ class BoundaryProblem:
 
         degenerate = len(self._levels) or len(self._atoms)
         if (
-            root.residual > 1e-8
-            or violation(root) < 1e-9
+            root.residual > _NO_RESIDUAL
+            or violation(root) < _NO_VIOLATION
             or not degenerate
-            or not (np.diff(root.point[self._times]) > 0).all()
+            or not (np.diff(root.point[self.times]) > 0).all()
         ):
             return root
         duals = [
             columns.costate,
             columns.multiplier,
-            self._multipliers,
+            self.multipliers,
             self._levels,
             np.array(self._atoms, int)[..., -1:],
         ]
         movable = np.setdiff1d(np.concatenate([part.ravel() for part in duals]), 0)
         moved = with_right_signs(system.assembly, root.point, system.sizes, movable, signs, sparing)
         other = root if moved is None else system.solve(stop, held, moved)
-        return other if other.residual < 1e-8 and violation(other) < 0.5 * violation(root) else root
+        return other if other.residual < _NO_RESIDUAL and violation(other) < 0.5 * violation(root) else root
 
     def solve(self, out_of_time: Callable[[], bool]) -> Shot:
         problem, equations = self.problem, self.problem.equations
         span = self.structure.end - problem.start
 
         def stop(point: Array) -> bool:
-            return out_of_time() or bool(np.diff(point[self._times]).min() < -0.2 * span)
+            return out_of_time() or bool(np.diff(point[self.times]).min() < -_OVERTAKEN * span)
 
         collocating = self.system.find_root is find_root
         start = None
         if self.structure.dated and collocating:
-            start = self.system.solve(stop, np.append(self._times, self._levels)).point
-        root = self.system.solve(stop, np.append(self._times[self._fixed], self._levels), start)
-        if 1e-4 < root.step < np.inf and collocating and not self._fixed.all():
+            start = self.system.solve(stop, np.append(self.times, self._levels)).point
+        root = self.system.solve(stop, np.append(self.times[self._fixed], self._levels), start)
+        if NEAR_ROOT < root.step < np.inf and collocating and not self._fixed.all():
             # A start that belongs to other arcs says nothing about where the junctions should move.
-            settled = self.system.solve(stop, np.append(self._times, self._levels))
-            again = self.system.solve(stop, np.append(self._times[self._fixed], self._levels), settled.point)
-            root = again if again.step < 1e-4 else root
-        if root.step < 1e-6 and collocating:
+            settled = self.system.solve(stop, np.append(self.times, self._levels))
+            again = self.system.solve(stop, np.append(self.times[self._fixed], self._levels), settled.point)
+            root = again if again.step < NEAR_ROOT else root
+        if root.step < _AT_ROOT and collocating:
             root = self._with_other_multipliers(root, stop)
-        point, times = root.point, root.point[self._times]
+        point, times = root.point, root.point[self.times]
         structure = self.structure.at(times)
         if not (np.diff(times) > 0).all():
             return Shot(structure, None, root.step, root.residual)
@@ -274,12 +288,12 @@ class BoundaryProblem:
             start + (end - start) * mesh[:-1] for start, end, mesh in zip(times, times[1:], self.meshes, strict=False)
         ]
         breaks = np.concatenate([*starts, times[-1:]])
-        paths = Piecewise.through(breaks, (_FRACTIONS, point[np.vstack(self._points)]))
-        coefficients = np.pad(paths.coefficients, ((0, 0), (0, 1), (0, 0)))
-        coefficients[:, :, self._differential] = Piecewise.through(
-            breaks, (_NODES, point[np.vstack(self._nodes)])
-        ).coefficients
-        multipliers = point[self._multipliers] * np.where(in_current_value(equations), problem.discount(times[-1]), 1.0)
+        points = point[np.vstack([places.points for places in self.places])]
+        lefts = point[np.vstack([places.nodes[:-1] for places in self.places])]
+        coefficients = np.pad(Piecewise.through(breaks, (_FRACTIONS, points)).coefficients, ((0, 0), (0, 1), (0, 0)))
+        stages = np.hstack([lefts[:, None], points])[:, :, self._differential]
+        coefficients[:, :, self._differential] = Piecewise.through(breaks, (_NODES, stages)).coefficients
+        multipliers = point[self.multipliers] * np.where(in_current_value(equations), problem.discount(times[-1]), 1.0)
         jumps = tuple(
             sorted(
                 (Jump(float(times[k]), row, float(point[atom])) for k, row, atom in self._atoms), key=lambda j: j.time

@@ -15,12 +15,11 @@ class Canonical:
     """x′ = f and λ′ = rλ − ∂H/∂x for y = (x, λ), with ∂H/∂u = 0. In discrete time `rates` are f − x and λ − ∂H/∂x."""
 
     def __init__(self, equations: Equations) -> None:
-        nx, nu = equations.nx, equations.nu
         self.equations = equations
         self.z = column([equations.x, equations.u, equations.costate, equations.multiplier])
         self.inputs = [equations.t, self.z, equations.d]
-        self.differential = np.r_[:nx, nx + nu : 2 * nx + nu]
-        self.first_multiplier = 2 * nx + nu
+        self.differential = np.r_[equations.layout.x, equations.layout.costate]
+        self.first_multiplier = equations.layout.multiplier.start
         self.adjoint = ca.densify(ca.gradient(equations.hamiltonian, equations.x))
         self.stationarity = ca.densify(ca.gradient(equations.hamiltonian, equations.u))
         if equations.discrete:

@@ -66,9 +66,9 @@ def junction_kernel(
             # H− = H+ says η ġ = 0, and η = 0 is no touch. Where ġ holds no control, ġ = 0 is imposed itself.
             speeds = ca.jtimes(touched, column([time, equations.x]), column([ca.SX(1), equations.dynamics]))
             rows.append(pick(speeds, np.flatnonzero(~depends(speeds, equations.u).any(axis=1))))
-            both = equations.multiplier + after[system.first_multiplier :, 0]
+            both = equations.multiplier + after[equations.layout.multiplier, 0]
             slope = ca.substitute(pick(system.stationarity, continuous), equations.multiplier, both)
-            rows.append(slope - ca.substitute(slope, equations.u, after[nx : nx + equations.nu, 0]))
+            rows.append(slope - ca.substitute(slope, equations.u, after[equations.layout.u, 0]))
         return Kernel(column([before, after, time, atoms]), column([data, later]), column(rows))
 
     return equations.cached(("junction", contacts, free, continuous), build)
@@ -117,7 +117,7 @@ def timing_imbalance(problem: Problem, solution: Solution) -> float:
     for jump in solution.jumps:
         atoms[0, jump.row] += jump.size * (jump.time == solution.end)
     chosen = solution.boundary_multipliers / np.where(in_current_value(equations), problem.discount(end), 1.0)
-    first, ends = solution(np.array([problem.start]))[:, : equations.nx], problem.end_data(solution.end)
+    first, ends = solution(np.array([problem.start]))[:, equations.layout.x], problem.end_data(solution.end)
     data = ends[:, equations.d.numel() : 2 * equations.d.numel()]
     terms = equations.cached("timing", build)(times, solution(times), data, first, ends, chosen[None], atoms)[0]
     return float(abs(terms[0].sum()) / (np.nansum(abs(terms)) or 1))

@@ -18,6 +18,16 @@ from saddlepath.backends.problem.solution import Arc, Solution, split
 
 _SHORT = 3
 """A run of at most this many samples may be an artefact of the mesh."""
+_NOISE = 1e-7
+"""A direct solution's relative slacks and multipliers below this are the solver's tolerance."""
+_CLEAR = 0.02
+"""A row with this relative slack does not bind, whatever its multiplier; a stock that falls to this share runs out."""
+_HAIR, _FINE_HAIR = 1e-4, 3e-6
+"""By this much a discretized arc may leave its bound for a few samples, and a state's for any number of them."""
+_FEEBLE = 2e-3
+"""A brief contact with a smaller relative multiplier is the ringing of a singular control."""
+_LEAST_ATOM = 1e-5
+"""A smaller relative atom at an end may be no more than the error in extrapolating the density."""
 
 
 def runs(flags: Array) -> list[tuple[int, int]]:
@@ -49,7 +59,7 @@ class Activity:
         size = sizes(times)
         slack = -canonical(equations).residuals(times, values, data)[2] / size.slack
         force = split(equations, values / size.z).multiplier
-        binds = (force > np.maximum(slack, 1e-7)) & (slack < 0.02)
+        binds = (force > np.maximum(slack, _NOISE)) & (slack < _CLEAR)
         for row in range(equations.ng):
             if equations.pure_state[row]:
                 binds[:, row] = _state_contacts(binds[:, row], slack[:, row])
@@ -73,9 +83,13 @@ class Activity:
 
 def _state_contacts(binds: Array, slack: Array) -> Array:
     """A discretized boundary arc may leave the boundary by a hair, and its multiplier may vanish there."""
-    binds = binds | ((slack < 1e-7) & binds.any())
+    binds = binds | ((slack < _NOISE) & binds.any())
     for first, last in runs(~binds):
-        if first > 0 and last < len(binds) and slack[first:last].max() < (1e-4 if last - first <= _SHORT else 3e-6):
+        if (
+            first > 0
+            and last < len(binds)
+            and slack[first:last].max() < (_HAIR if last - first <= _SHORT else _FINE_HAIR)
+        ):
             binds[first:last] = True
     return binds
 
@@ -84,11 +98,11 @@ def _without_ringing(binds: Array, slack: Array, force: Array) -> Array:
     """On a singular arc a discretized control rings, and hits its bounds briefly with almost no force."""
     binds = binds.copy()
     for first, last in runs(~binds):
-        if last - first <= _SHORT and slack[first:last].max() < 1e-4 and last - first < len(binds):
+        if last - first <= _SHORT and slack[first:last].max() < _HAIR and last - first < len(binds):
             binds[first:last] = True
     for first, last in runs(binds):
         inner = first > 0 and last < len(binds)
-        if inner and last - first < _SHORT and force[first:last].max() < 2e-3:
+        if inner and last - first < _SHORT and force[first:last].max() < _FEEBLE:
             binds[first:last] = False
     return binds
 
@@ -111,7 +125,7 @@ def _is_artefact(activity: Activity, sample: int, active: tuple[int, ...], besid
 def binding_ends(problem: Problem, solution: Solution, sizes: Sizes) -> frozenset[int]:
     """The rows of b that bind."""
     values, slack, force = boundary_sizes(problem, solution, sizes)
-    pushed = solution.boundary_multipliers / force > np.maximum(-values / slack, 1e-7)
+    pushed = solution.boundary_multipliers / force > np.maximum(-values / slack, _NOISE)
     return frozenset(np.flatnonzero(problem.equations.boundary_equalities | pushed).tolist())
 
 
@@ -125,12 +139,14 @@ def detect(activity: Activity, free_end: bool) -> Structure:
 
     for jump in solution.jumps:
         size = activity.sizes(np.array([jump.time]))
-        if jump.size > 1e-5 * activity.sizes.span * split(equations, size.z).multiplier[0, jump.row]:
+        if jump.size > _LEAST_ATOM * activity.sizes.span * split(equations, size.z).multiplier[0, jump.row]:
             structure = structure.touching(0 if jump.time < solution.end else len(phases), frozenset({jump.row}))
 
     # Where a marginal product is infinite at zero, a stock can run out without any force in the direct solution.
-    earlier, final = solution.paths(solution.paths.breaks[-2:])[:, : equations.nx]
-    ending = equations.path_uses[:, : equations.nx][:, final < 0.02 * earlier].any(axis=1) & equations.open_at("end")
+    earlier, final = solution.paths(solution.paths.breaks[-2:])[:, equations.layout.x]
+    ending = equations.path_uses[:, equations.layout.x][:, final < _CLEAR * earlier].any(axis=1) & equations.open_at(
+        "end"
+    )
     edges = [row for row in np.flatnonzero(ending).tolist() if equations.path_rows[row].domain]
     structure = structure.touching(len(phases), frozenset(edges))
 

@@ -60,7 +60,7 @@ def _samples(problem: Problem, paths: Piecewise) -> tuple[Array, Array, Array, A
 def _total(problem: Problem, solution: Solution, times: Array, weights: Array, running: Array) -> float:
     equations = problem.equations
     end = solution.end - equations.discrete
-    first, last = solution.paths(np.array([problem.start, end]))[:, : equations.nx]
+    first, last = solution.paths(np.array([problem.start, end]))[:, equations.layout.x]
     terminal = equations.at_ends(np.array([end]), first[None], last[None], problem.end_data(end))[0][0, 0]
     counted = weights > 0
     return float((weights * problem.discount(times))[counted] @ running[counted, 0] + problem.discount(end) * terminal)

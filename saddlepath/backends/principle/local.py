@@ -34,12 +34,12 @@ class Local:
 
     @classmethod
     def at(cls, equations: Equations, time: float, z: Array, data: Array, size: Size) -> Local:
-        nx, width = equations.nx, equations.nx + equations.nu
+        layout = equations.layout
         slopes = canonical(equations).slopes(np.array([time]), z[None], data)
         curvature, dynamics, path = (np.nan_to_num(out[0], posinf=1e100, neginf=-1e100) for out in slopes)
-        scale = size.z[0, :width]
-        root = np.sqrt(scale[nx:] / size.stationarity[0])
-        return cls(equations, curvature * root * root[:, None], dynamics * scale / scale[:nx, None], path * scale)
+        scale = size.z[0, layout.primal]
+        root = np.sqrt(scale[layout.u] / size.stationarity[0])
+        return cls(equations, curvature * root * root[:, None], dynamics * scale / scale[layout.x, None], path * scale)
 
     def order(self, row: int) -> int:
         return _reach(self.path[row], self.dynamics, self.equations.nx)[0]

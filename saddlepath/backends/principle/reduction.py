@@ -22,6 +22,9 @@ from saddlepath.backends.principle.canonical import Canonical, canonical
 from saddlepath.backends.problem.equations import Equations
 
 RANK = 1e-9
+"""A scaled row that lies this close to the span of others depends on them; rounding stays well below it."""
+_IMPLIED, _BROKEN = 1e-8, 1e-7
+"""The same for a row and the invariants, and the relative value above which such a row contradicts them."""
 _MOST_DIFFERENTIATIONS = 7
 _MOST_NODES = 5000
 """Formulas larger than this are not differentiated again; they grow manyfold each time."""
@@ -78,7 +81,7 @@ def _first_law(equations: Equations, active: tuple[int, ...]) -> Law:
     order = sorted(active, key=lambda row: (equations.pure_state[row], equations.path_uses[row].sum()))
     mixed = [row for row in order if not equations.pure_state[row]]
     rows = column([pick(equations.path, mixed), stationarity, pick(equations.path, order[len(mixed) :])])
-    unknowns = np.r_[equations.nx + np.arange(equations.nu), system.first_multiplier + np.array(active, int)]
+    unknowns = np.r_[equations.layout.u, system.first_multiplier + np.array(active, int)]
     return Law(system, unknowns, rates, rows, ca.SX(0, 1))
 
 
@@ -142,8 +145,8 @@ def law_at(
             # A row that the invariants already imply, as x′ = 0 at x = 0, would be differentiated for ever.
             order = [*earlier, *kept, *dependent]
             lengths = np.maximum(np.linalg.norm(slopes[order], axis=1), 1e-300)
-            news = {order[k] for k in independent_rows(slopes[order] / lengths[:, None], 1e-8)}
-            if any(abs(values[row]) > 1e-7 * norms[row] for row in dependent if row not in news):
+            news = {order[k] for k in independent_rows(slopes[order] / lengths[:, None], _IMPLIED)}
+            if any(abs(values[row]) > _BROKEN * norms[row] for row in dependent if row not in news):
                 return None
             dependent = [row for row in dependent if row in news]
         pivots = sorted(qr(coupling[kept], mode="r", pivoting=True)[1][: len(kept)].tolist()) if kept else []

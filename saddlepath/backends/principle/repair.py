@@ -20,6 +20,15 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Solution, split
 
+_MOST_PROPOSALS = 3
+"""Of the violations, only the worst few are worth a repair; the others mostly follow from them."""
+_AT_JUNCTION = 1e-6
+"""A violation that peaks within this share of the time scale of a junction lies on it."""
+_SEED = 1e-3
+"""The length that a new arc starts with, as a share of the phase that it is cut from."""
+_LEAST_LEAN = 1e-7
+"""A direct solution that differs by less from the exact one shows nothing but its solver's tolerance."""
+
 
 def without_collapsed(problem: Problem, structure: Structure, shortest: float) -> Iterator[Structure]:
     """Structures without the phase that Newton's method has shrunk most, if it is no longer than `shortest`."""
@@ -41,9 +50,11 @@ def without_collapsed(problem: Problem, structure: Structure, shortest: float) -
 
 def with_switches_apart(problem: Problem, structure: Structure) -> Iterator[Structure]:
     """The structure in which rows on unrelated variables, which the mesh showed switching together, do so in turn."""
-    equations, nx = problem.equations, problem.equations.nx
+    equations, layout = problem.equations, problem.equations.layout
     moves = depends(equations.dynamics, equations.u)
-    controls = equations.path_uses[:, nx:] | (equations.path_uses[:, :nx] @ moves & equations.pure_state[:, None])
+    controls = equations.path_uses[:, layout.u] | (
+        equations.path_uses[:, layout.x] @ moves & equations.pure_state[:, None]
+    )
     phases, ends = [structure.phases[0]], structure.times[2:]
     for (before, phase), end in zip(pairwise(structure.phases), ends, strict=True):
         groups: dict[bytes, set[int]] = {}
@@ -97,7 +108,7 @@ class Signs:
         proposals += [(self.excess[:, row].max(), self._enforcing, row) for row in range(self.excess.shape[1])]
         proposals += [(self.pull[:, row].max(), self._releasing, row) for row in range(self.pull.shape[1])]
         proposals += [(violation, self._detaching, index) for index, violation in enumerate(self.atoms)]
-        for violation, propose, subject in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
+        for violation, propose, subject in sorted(proposals, key=lambda proposal: -proposal[0])[:_MOST_PROPOSALS]:
             if violation > threshold:
                 yield from (proposal.tidied() for proposal in propose(subject, threshold))
 
@@ -116,9 +127,11 @@ class Signs:
                 row for row in phase.active if equations.pure_state[row] and not equations.path_equalities[row]
             )
             loose = list(self._local((start + end) / 2).singular(tuple(phase.active - states)))
-            rows = set(np.flatnonzero(bounds & equations.path_uses[:, equations.nx :][:, loose].any(axis=1)).tolist())
+            rows = set(
+                np.flatnonzero(bounds & equations.path_uses[:, equations.layout.u][:, loose].any(axis=1)).tolist()
+            )
             for edge, inward in ((start, 1), (end, -1)):
-                inner = edge + inward * 1e-3 * min(end - start, self.sizes.span)
+                inner = edge + inward * _SEED * min(end - start, self.sizes.span)
                 at = np.array([inner])
                 # The direct solution leans towards the bound that it could not resolve.
                 data = problem.data(at)
@@ -126,8 +139,10 @@ class Signs:
                 lean = (found - exact) / self.sizes(at).slack[0]
                 changes = [(lean[row], frozenset({row})) for row in rows - phase.active]
                 changes += [(abs(lean).max(initial=0), frozenset[int]())] * bool(states and not loose)
-                proposals += [(score, *sorted((edge, inner)), on, states) for score, on in changes if score > 1e-7]
-        for _, start, end, on, off in sorted(proposals, key=lambda proposal: -proposal[0])[:3]:
+                proposals += [
+                    (score, *sorted((edge, inner)), on, states) for score, on in changes if score > _LEAST_LEAN
+                ]
+        for _, start, end, on, off in sorted(proposals, key=lambda proposal: -proposal[0])[:_MOST_PROPOSALS]:
             yield structure.changed(start, end, on, off).tidied()
 
     def _stretches(self, violation: Array, threshold: float) -> list[tuple[float, float, float]]:
@@ -158,7 +173,7 @@ class Signs:
     def _rivals(self, row: int) -> list[int]:
         """The other inequalities on the same controls."""
         equations = self.problem.equations
-        controls = equations.path_uses[:, equations.nx :]
+        controls = equations.path_uses[:, equations.layout.u]
         shared = (controls & controls[row]).any(axis=1) & ~equations.path_equalities
         return [int(other) for other in np.flatnonzero(shared) if other != row]
 
@@ -173,7 +188,7 @@ class Signs:
                 for t, fixed in zip(junctions, [*(p.fixed for p in self.structure.phases), True], strict=True)
                 if fixed
             ]
-            at = next((t for t in given if abs(t - worst) <= 1e-6 * self.sizes.span), worst)
+            at = next((t for t in given if abs(t - worst) <= _AT_JUNCTION * self.sizes.span), worst)
             touches, index = touches.split(at, close=1e-9 * self.sizes.span)
             touches = touches.touching(index, on)
             if pure:  # the arc is shorter than the stretch over which the free path overshoots
@@ -184,7 +199,7 @@ class Signs:
             )
             exchanged = exchanged.changed(start, end, on, mixed if pure else frozenset(self._rivals(row)))
         if pure and stretches:
-            at_edge = any(abs(junctions - worst).min() <= 1e-6 * self.sizes.span for _, _, worst in stretches)
+            at_edge = any(abs(junctions - worst).min() <= _AT_JUNCTION * self.sizes.span for _, _, worst in stretches)
             if at_edge or self._local(stretches[0][2]).order(row) > 1:
                 yield touches
         yield from (arcs, exchanged)

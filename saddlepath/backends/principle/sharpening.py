@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.principle.boundary_problem import DEGREE, BoundaryProblem, Shot
+from saddlepath.backends.principle.boundary_problem import DEGREE, NEAR_ROOT, BoundaryProblem, Shot
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import Inspection, inspect
@@ -29,6 +29,16 @@ _REFINEMENTS = 14
 _NARROWEST = 1e-9
 """The share of the horizon below which an interval is not cut further."""
 _MOST_UNKNOWNS = 400_000
+_MARGIN, _ROUNDING = 0.02, 2e-13
+"""The mesh is refined to this share of `tol`, since the error is only estimated, but not below what rounding allows."""
+_COLLAPSED, _SHRUNK = 1e-8, 0.05
+"""A phase is gone if it is this share of the horizon or, where Newton's method failed, of the shortest at the start."""
+_ALWAYS_OF_USE = 1e-7
+"""A solution this accurate is kept even where `tol` asks for more."""
+_UNTIMED = 1e-4
+"""With a larger imbalance in its own terms, the condition on a free horizon holds only because those have faded."""
+_HOPELESS = 12
+"""If this many times the intervals have not gained a digit, the error is not that of the mesh."""
 _LASTING = 0.01
 """Over less than this share of the time scale, a row can stay near its bound without binding."""
 
@@ -112,7 +122,7 @@ class Sharpener:
     ) -> Sharp | tuple[Iterator[Structure], Solution, Array]:
         """Solves one structure on ever finer meshes. Returns the solution, or structures to try instead."""
         problem, tol = self.problem, self.settings.tol
-        target = max(0.02 * tol, 2e-13)
+        useful, target = max(tol, _ALWAYS_OF_USE), max(_MARGIN * tol, _ROUNDING)
         best: Sharp | None = None
         rough, coarse, residual = guess, nodes, np.inf
         history: list[tuple[int, float]] = []
@@ -123,9 +133,9 @@ class Sharpener:
             )
             span = abs(shot.structure.end - problem.start)
             self._log(shot, meshes)
-            collapsed = np.diff(shot.structure.times).min() <= 1e-8 * span
-            if collapsed or shot.solution is None or shot.step > 1e-4 or self._left_its_piece(shot):
-                shortest = 1e-8 * span if collapsed else 0.05 * np.diff(structure.times).min()
+            collapsed = np.diff(shot.structure.times).min() <= _COLLAPSED * span
+            if collapsed or shot.solution is None or shot.step > NEAR_ROOT or self._left_its_piece(shot):
+                shortest = _COLLAPSED * span if collapsed else _SHRUNK * np.diff(structure.times).min()
                 return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
             if history or not _alike(guess, shot.solution):
                 sizes = Sizes.of(problem, shot.solution)
@@ -136,25 +146,23 @@ class Sharpener:
             trusted = np.diff(nodes) > _NARROWEST * span
             error = float(errors[trusted].max())
             signs = Signs(problem, structure, guess, sizes, inspection, trusted)
-            threshold = max(10 * error, 1e-3 * tol, 1e-11)
-            stuck = len(history) > 0 and shot.residual > max(0.9 * residual, 0.1 * tol)
-            residual = shot.residual
-            if stuck or residual > max(100 * error if error < 1e-4 else 3 * error, 0.1 * tol):
+            threshold, before, residual = _least_wrong_sign(error, tol), residual, shot.residual
+            if _is_inconsistent(residual, before, error, tol):
                 others = with_switches_apart(problem, structure), signs.insertions(rough), signs.repairs(threshold)
                 return best or (chain(*others), guess, coarse)
             if signs.worst > threshold:
                 return best or (signs.repairs(threshold), guess, coarse)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
-            if structure.free_end and accuracy <= max(tol, 1e-7) and timing_imbalance(problem, guess) > max(1e-4, tol):
+            if structure.free_end and accuracy <= useful and timing_imbalance(problem, guess) > max(_UNTIMED, tol):
                 break
-            if accuracy <= max(tol, 1e-7) and (best is None or accuracy < best.accuracy):
+            if accuracy <= useful and (best is None or accuracy < best.accuracy):
                 finished = self._finished(structure, guess, sizes, inspection, threshold)
                 best = Sharp(finished, accuracy, _remarks(laws, nodes[:-1][~trusted & (errors > tol)]))
             elif best is not None:
                 break
             history.append((len(nodes), error))
-            if any(len(nodes) > 12 * count and error > 0.1 * earlier for count, earlier in history):
-                break  # the error is not that of the mesh
+            if any(len(nodes) > _HOPELESS * count and error > 0.1 * earlier for count, earlier in history):
+                break
             nodes = _refined(nodes, np.where(trusted, errors, 0), target, structure.times)
             size = len(nodes) * DEGREE * guess.paths.coefficients.shape[2]
             if error <= target or len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:
@@ -208,6 +216,17 @@ class Sharpener:
         return replace(
             solution, objective=seen.objective, arcs=arcs_of(problem, times, actives, solution, sizes), jumps=jumps
         )
+
+
+def _least_wrong_sign(error: float, tol: float) -> float:
+    """A smaller one may be the mesh's error. It lies far below `tol`, since a very short arc shows only faintly."""
+    return max(10 * error, 1e-3 * tol, 1e-11)
+
+
+def _is_inconsistent(residual: float, before: float, error: float, tol: float) -> bool:
+    """Whether the junction conditions fail by more than the mesh explains, or no less than on the mesh `before`."""
+    explained = 100 * error if error < NEAR_ROOT else 3 * error
+    return residual > max(min(explained, 0.9 * before), 0.1 * tol)
 
 
 def _middles(problem: Problem, times: Array) -> Array:

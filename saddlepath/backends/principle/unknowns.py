@@ -10,7 +10,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.numerics.elimination import Cells, Elimination
-from saddlepath.backends.numerics.newton import Root, find_root
+from saddlepath.backends.numerics.newton import Equation, Root, find_root
 from saddlepath.backends.numerics.nlp import Array
 
 
@@ -19,7 +19,7 @@ class System:
 
     def __init__(self) -> None:
         self._variables, self._rows = Counter(), Counter()
-        self.find_root: Callable[..., Root] = find_root
+        self.find_root: Callable[[Equation], Root] = find_root
         self._starts: list[Array] = []
         self._sizes: list[Array] = []
         self._loose: list[Array] = []
@@ -71,4 +71,4 @@ class System:
         sizes[0 if held is None else np.append(held, 0)] = 0
         start = np.concatenate(self._starts) if start is None else start
         soft, loose = np.concatenate(self._soft), np.concatenate(self._loose)
-        return self.find_root(self.assembly, start, sizes, soft, loose, stop, self._elimination)
+        return self.find_root(Equation(self.assembly, start, sizes, soft, loose, stop, self._elimination))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
@@ -11,72 +9,94 @@ from saddlepath.backends.numerics.piecewise import Piecewise, basis, gauss, inte
 from saddlepath.backends.principle.adaptive.collocated import DEGREE, FRACTIONS, NODES, WEIGHTS, Samples
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.inspection import Inspection, costate_gaps
+from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import Jump, Solution, split
 
 _TO_THE_END = interpolation(FRACTIONS[:-1], np.ones(1))[0]
 _ACROSS = interpolation(FRACTIONS[:-1], np.linspace(0, 1, 17))
-_TO_THE_START = interpolation(FRACTIONS, np.zeros(1))[0]
+_AT_NODES = interpolation(FRACTIONS, NODES)
 _INTEGRALS = np.linalg.inv(interpolation(NODES, FRACTIONS, derivative=True)[:, 1:])
 _TAIL = np.linalg.inv(basis(FRACTIONS[:-1], DEGREE - 2))[2:]
 _BRIEF = 2e-5
 """Over less than this share of the time scale, a smooth path is a straight line to any tolerance."""
+_OVERSHOOT = 0.01
+"""A multiplier that falls this far below zero does so by ringing, and not because its switch is slightly off."""
 _SHORT = 0.02
 """In an interval below this share of the time scale, a control's wiggles count only by what they do to the paths."""
 
 
-def _calmed(problem: Problem, samples: Samples, sizes: Sizes, noise: float) -> Samples:
-    """With the mean in place of each control or multiplier that rings in a brief interval, and x and λ to match.
+def _with_last_points(values: Array) -> Array:
+    """With each interval's last point replaced by what its other points suggest."""
+    return np.concatenate([values[:, :-1], (_TO_THE_END @ values[:, :-1])[:, None]], axis=1)
 
-    Such an interval holds a switch, and its polynomials overshoot however short it is. The means keep to the bounds,
-    and their errors shrink with the interval.
+
+def _ringing(problem: Problem, samples: Samples, sizes: Sizes, noise: float) -> Array:
+    """[interval, column]: the controls and multipliers whose mean is a better reading than their polynomial.
+
+    In an interval that holds a switch, polynomials overshoot however short it is. The means keep to the bounds, and
+    their errors shrink with the interval. Multipliers act by their integrals, so theirs serve for longer.
     """
-    layout, widths, system = problem.equations.layout, np.diff(samples.nodes), canonical(problem.equations)
-    brief = np.flatnonzero(widths < _BRIEF * sizes.span)
-    z, times = samples.z[brief], samples.times[brief]
-    rings = abs(_TAIL @ z[:, :-1]).max(axis=1) > noise * sizes(times[:, 0]).z
-    rings[:, system.differential] = False
-    chosen = rings.any(axis=1)
-    if not chosen.any():
-        return samples
-    brief, times, z = brief[chosen], times[chosen], np.where(rings[:, None], (WEIGHTS @ z)[:, None], z)[chosen]
-    smooth = np.concatenate([z[:, :-1], (_TO_THE_END @ z[:, :-1])[:, None]], axis=1).reshape(times.size, -1)
+    equations, layout, lengths = problem.equations, problem.equations.layout, np.diff(samples.nodes) / sizes.span
+    relative = samples.z[:, :-1] / sizes(samples.times[:, 0]).z[:, None]
+    rings = abs(_TAIL @ relative).max(axis=1) > noise
+    lowest = (_ACROSS @ relative[..., layout.multiplier]).min(axis=1) * ~equations.path_equalities
+    overshoots = (lowest.min(axis=1, initial=0) < -_OVERSHOOT) & (lengths < _SHORT / 10)
+    rings[:, canonical(equations).differential] = rings[lengths > _BRIEF, layout.u] = False
+    rings[(lengths > _BRIEF) & ~overshoots] = False
+    rings[:, layout.multiplier] |= (lowest < 0) & equations.pure_state
+    return np.asarray(rings)
+
+
+def _cleaned(problem: Problem, samples: Samples, rings: Array) -> Array:
+    """The columns at the points, with controls within their bounds, and multipliers without atoms or barrier.
+
+    An interval's last point lies on its end. There it takes up the atoms, and may already belong to the next arc.
+    """
+    equations, layout, binds = problem.equations, problem.equations.layout, samples.binds
+    onward = np.concatenate([binds[1:, 0], ~binds[-1:, -1]])
+    switching = ((binds[:, -2] != binds[:, -1]) | (binds[:, -1] != onward)).any(axis=1)
+    replaced = np.repeat(switching[:, None], layout.width, axis=1)
+    replaced[:, layout.multiplier] |= equations.pure_state
+    replaced[:, canonical(equations).differential] = False
+    z = samples.z.copy()
+    box = path_limits(equations).box(samples.times.ravel(), np.repeat(problem.data(samples.times[:, 0]), DEGREE, 0))
+    z[..., layout.u] = np.clip(z[..., layout.u], *(side.reshape(*z.shape[:2], -1)[..., layout.u] for side in box))
+    z = np.where(rings[:, None], (WEIGHTS @ z)[:, None], np.where(replaced[:, None], _with_last_points(z), z))
+    z[..., layout.multiplier] *= (binds[:, :-1].any(axis=1) & samples.wide[:, None])[:, None]
+    return z
+
+
+def _interpolated(problem: Problem, samples: Samples, z: Array, calmed: Array) -> Piecewise:
+    """The paths through z. λ is integrated from each interval's start, and so is x where a control was `calmed`."""
+    equations, point = problem.equations, split(problem.equations, z)
+    times, nx = samples.times, equations.nx
     data = np.repeat(problem.data(times[:, 0]), DEGREE, axis=0)
-    rates = system.residuals(times.ravel(), smooth, data)[0].reshape(*times.shape, -1)
-    lefts = np.hstack([samples.states[brief, 0], _TO_THE_START @ z[..., layout.costate]])
-    moved = lefts[:, None] + widths[brief, None, None] * (_INTEGRALS @ rates)
-    z[..., system.differential] = np.where(np.isfinite(moved), moved, z[..., system.differential])
-    states, values = samples.states.copy(), samples.z.copy()
-    states[brief, 1:], values[brief] = z[..., layout.x], z
-    return replace(samples, states=states, z=values)
+    rates = canonical(equations).residuals(times.ravel(), z.reshape(times.size, -1), data)[0]
+    moves = np.diff(samples.nodes)[:, None, None] * (_INTEGRALS @ rates.reshape(*times.shape, 2 * nx))
+    given = np.dstack([samples.states, _AT_NODES @ point.costate])
+    integrated = given[:, :1] + np.pad(moves, ((0, 0), (1, 0), (0, 0)))
+    used = np.isfinite(moves).all(axis=1) & (calmed[:, None] | (np.arange(2 * nx) >= nx))
+    states, costates = np.dsplit(np.where(used[:, None], integrated, given), [nx])
+    groups = (NODES, states), (FRACTIONS, point.u), (NODES, costates), (FRACTIONS, point.multiplier)
+    return Piecewise.through(samples.nodes, *groups)
 
 
 def paths_of(problem: Problem, samples: Samples, given: Array, sizes: Sizes, noise: float) -> Solution:
-    """The solution on the wide intervals, which are stretched over the others. Atoms below `noise` are left out.
-
-    An interval's last point lies on its end. There it takes up the atoms of the multipliers, and may already belong
-    to the next arc. So controls and multipliers are read from the other points.
-    """
-    samples = _calmed(problem, samples, sizes, noise)
-    equations, nodes, point = problem.equations, samples.nodes, split(problem.equations, samples.z)
-    widths, binds, wide = np.diff(nodes)[:, None], samples.binds, samples.wide
-    densities = point.multiplier[:, :-1] * (binds[:, :-1].any(axis=1) & wide[:, None])[:, None]
-    smooth = np.concatenate([densities, (_TO_THE_END @ densities)[:, None]], axis=1)
-    # A state constraint's multiplier acts by its integral. Where its polynomial rings, its mean is the better reading.
-    rings = ((_ACROSS @ densities).min(axis=1) < 0) & equations.pure_state & ~equations.path_equalities
-    mean = (WEIGHTS[:-1] @ densities / WEIGHTS[:-1].sum())[:, None]
-    densities, smooth = (np.where(rings[:, None], mean, part) for part in (densities, smooth))
+    """The solution on the wide intervals, which are stretched over the others. Atoms below `noise` are left out."""
+    equations, nodes, wide = problem.equations, samples.nodes, samples.wide
+    rings = _ringing(problem, samples, sizes, noise)
+    z = _cleaned(problem, samples, rings)
+    whole = _interpolated(problem, samples, z, np.asarray(split(equations, rings).u.any(axis=1)))
     masses = samples.atoms.copy()
-    masses[1:] += WEIGHTS @ (point.multiplier - smooth) * widths * equations.pure_state
+    masses[1:] += WEIGHTS @ split(equations, samples.z - z).multiplier * np.diff(nodes)[:, None] * equations.pure_state
 
     kept = np.flatnonzero(wide)
     ends, starts = np.append(nodes[0], nodes[kept + 1]), np.append(nodes[kept], nodes[-1])
     fixed = given[np.searchsorted(given, ends).clip(max=len(given) - 1)]
     breaks = np.where(fixed <= starts, fixed, (ends + starts) / 2)
     breaks[-1] = nodes[-1]
-    groups = (NODES, samples.states), (FRACTIONS[:-1], point.u[:, :-1]), (FRACTIONS, point.costate)
-    whole = Piecewise.through(nodes, *groups, (FRACTIONS[:-1], densities))
     fractions = gauss(DEGREE + 1)[0]
     times = breaks[:-1, None] + np.diff(breaks)[:, None] * fractions
     values = whole.within(np.repeat(kept, DEGREE + 1), times.ravel()).reshape(*times.shape, -1)

@@ -67,11 +67,13 @@ def _gaps(error: float, regular: bool) -> tuple[float, float]:
 
 
 def _quickest(problem: Problem, solution: Solution, sizes: Sizes) -> float:
-    """The time in which some state can move by its size. A slip in time or in a control is measured against it."""
-    times = solution.paths.grid(FRACTIONS[:-1])[0].ravel()
-    z, size = split(problem.equations, solution(times)), split(problem.equations, sizes(times).z)
-    rates = problem.equations.at_points(times, z.x, z.u, problem.data(times))[0]
-    return float(sizes.span / np.clip(sizes.span * finite_size(rates / size.x).max(initial=0), 1, _QUICKEST))
+    """The time in which some state or shadow price moves by its size. A slip in time is measured against it."""
+    system, times = canonical(problem.equations), solution.paths.grid(FRACTIONS[:-1])[0].ravel()
+    z = solution(times)
+    # The multipliers of state constraints may stand for atoms, which take no time.
+    split(problem.equations, z).multiplier[:, problem.equations.pure_state] = 0
+    rates = system.residuals(times, z, problem.data(times))[0] / sizes(times).z[:, system.differential]
+    return float(sizes.span / np.clip(sizes.span * finite_size(rates).max(initial=0), 1, _QUICKEST))
 
 
 def adapt(problem: Problem, rough: Solution, settings: Settings) -> Iterator[Round]:

@@ -40,12 +40,15 @@ class _Stretch(NamedTuple):
     active: Rows
 
 
-def _binding(samples: Samples, steep: Array) -> Array:
+def _binding(samples: Samples, steep: Array, span: float) -> Array:
     """Where each row binds, with or without force."""
-    binds, slack = (part.reshape(samples.times.size, len(steep)) for part in (samples.binds, samples.slack))
+    times = samples.times.ravel()
+    binds, slack = (part.reshape(len(times), len(steep)) for part in (samples.binds, samples.slack))
     for row in range(len(steep)):
         for first, last in runs(~binds[:, row]):
-            binds[first:last, row] = slack[first:last, row].max() < _NO_ROOM
+            # On a short arc any slack is small, and the leeway has had no time to add up.
+            length = (times[last - 1] - times[first]) / span
+            binds[first:last, row] = slack[first:last, row].max() < _NO_ROOM * min(0.1 + 10 * length, 1)
     return np.asarray(binds.reshape(samples.slack.shape) & ~steep)
 
 
@@ -71,7 +74,7 @@ def _stretches(samples: Samples, binds: Array, pure: Array, span: float) -> list
 
 def sequence_of(problem: Problem, samples: Samples, solution: Solution, sizes: Sizes) -> Reading:
     """What lies between two stretches is one junction, dated by the surest of the switches in it."""
-    binds = _binding(samples, edges_of(problem, solution).steep)
+    binds = _binding(samples, edges_of(problem, solution).steep, sizes.span)
     nodes, pure = samples.nodes, problem.equations.pure_state
     dated = defaultdict(list)
     for switch in switches_of(samples, binds, pure, sizes.span):

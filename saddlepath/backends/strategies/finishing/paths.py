@@ -22,6 +22,7 @@ from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.adapting import Adapted, finish_adaptively, is_affordable
 from saddlepath.backends.strategies.finishing.free_horizon import has_collapsed, is_held
+from saddlepath.backends.strategies.finishing.noise import exhausted_to_zero, with_auxiliary_sizes
 from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes
 from saddlepath.backends.strategies.finishing.shortfall import Count, Findings, multiplies, shortfall
 from saddlepath.backends.strategies.finishing.windows import draft
@@ -74,14 +75,15 @@ def _is_credible(problem: Problem, rough: Solution, sizes: Sizes, margin: float,
 
 
 def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
-    settings, sharpener = run.settings, Sharpener(problem, run.settings)
+    settings, sized = run.settings, with_auxiliary_sizes(problem, answer.solution)
+    sharpener = Sharpener(sized, settings)
     earlier, tried, adapted, has_adapted = math.nan, [], Adapted(None), False
     counts: list[Count] = []
     for stage, attempts in enumerate(_ATTEMPTS):
-        rough, sharp = answer.solution, None
+        rough, sharp = exhausted_to_zero(problem, answer.solution), None
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
         with run.timed("maximum principle"):
-            sizes = Sizes.of(problem, rough)
+            sizes = Sizes.of(sized, rough)
             activity, seen = _activity(problem, rough, sizes, settings), inspect(problem, rough, sizes)
             defects, stretches = seen.by_interval(seen.defects[:, : problem.equations.nx]), activity.stretches()
             counts.append(Count(len(nodes) - 1, len(stretches) - 1))
@@ -96,12 +98,14 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)
             is_credible = partial(_is_credible, problem, rough, sizes, _MESH_GAIN + defects.max())
             if readable and not has_adapted and free_end == problem.free and not is_credible(sharp):
-                adapted, has_adapted = finish_adaptively(problem, rough, settings), True
+                adapted, has_adapted = finish_adaptively(sized, rough, settings), True
                 sharp = adapted.sharp
         if sharp is None and manageable and stage == 1 and (other := _from_euler(problem, rough, run)):
             sharp = Sharp(other.solution, other.accuracy)
         if sharp is not None and is_credible(sharp):
-            return sharp.answering(replace(answer, direct=replace(rough, arcs=sharp.solution.arcs)), settings.tol)
+            return sharp.answering(
+                replace(answer, direct=replace(answer.solution, arcs=sharp.solution.arcs)), settings.tol
+            )
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
         error = max(error, timing_imbalance(problem, rough)) if problem.free else error
         # Small residuals are no proof where the objective is itself small.
