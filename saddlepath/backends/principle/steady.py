@@ -9,16 +9,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from itertools import pairwise
 
-import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import column, depends
 from saddlepath.backends.principle.canonical import canonical
-from saddlepath.backends.principle.reduction import law_at
+from saddlepath.backends.principle.stability import is_worst_rest, rest_conditions, roots
 from saddlepath.backends.problem.bounds import inner_box, path_limits
 from saddlepath.backends.problem.domain import into_domain
-from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.scales.sizes import term_sizes
@@ -68,12 +66,6 @@ def settling_time(problem: Problem) -> float | None:
     return last if last < problem.start + reach / 2 else None
 
 
-def _conditions(equations: Equations) -> Pointwise:
-    system = canonical(equations)
-    rows = column([system.rates, system.stationarity, equations.path])
-    return Pointwise(system.inputs, [rows, ca.jacobian(rows, system.z)], [1])
-
-
 class _Search:
     def __init__(self, problem: Problem, time: float) -> None:
         self.problem, self.natural = problem, natural_sizes(problem)
@@ -81,7 +73,7 @@ class _Search:
         self.time = np.array([time + 1.0])
         self.data = problem.data(self.time)
         self.span = np.array([1.0 if equations.discrete else time_scale(problem)])
-        self.conditions = equations.cached("steady conditions", lambda: _conditions(equations))
+        self.conditions = rest_conditions(equations)
         self.width = equations.nx + equations.nu
         self.lower, self.upper = inner_box(problem, self.time, self.natural, 0.0)
 
@@ -99,8 +91,12 @@ class _Search:
         )
         points = np.where(points < upper, points, lower + spread * (upper - lower))
         points = into_domain(self.problem, np.repeat(self.time, count), points, self.natural, (lower, upper))
-        z = np.hstack([points, np.zeros((count, nx + self.equations.ng))])
-        # The costates that best fit the conditions in which they appear.
+        return self.priced(points)
+
+    def priced(self, points: Array) -> Array:
+        """Rows (x, u) with the costates that best fit the conditions in which they appear."""
+        nx = self.equations.nx
+        z = np.hstack([points, np.zeros((len(points), nx + self.equations.ng))])
         sizes = self.sizes(z)[0]
         residuals, slopes = self.conditions(self.time, z, self.data)
         rows, prices = slice(nx, nx + self.width), slice(self.width, self.width + nx)
@@ -213,11 +209,11 @@ class _Search:
         active = tuple(np.flatnonzero(binds).tolist())
         z = z.copy()
         split(equations, z).multiplier[~binds] = 0
-        eigenvalues = (self._period_roots if equations.discrete else self._flow_roots)(z, sizes, active)
+        eigenvalues = roots(self.problem, self.time, z, sizes, active)
         growth = np.log(abs(eigenvalues)) if equations.discrete else eigenvalues.real
         stable = growth < -1e-7 / self.span[0]
         saddle = isolated and not np.isnan(growth).any() and 2 * stable.sum() == len(growth)
-        saddle = saddle and not self._is_worst_rest(z, active)
+        saddle = saddle and not is_worst_rest(self.problem, self.time, z, active)
         decay = float(-growth[stable].max(initial=-np.inf))
         return Steady(
             z,
@@ -229,49 +225,6 @@ class _Search:
             bool(saddle),
             decay,
         )
-
-    def _is_worst_rest(self, z: Array, active: tuple[int, ...]) -> bool:
-        """Whether a lone singular control fails Kelley's condition, ∂/∂u d²/dt² ∂H/∂u ≤ 0, so that plans lead away."""
-        equations, system = self.equations, canonical(self.equations)
-        if equations.discrete or equations.nu != 1 or system.curved or active:
-            return False
-        slopes, y, nx = self.conditions(self.time, z[None], self.data)[1][0], system.differential, equations.nx
-        return bool(slopes[2 * nx, y] @ slopes[: 2 * nx, y] @ slopes[: 2 * nx, nx] > 0)
-
-    def _flow_roots(self, z: Array, sizes: Array, active: tuple[int, ...]) -> Array:
-        from scipy.linalg import null_space
-
-        law = law_at(self.equations, active, self.time[0], z, self.data, sizes, self.span[0])
-        if law is None or not law.unique:
-            return np.array([np.nan])
-        y, w = law.system.differential, law.unknowns
-        _, rows, rates = (
-            out[0] * sizes if out.ndim == 3 else out for out in law.linearized(self.time, z[None], self.data)
-        )
-        rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-        response = -np.linalg.lstsq(rows[: len(w), w], rows[: len(w), y])[0]
-        flow = (rates[:, y] + rates[:, w] @ response) / sizes[y, None]
-        held = rows[len(w) :, y] + rows[len(w) :, w] @ response
-        within = null_space(held, 1e-9) if len(held) else np.eye(len(y))
-        return np.linalg.eigvals(within.T @ flow @ within)
-
-    def _period_roots(self, z: Array, sizes: Array, active: tuple[int, ...]) -> Array:
-        """Roots of the pencil in (x, u, λ₊, μ): x₊ = f and λ = ∂H/∂x are the rows that reach across periods."""
-        from scipy.linalg import eigvals
-
-        nx, first = self.equations.nx, len(z) - self.equations.ng
-        now = self.conditions(self.time, z[None], self.data)[1][0]
-        later = np.zeros_like(now)
-        now[:nx, :nx] += np.eye(nx)
-        later[:nx, :nx] = np.eye(nx)
-        prices = np.zeros((nx, len(z)))
-        prices[:, self.width : first] = np.eye(nx)
-        later[nx : 2 * nx], now[nx : 2 * nx] = prices - now[nx : 2 * nx], prices
-        kept = np.r_[:first, first + np.array(active, int)]
-        now, later = ((matrix * sizes)[np.ix_(kept, kept)] for matrix in (now, later))
-        largest = np.maximum(abs(now).max(axis=1), abs(later).max(axis=1))[:, None]
-        roots: Array = eigvals(now / largest, later / largest) if largest.all() else np.array([np.nan])
-        return roots[~((abs(roots) < 1e-7) | (abs(roots) > 1e7))]
 
 
 def _damped_steps(slopes: Array, residuals: Array) -> Array:
@@ -291,13 +244,16 @@ def steady_states(
 ) -> list[Steady]:
     """The distinct steady states of the equations as they stand after `time`, in the order of their states.
 
-    Where a saddle point is known to be `unique`, the search ends with the first that it finds.
+    `seeds` are further starts, as rows (x, u) or (x, u, λ, μ). Where a saddle point is known to be `unique`, the
+    search ends with the first that it finds.
     """
     search, nx = _Search(problem, time), problem.equations.nx
     size = 2 * nx + problem.equations.nu + problem.equations.ng
     starts = min(starts, max(int(2e7 / size**3), 2))
     found = [search.run(search.starts(starts), 1e-2)] if starts else []
-    found += [] if seeds is None else [search.run(seeds, 1e-8 if starts else 1e-20)]
+    if seeds is not None:
+        rough = seeds.shape[1] == search.width
+        found.append(search.run(search.priced(seeds) if rough else seeds, 1e-8 if starts or rough else 1e-20))
     states: list[Steady] = []
 
     def note(points: Array) -> None:

@@ -12,7 +12,7 @@ from saddlepath.backends.checks.concavity import may_be_convex
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.exhaustion import all_ends
-from saddlepath.backends.principle.steady import Steady, steady_states
+from saddlepath.backends.principle.steady import Steady, settling_time, steady_states
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Answer, Solution
@@ -20,6 +20,8 @@ from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.run import Task
 
 _STARTS = 16
+_SAME, _NEAR = 1e-5, 0.2
+"""The relative distances within which two steady states are one, and a plan is at one."""
 _LATE = 20
 """A guess is read after so many time scales."""
 _FOUND: WeakKeyDictionary[Problem, list[Steady]] = WeakKeyDictionary()
@@ -62,6 +64,14 @@ def _last_point(problem: Problem, solution: Solution) -> Array:
     return solution(np.array([solution.end - problem.equations.discrete]))
 
 
+def _late_point(task: Task, settled: float) -> Array:
+    return task.guess.paths(np.array([settled + np.ceil(_LATE * time_scale(task.problem))]))
+
+
+def _coincide(problem: Problem, one: Steady, other: Steady) -> bool:
+    return bool((abs(one.z - other.z) < _SAME * other.sizes)[: problem.equations.nx].all())
+
+
 def _usable(problem: Problem, found: list[Steady]) -> list[Steady]:
     return [steady for steady in found if steady.saddle and _meets_final_conditions(problem, steady)]
 
@@ -80,7 +90,23 @@ def destinations(task: Task, settled: float) -> list[Steady]:
         with task.run.timed("steady state"):
             unique = problem.rate > 0 and problem.equations.nx == 1 and may_be_convex(problem, first_point(task))
             _FOUND[problem] = _usable(problem, all_ends(problem, settled, _STARTS, seeds, unique))
-    return _FOUND[problem]
+    ends = _FOUND[problem]
+    if task.guess.informed or task.hints.paths:
+        # With many states the starts can miss a saddle point that a guess leads straight to.
+        with task.run.timed("steady state"):
+            near = _usable(problem, steady_states(problem, settled, 0, _late_point(task, settled)))
+        ends = ends + [new for new in near if not any(_coincide(problem, new, end) for end in ends)]
+    return ends
+
+
+def comes_to_rest(task: Task) -> bool:
+    """Whether the guess ends near a saddle point, or its lone state has run out."""
+    problem, nx = task.problem, task.problem.equations.nx
+    if (settled := settling_time(problem)) is None:
+        return False
+    late, first = _late_point(task, settled)[0, :nx], first_point(task)[:nx]
+    ends = [end for end in destinations(task, settled) if not end.empty or (nx == 1 and settled == problem.start)]
+    return any((abs(late - end.z[:nx]) <= _NEAR * np.maximum(abs(end.z[:nx]), abs(first))).all() for end in ends)
 
 
 def by_nearness(task: Task, ends: list[Steady], settled: float) -> list[Steady]:
@@ -89,7 +115,7 @@ def by_nearness(task: Task, ends: list[Steady], settled: float) -> list[Steady]:
     if hints.solution is not None:
         late, columns = _last_point(problem, hints.solution)[0], list(range(nx))
     else:
-        late = task.guess.paths(np.array([settled + np.ceil(_LATE * time_scale(problem))]))[0]
+        late = _late_point(task, settled)[0]
         given = list(range(nx)) if task.guess.informed else list(hints.paths)
         columns = [column for column in given if column < nx] or given
     places = np.array([end.z[columns] for end in ends])

@@ -112,7 +112,7 @@ def _consider(contest: Contest, plan: Solution, better: bool) -> None:
     if problem.infinite:
         earlier = task.hints.solution
         warm = earlier is not None and distance(problem, plan, earlier, by_ends=True) < APART
-        contest.enter(plan, Hints(solution=earlier) if warm else None)
+        contest.enter(plan, Hints(solution=earlier) if warm else None, better)
     elif better:
         contest.enter(plan)
     elif (rough := trial(problem, guess_from(problem, plan), task.run)) and contest.has_use_for(rough):
@@ -127,6 +127,8 @@ def _attempt(task: Task) -> Answer | None:
         return None
     own, near = outline(problem, found.courses[0]), [outline(problem, course) for course in _parting(found)]
     feasible = found.courses[0].violation < FEASIBLE
+    if not (contest.found or (feasible and found.roomy)):
+        return None
     if found.roomy or contest.is_beaten_by(own):
         _consider(contest, own, feasible and contest.is_beaten_by(own))
     tried = [own]
@@ -154,6 +156,8 @@ def _has_several_ends(task: Task) -> bool:
 def _may_be_local(task: Task) -> bool:
     if task.best is None or task.best.optimum == "searched":
         return False
+    if task.judge is not None and task.best.status in (Status.LIMIT, Status.FAILED):
+        return is_open(task) and not may_be_convex(task.problem, first_point(task)) and fits_a_grid(task.problem)
     tail = task.best.solution.tail
     outgrows = tail is not None and ((tail.rate > 0) & (tail.amplitude != 0))[: task.problem.equations.nx].any()
     return not outgrows and is_open(task) and is_doubtful(task) and fits_a_grid(task.problem)

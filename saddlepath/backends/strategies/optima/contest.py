@@ -13,7 +13,8 @@ from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.direct import solve_direct
-from saddlepath.backends.strategies.horizons.destinations import confirmed
+from saddlepath.backends.strategies.horizons.destinations import comes_to_rest, confirmed
+from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
 from saddlepath.backends.strategies.run import Run, Task
 
 APART = 0.15
@@ -92,13 +93,19 @@ class Contest:
         """Whether a known optimum is near this rough plan."""
         return any(distance(self.task.problem, rough, known.solution, by_ends=True) < APART for known in self.found)
 
-    def enter(self, rough: Solution, hints: Hints | None = None) -> None:
-        """Finishes a rough plan by the user's route."""
+    def enter(self, rough: Solution, hints: Hints | None = None, better: bool = True) -> None:
+        """Finishes a rough plan by the user's route.
+
+        An endless one that is not known to be `better` may well be no optimum. If it comes to rest, the path into
+        that steady state is tried, and no slower strategy.
+        """
         problem, run = self.task.problem, self.task.run
         if run.settings.out_of_time():
             return
-        answer = run.solve(problem, guess_from(problem, rough), hints)
-        if not answer.status.has_plan:
+        rival = Task(problem, guess_from(problem, rough), run, hints or Hints())
+        quick = problem.infinite and not better and comes_to_rest(rival)
+        answer = STEADY_STATE.attempt(rival) if quick else run.loop(rival)
+        if answer is None or not answer.status.has_plan:
             return
         twins = [k for k, known in enumerate(self.found) if distance(problem, answer.solution, known.solution) < _SAME]
         if not twins:

@@ -95,7 +95,7 @@ def _attempt(task: Task) -> Answer | None:
         else:
             promising = contest.has_use_for(rough)
         if promising and finished < _MOST_FINISHED:
-            contest.enter(rough)
+            contest.enter(rough, better=not problem.infinite)
             finished += 1
     return contest.outcome(searched, f"it is the best from {starts + 1} starts")
 
