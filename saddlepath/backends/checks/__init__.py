@@ -18,7 +18,7 @@ def verify(
     """Tests the optimality conditions from the equations alone; `tol` is the relative error that each may show.
 
     The `others` are checks that were made elsewhere, and count with these. Unless `thorough`, costly checks
-    that an optimum may fail are left out.
+    that an optimum may fail are left out, and so are those that a quick argument shows to pass.
     """
     from saddlepath.backends.checks import continuous, discrete
 
@@ -26,5 +26,5 @@ def verify(
         if problem.equations.discrete:
             report = discrete.verify(problem, solution, tol, others, thorough)
         else:
-            report = continuous.verify(problem, solution, tol, others)
+            report = continuous.verify(problem, solution, tol, others, thorough)
         return with_proof(problem, solution, report)

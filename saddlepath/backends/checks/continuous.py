@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from saddlepath.backends.checks import infinity, legendre
+from saddlepath.backends.checks.concavity import is_convex
 from saddlepath.backends.checks.conclusion import conclude
 from saddlepath.backends.checks.curvature import FLAT
 from saddlepath.backends.checks.ends import Ends
@@ -15,11 +16,12 @@ from saddlepath.backends.checks.integration import costate_errors, costate_gaps,
 from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.checks.sample import SLIVER, Sample, values_at
+from saddlepath.backends.checks.shortcuts import drift_bounds, hold_closely, is_small
 from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.numerics.scaling import finite_size
-from saddlepath.backends.problem.form import is_smooth
+from saddlepath.backends.problem.form import is_linear_in_controls, is_smooth
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import Solution, split
@@ -91,7 +93,34 @@ def _is_convex_at_ends(ends: Ends) -> bool:
     return bool(np.linalg.eigvalsh(np.nan_to_num(hessian)).min(initial=0) > -FLAT)
 
 
-def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = ()) -> Report:
+def _simulations(sample: Sample, tol: float, thorough: bool) -> list[Check]:
+    """The state equations and the adjoint equations."""
+    states, checks = [state.name for state in sample.equations.states], []
+    bounds = (None, None) if thorough else drift_bounds(sample)
+    for name, bound, simulate in zip(
+        ("dynamics", "adjoint equation"), bounds, (state_errors, costate_errors), strict=True
+    ):
+        if bound is not None and is_small(bound, tol):
+            checks.append(worst(name, tol, Errors(bound, states)))
+        else:
+            checks.append(worst(name, tol, Errors(abs(simulate(sample, tol)), states, sample.grid[0])))
+    return checks
+
+
+def _curvature_checks(sample: Sample, tol: float, search: bool) -> list[Check]:
+    checks = []
+    if search:
+        moments, gains, _ = hamiltonian_gains(sample, 200, 96)
+        checks.append(worst("Hamiltonian minimum", tol, Errors(gains, [""], moments)))
+        checks.append(worst("Legendre–Clebsch", tol, legendre.legendre_clebsch(sample)))
+    if is_smooth(sample.equations) and (kelley := legendre.generalized_legendre_clebsch(sample)):
+        checks.append(worst("generalized Legendre–Clebsch", max(tol, RESOLVED), kelley))
+    return checks
+
+
+def verify(
+    problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True
+) -> Report:
     equations = problem.equations
     if not (solution.end >= problem.start and np.isfinite(solution.paths.coefficients).all()):
         return conclude(problem, [Check("dynamics", np.inf, tol, "the paths are not finite")], False, [])
@@ -108,22 +137,19 @@ def verify(problem: Problem, solution: Solution, tol: float, others: Sequence[Ch
     feasibility, *multipliers = _multiplier_checks(sample, ends, tol)
     checks = [worst("objective", tol, objective), feasibility]
     if equations.nx:
-        checks.insert(0, worst("dynamics", tol, Errors(abs(state_errors(sample, tol)), states, times)))
-        checks += [
-            worst("adjoint equation", tol, Errors(abs(costate_errors(sample, tol)), states, times)),
-            worst("costate jumps", tol, Errors(abs(costate_gaps(sample)), states, sample.nodes[1:-1])),
-        ]
+        dynamics, adjoint = _simulations(sample, tol, thorough)
+        gaps = worst("costate jumps", tol, Errors(abs(costate_gaps(sample)), states, sample.nodes[1:-1]))
+        checks = [dynamics, *checks, adjoint, gaps]
     checks += [worst("transversality", tol, *ends.transversality(), *at_infinity), *multipliers]
+    proved = False
     if equations.nu:
-        moments, gains, _ = hamiltonian_gains(sample, 200, 96)
-        checks += [
-            worst("stationarity", tol, Errors(_stationarity(sample, tol), controls, times)),
-            worst("Hamiltonian minimum", tol, Errors(gains, [""], moments)),
-            worst("Legendre–Clebsch", tol, legendre.legendre_clebsch(sample)),
-        ]
-        if is_smooth(equations) and (kelley := legendre.generalized_legendre_clebsch(sample)):
-            checks.append(worst("generalized Legendre–Clebsch", max(tol, RESOLVED), kelley))
-    convex = legendre.joint_deficit(sample) < FLAT and _is_convex_at_ends(ends)
+        stationarity = worst("stationarity", tol, Errors(_stationarity(sample, tol), controls, times))
+        close = not thorough and hold_closely([feasibility, *multipliers, stationarity])
+        proved = close and is_smooth(equations) and is_convex(problem, solution)
+        checks.append(stationarity)
+        if not proved:
+            checks += _curvature_checks(sample, tol, search=not (close and is_linear_in_controls(equations)))
+    convex = proved or (legendre.joint_deficit(sample) < FLAT and _is_convex_at_ends(ends))
     curved = equations.nx and is_smooth(equations) and not (convex or instant)
     variations = [second_variation(sample, ends)] if curved else []
     checks.append(worst("second order", RESOLVED, *variations))

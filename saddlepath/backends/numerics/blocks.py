@@ -6,6 +6,7 @@ its derivatives are evaluated at all points in one call and scattered into the s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,7 +50,8 @@ class Kernel:
 
     def _jacobian(self) -> tuple[Array, Array, Pointwise]:
         rows, columns, entries = nonzeros(jacobian_of(self.rows, self.variables))
-        gradient = ca.densify(ca.gradient(self.cost, self.variables))
+        zeros = type(self.variables).zeros(self.variables.numel())
+        gradient = zeros if self.cost.is_zero() else ca.densify(ca.gradient(self.cost, self.variables))
         return rows, columns, Pointwise([self.variables, self.data], [gradient, entries])
 
     def _hessian(self) -> tuple[Array, Array, Pointwise]:
@@ -164,7 +166,7 @@ class Counter:
         self.count = 0
 
     def take(self, *shape: int) -> Array:
-        indices = self.count + np.arange(int(np.prod(shape))).reshape(shape)
+        indices = np.arange(self.count, self.count + math.prod(shape)).reshape(shape)
         self.count += indices.size
         return indices
 

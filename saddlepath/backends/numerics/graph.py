@@ -8,8 +8,7 @@ from typing import Any
 import casadi as ca
 
 from saddlepath.backends.numerics.pointwise import SX
-
-_NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+from saddlepath.backends.numerics.vectorized import instructions
 
 
 def in_casadi(name: str, *operands: Any) -> SX:
@@ -45,11 +44,7 @@ class Graph:
     def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
         function = ca.Function("graph", list(inputs), [ca.densify(output) for output in outputs])
         self._sizes = [output.numel() for output in outputs]
-        self._steps = []
-        for k in range(function.n_instructions()):
-            name = _NAMES[function.instruction_id(k)]
-            source = function.instruction_constant(k) if name == "const" else function.instruction_input(k)
-            self._steps.append((name, source, function.instruction_output(k)))
+        self._steps = instructions(function)
 
     def replay(self, inputs: Sequence[Sequence[Any]], apply: Callable[..., Any]) -> list[list[Any]]:
         """The outputs, with constants as floats and `apply(name, *operands)` for each operation."""

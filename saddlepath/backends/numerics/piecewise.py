@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +12,8 @@ from numpy.polynomial import legendre
 from saddlepath.backends.numerics.nlp import Array
 
 Side: TypeAlias = Literal["left", "right"]
+_HIGHEST_BY_POWERS = 8
+"""Up to this degree, sums of powers lose no digit that matters, and are quicker than the recursion."""
 
 
 @cache
@@ -21,13 +23,28 @@ def _monomials(degree: int) -> Array:
     )
 
 
+@cache
+def _slopes(degree: int) -> Array:
+    """Takes Legendre coefficients on [0, 1] to those of the derivative."""
+    return 2 * legendre.legder(np.eye(degree + 1))
+
+
+@lru_cache(maxsize=64)
+def _from_values(fractions: tuple[float, ...]) -> Array:
+    """Takes the values at these points to Legendre coefficients."""
+    return np.linalg.inv(basis(np.array(fractions), len(fractions) - 1))
+
+
 def basis(fractions: Array, degree: int) -> Array:
     """Legendre polynomials shifted to [0, 1], a row a point."""
     points = 2 * np.asarray(fractions, float) - 1
-    if points.ndim > 1 or len(points) > 400 or degree > 8:
+    if points.ndim > 1 or degree > _HIGHEST_BY_POWERS:
         return legendre.legvander(points, degree)
-    # For few points NumPy's recursion is all overhead.
-    values: Array = np.vander(points, degree + 1, increasing=True) @ _monomials(degree)
+    powers = np.empty((degree + 1, len(points)))
+    powers[0] = 1
+    for k in range(degree):
+        np.multiply(powers[k], points, out=powers[k + 1])
+    values: Array = powers.T @ _monomials(degree)
     return values
 
 
@@ -70,7 +87,7 @@ class Piecewise:
         coefficients = np.zeros((len(breaks) - 1, size, sum(values.shape[2] for _, values in groups)))
         first = 0
         for fractions, values in groups:
-            inverse = np.linalg.inv(basis(fractions, len(fractions) - 1))
+            inverse = _from_values(tuple(fractions.tolist()))
             coefficients[:, : len(fractions), first : first + values.shape[2]] = inverse @ values
             first += values.shape[2]
         return cls(np.asarray(breaks, float), coefficients)
@@ -88,6 +105,8 @@ class Piecewise:
 
     def within(self, intervals: Array, times: Array) -> Array:
         """The polynomials of the given intervals at the given times."""
+        if not self.degree:
+            return self.coefficients[:, 0].take(intervals, axis=0)
         left = self.breaks[intervals]
         width = self.breaks[intervals + 1] - left
         powers = basis((times - left) / np.where(width > 0, width, 1), self.degree)
@@ -101,7 +120,7 @@ class Piecewise:
 
     def derivative(self) -> Piecewise:
         widths = np.diff(self.breaks)[:, None, None]
-        return Piecewise(self.breaks, 2 * legendre.legder(self.coefficients, axis=1) / np.where(widths > 0, widths, 1))
+        return Piecewise(self.breaks, _slopes(self.degree) @ self.coefficients / np.where(widths > 0, widths, 1))
 
     def on(self, breaks: Array, degree: int | None = None) -> Piecewise:
         """The same function on other breaks; exact where each new interval lies within an old one."""

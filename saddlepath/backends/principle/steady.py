@@ -6,13 +6,14 @@ function a + b − √(a² + b² + 2ε). Newton's method runs from many starts a
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
+import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import column, depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.stability import is_worst_rest, rest_conditions, roots
 from saddlepath.backends.problem.bounds import inner_box, path_limits
@@ -53,10 +54,10 @@ class Steady:
 def settling_time(problem: Problem) -> float | None:
     """The time after which the equations no longer change, or None if they always do."""
     equations = problem.equations
-    everything = column([equations.dynamics, equations.running, equations.path])
     reach = _LOOKAHEAD * time_scale(problem)
     changes = problem.breaks(problem.start, problem.start + reach)
-    if depends(everything, equations.t).any() or (equations.discrete and problem.series):
+    parts = equations.dynamics, equations.running, equations.path
+    if any(ca.depends_on(part, equations.t) for part in parts) or (equations.discrete and problem.series):
         steps = np.arange(min(np.ceil(reach), _PROBES)) if equations.discrete else np.linspace(0, reach, _PROBES)
         times = problem.start + steps
         probe = natural_sizes(problem)[None] * (0.6 + 0.3 * np.sin(1 + np.arange(len(problem.equations.decisions))))
@@ -162,9 +163,14 @@ class _Search:
             z = z + sizes * steps / np.maximum(2 * abs(steps[:, : self.width]).max(axis=1), 1)[:, None]
         return z
 
-    def run(self, z: Array, smoothing: float, held: Array | None = None) -> Array:
-        """The points to which the starts converge, each with the rows of g that are marked in `held` binding."""
-        found, held = [], np.zeros((len(z), self.equations.ng), bool) if held is None else held
+    def run(
+        self, z: Array, smoothing: float, held: Array | None = None, enough: Callable[[Array], bool] | None = None
+    ) -> Array:
+        """The points to which the starts converge, each with the rows of g that are marked in `held` binding.
+
+        The search ends early at points that are `enough`.
+        """
+        found, held = [z[:0]], np.zeros((len(z), self.equations.ng), bool) if held is None else held
         previous, smoothings = z, np.full(len(z), smoothing)
         positive = self.equations.positive
         known = self.sizes(z) if len(z) == 1 else None  # a lone start is a neighbour's steady state
@@ -174,11 +180,14 @@ class _Search:
             defined = np.isfinite(worst)
             steps = _damped_steps(slopes, residuals)
             done = (worst < 1e-11) & (abs(steps).max(axis=1) < 1e-8) & (smoothings < 1e-24)
-            presses = (split(self.equations, z / sizes + steps).multiplier > _PRESSES) | ~held
-            landed = z + steps * sizes
-            # Where a slope is infinite, prices that run off to infinity look like a solution.
-            regular = np.isfinite(self.conditions(self.time, landed[done], self.data)[1]).all(axis=(1, 2))
-            found.append(landed[done][regular & presses[done].all(axis=1)])
+            if done.any():
+                presses = (split(self.equations, z / sizes + steps).multiplier > _PRESSES) | ~held
+                landed = (z + steps * sizes)[done]
+                # Where a slope is infinite, prices that run off to infinity look like a solution.
+                regular = np.isfinite(self.conditions(self.time, landed, self.data)[1]).all(axis=(1, 2))
+                found.append(landed[regular & presses[done].all(axis=1)])
+                if enough is not None and enough(found[-1]):
+                    break
             steps /= np.maximum(abs(steps[:, : self.width]).max(axis=1) / 2, 1)[:, None]
             moved = z + steps * sizes
             moved[:, : self.width] = np.where(
@@ -250,10 +259,6 @@ def steady_states(
     search, nx = _Search(problem, time), problem.equations.nx
     size = 2 * nx + problem.equations.nu + problem.equations.ng
     starts = min(starts, max(int(2e7 / size**3), 2))
-    found = [search.run(search.starts(starts), 1e-2)] if starts else []
-    if seeds is not None:
-        rough = seeds.shape[1] == search.width
-        found.append(search.run(search.priced(seeds) if rough else seeds, 1e-8 if starts or rough else 1e-20))
     states: list[Steady] = []
 
     def note(points: Array) -> None:
@@ -264,7 +269,15 @@ def steady_states(
                 states.append(search.described(z, isolated))
         states.sort(key=lambda state: tuple(state.z[:nx]))
 
-    note(np.vstack(found))
+    def has_saddle(points: Array) -> bool:
+        note(points)
+        return any(state.saddle for state in states)
+
+    if starts:
+        note(search.run(search.starts(starts), 1e-2, enough=has_saddle if unique else None))
+    if seeds is not None:
+        rough = seeds.shape[1] == search.width
+        note(search.run(search.priced(seeds) if rough else seeds, 1e-8 if starts or rough else 1e-20))
     if starts and not (unique and any(state.saddle for state in states)):
         note(search.on_bounds(search.starts(starts)))
     # Between two saddles lies a source, whose basin is narrow.

@@ -26,6 +26,7 @@ from saddlepath.frontend.modelling.expression import (
     walk,
 )
 from saddlepath.frontend.modelling.lowering import Lowered, lower
+from saddlepath.frontend.modelling.sharing import shared
 from saddlepath.frontend.modelling.specification import Free, Specification, expressions_of
 from saddlepath.frontend.modelling.validation import check_complete, check_numbers
 
@@ -114,7 +115,7 @@ class Instance:
         specification = self.specification
         check_complete(specification)
         positive = self._positive()
-        return specification.cached(positive, lambda: lower(specification, positive))
+        return specification.cached(positive, lambda: shared(lower(specification, positive)))
 
     def _horizon(self, start: float) -> float:
         specification, horizon = self.specification, self.specification.horizon

@@ -20,7 +20,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import depends, pick
+from saddlepath.backends.numerics.pointwise import pick
 from saddlepath.backends.problem.bounds import given_ends
 from saddlepath.backends.problem.problem import Problem
 
@@ -126,8 +126,13 @@ class _Balance:
         singles = np.append(given, np.arange(self.count))
         ends = np.append(self.ends, self.ends[-1] + 1 + np.arange(len(singles)))
         entries, columns = np.append(self.entries, np.ones(len(singles))), np.r_[np.array(self.columns, int), singles]
-        matrix = sparse.csr_array((entries, columns, ends), (len(ends) - 1, self.count))
-        matrix, solve = (matrix.toarray(), np.linalg.solve) if self.count <= _LARGEST_DENSE else (matrix, spsolve)
+        shape = len(ends) - 1, self.count
+        matrix: Any
+        if self.count <= _LARGEST_DENSE:
+            matrix, solve = np.zeros(shape), np.linalg.solve
+            matrix[np.repeat(np.arange(shape[0]), np.diff(ends)), columns] = entries
+        else:
+            matrix, solve = sparse.csr_array((entries, columns, ends), shape), spsolve
         target = np.concatenate([self.targets, np.log(known[given]), np.zeros(self.count)])
         weights = np.concatenate([self.weights, np.full(len(given), weight), np.full(self.count, 1e-4)])
         weights[weights == without] = 0
@@ -152,7 +157,7 @@ def time_scale(problem: Problem) -> float:
 def with_fading(problem: Problem, point: Callable[[], Array]) -> Problem:
     """Notes the rate at which L, at a fixed (x, u), fades or grows exponentially: discounting written out by hand."""
     equations = problem.equations
-    if equations.static or not depends(equations.running, equations.t).any():
+    if equations.static or not ca.depends_on(equations.running, equations.t):
         return problem
     times = problem.start + (min(problem.horizon - problem.start, 64) * np.arange(8) / 8).round(
         0 if equations.discrete else 9

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss, radau
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
@@ -32,6 +33,8 @@ _ATTEMPTS = (5, 5, 4, 4, 3, 2, 2)
 """How many sequences of arcs are tried on each successive mesh."""
 _READABLE = 0.03
 """A direct solution whose states break their equations by more than this share is refined before it is read."""
+_FEW_VALUES = 600
+"""With fewer values at the nodes than this, twice the intervals cost less than a second round of refinement."""
 _MESH_GAIN = 2e-3
 """By this share a direct solution can seem better than the optimum, since it meets the constraints only at points."""
 
@@ -70,6 +73,12 @@ def _from_euler(problem: Problem, rough: Solution, run: Run) -> Answer | None:
     return sharpened(problem, answer, run.using(plain))
 
 
+def _thinned(problem: Problem, nodes: Array, stage: int) -> Array:
+    """The maximum principle is solved with polynomials of a higher degree, and so on fewer intervals."""
+    small = len(nodes) * problem.equations.layout.width < _FEW_VALUES
+    return np.append(nodes[: -1 : 2 if not stage and (small or len(nodes) >= 200) else 4], nodes[-1])
+
+
 def _is_credible(problem: Problem, rough: Solution, sizes: Sizes, margin: float, sharp: Sharp | None) -> bool:
     return sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, margin)
 
@@ -92,7 +101,7 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
             free_end = problem.free and not is_held(problem, rough)
             if readable and manageable and adapted.chatter is None:
                 structure = detect(activity, free_end)
-                coarse = np.append(nodes[:-1:4], nodes[-1]) if stage or len(nodes) < 200 else nodes[::2]
+                coarse = _thinned(problem, nodes, stage)
                 tried.append(structure.signature)
                 repeated = tried.count(structure.signature) > 2
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)

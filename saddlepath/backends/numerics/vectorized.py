@@ -1,0 +1,76 @@
+"""Runs the instructions of a small CasADi function on NumPy columns, one operation for all points at a time.
+
+CasADi evaluates point by point. For many points of a short formula that is some ten times slower.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from saddlepath.backends.numerics.nlp import Array
+
+Instruction = tuple[str, Any, list[int]]
+"""An operation's name, its operands (a constant's value, or places), and the place of its result."""
+
+_NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+_CHUNK = 4096
+"""So many points are worked on together, so that the columns stay in the processor's cache."""
+
+
+def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: test(*operands) * 1.0
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative, "sq": np.square,
+    "twice": lambda x: x + x, "inv": np.reciprocal, "pow": np.power, "constpow": np.power, "sqrt": np.sqrt,
+    "exp": np.exp, "expm1": np.expm1, "log": np.log, "log1p": np.log1p, "sin": np.sin, "cos": np.cos, "tan": np.tan,
+    "atan": np.arctan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "fabs": np.abs, "sign": np.sign,
+    "fmin": np.fmin, "fmax": np.fmax, "floor": np.floor, "ceil": np.ceil,
+    "lt": _as_number(np.less), "le": _as_number(np.less_equal), "eq": _as_number(np.equal),
+    "ne": _as_number(np.not_equal), "not": _as_number(np.logical_not), "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or), "if_else_zero": lambda test, value: np.where(test != 0, value, 0.0),
+}  # fmt: skip
+
+
+def instructions(function: Any) -> list[Instruction]:
+    steps = []
+    for k in range(function.n_instructions()):
+        name = _NAMES[function.instruction_id(k)]
+        source = function.instruction_constant(k) if name == "const" else function.instruction_input(k)
+        steps.append((name, source, function.instruction_output(k)))
+    return steps
+
+
+class Vectorized:
+    """`is_possible` unless the function has an operation that NumPy lacks."""
+
+    def __init__(self, function: Any) -> None:
+        self._steps = instructions(function)
+        self.is_possible = {name for name, _, _ in self._steps} <= {"const", "input", "output", *_OPERATIONS}
+
+    def fill(self, results: Sequence[Array], arguments: Sequence[Array], count: int) -> None:
+        """Both have a row a point. An argument with one row serves all points."""
+        with np.errstate(all="ignore"):
+            for first in range(0, count, _CHUNK):
+                rows = slice(first, first + _CHUNK)
+                inputs = [argument[rows].T if len(argument) > 1 else argument[0] for argument in arguments]
+                self._run([result[rows].T for result in results], inputs)
+
+    def _run(self, outputs: Sequence[Array], inputs: Sequence[Array]) -> None:
+        work: dict[int, Any] = {}
+        for name, source, target in self._steps:
+            if name == "const":
+                work[target[0]] = source
+            elif name == "input":
+                work[target[0]] = inputs[source[0]][source[1]]
+            elif name == "output":
+                outputs[target[0]][target[1]] = work[source[0]]
+            elif len(source) == 1:
+                work[target[0]] = _OPERATIONS[name](work[source[0]])
+            else:
+                work[target[0]] = _OPERATIONS[name](work[source[0]], work[source[1]])
