@@ -67,6 +67,15 @@ def path_multipliers(problem: Problem, times: Array, point: Point, wanted: Array
     multipliers, signed = np.zeros(active.shape), ~equations.path_equalities
     for k in np.flatnonzero(active.any(axis=1)):
         mixed, pure = active[k] & ~equations.pure_state, active[k] & equations.pure_state
+        if (
+            mixed.sum() > 1
+            and np.linalg.matrix_rank(np.nan_to_num(jacobians[k, mixed, nx:], posinf=0, neginf=0)) < mixed.sum()
+        ):
+            # Rows that pinch a control between them also hold the state, and ∂H/∂u alone leaves their multipliers open.
+            known = ~np.isnan(missing[k])
+            matrix = jacobians[k][np.ix_(active[k], known)].T
+            multipliers[k, active[k]] = _least_squares(matrix, missing[k, known], signed[active[k]])
+            continue
         multipliers[k, mixed] = _least_squares(jacobians[k, mixed, nx:].T, missing[k, nx:], signed[mixed])
         left = missing[k, :nx] - multipliers[k, mixed] @ jacobians[k, mixed, :nx]
         stated = np.flatnonzero(~np.isnan(wanted[k]))

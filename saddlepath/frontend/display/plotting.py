@@ -56,6 +56,14 @@ class Panel(NamedTuple):
     colour: str
     held: bool
 
+    @property
+    def subject(self) -> str:
+        return f"shadow price of {self.heading}" if self.role.startswith("Shadow price") else self.heading or self.role
+
+
+def _wrapped(text: str, width: int) -> str:
+    return "\n".join(map(plain, textwrap.wrap(text, width, max_lines=3)))
+
 
 def plot_result(result: Result, names: Any, path: FilePath | None, since: Any, until: Any, title: str | None) -> Figure:
     chosen = None
@@ -208,8 +216,7 @@ def _draw(axes: Axes, panel: Panel, result: Result, times: Array, values: dict[s
         draw_on_off(axes, places, lines, panel.colour)
     else:
         _draw_lines(axes, panel, places, lines, discrete)
-    heading = f"shadow price of {panel.heading}" if panel.role.startswith("Shadow price") else panel.heading
-    axes.set_ylabel("\n".join(map(plain, textwrap.wrap(heading, 21, max_lines=3))))
+    axes.set_ylabel(_wrapped(panel.subject, 21))
     _time_axis(axes, result, times)
 
 
@@ -283,7 +290,8 @@ def _paths(result: Result, chosen: list[str] | None, times: Array) -> Figure:
         if k < columns:
             _name_dates(axes, result, times)
         letter = f"({chr(ord('a') + k)}) " if 1 < len(panels) <= 26 else ""
-        axes.set_title(letter + panel.role, loc="left")
+        valuation = "\nin current value" * panel.role.endswith("current value")
+        axes.set_title(_wrapped(letter + panel.subject, 78 // columns) + valuation, loc="left")
         if k + columns < len(panels):
             axes.set_xlabel("")
             axes.tick_params(labelbottom=False)

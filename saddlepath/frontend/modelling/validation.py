@@ -159,6 +159,21 @@ def check_kinds(expression: Expression, kinds: tuple[str, ...], place: str) -> N
             )
 
 
+def _refuse_high_index(specification: Specification, algebraic: str, fixed: set[str]) -> None:
+    """Raises if the variable only moves states that equalities fix: each state on the way adds one to the index."""
+    laws = {state: {symbol.name for symbol in symbols_in([law])} for state, law in specification.dynamics.items()}
+    reached = {algebraic}
+    for index in range(2, len(laws) + 2):
+        reached |= {state for state, names in laws.items() if names & reached}
+        if held := sorted(reached & fixed):
+            raise ModelError(
+                f"No equation fixes the algebraic variable {algebraic!r} directly: it follows only from the change "
+                f"over time of the equality in {held[0]!r}. This is a differential-algebraic system of index {index}, "
+                f"and m.algebraic needs index 1. Differentiate that equality until {algebraic!r} appears in it, and "
+                "state the result in its place, with initial values that meet the original."
+            )
+
+
 def check_complete(specification: Specification) -> None:
     name = specification.name
     if specification.objective is None:
@@ -172,6 +187,7 @@ def check_complete(specification: Specification) -> None:
     fixed = {symbol.name for symbol in symbols_in(equalities)}
     for algebraic in specification.names("algebraic"):
         if algebraic not in fixed:
+            _refuse_high_index(specification, algebraic, fixed)
             raise ModelError(f"No equation fixes the algebraic variable {algebraic!r}. Add m.constrain(… == …).")
 
 

@@ -147,6 +147,7 @@ def test_the_figure_shows_each_path_under_its_name():
     before = dict(matplotlib.rcParams)
     state, control, price = cases.example_3_22().solve().plot().axes
     assert [axes.get_ylabel() for axes in (state, control, price)] == ["x", "u", "shadow price of x"]
+    assert [axes.get_title("left") for axes in (state, control, price)] == ["(a) x", "(b) u", "(c) shadow price of x"]
     times, values = state.lines[0].get_data()
     assert values == approx(np.sinh(1 - times) / math.sinh(1), abs=1e-6) and price.get_xlabel() == "Time"
     assert dict(matplotlib.rcParams) == before
