@@ -27,6 +27,7 @@ Value = TypeVar("Value")
 _QUIET = 2.0
 """Seconds before progress is shown."""
 _TICK = 0.05
+_SIGNAL_AT_PARENTS_END = 1  # Linux's PR_SET_PDEATHSIG
 _LEAST_GRACE, _GRACE = 0.6, 0.12
 """Seconds, and the share of the limit, that a solve gets beyond it to hand over what it has."""
 
@@ -156,6 +157,7 @@ def in_thread(call: Callable[[], Value], cancel: Callable[[], object] | None = N
 
 def _as_child(call: Callable[[], Any], pipe: int, output: int | None) -> None:
     try:
+        ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_END, signal.SIGKILL)
         if output is not None:
             os.dup2(output, 1)
             os.dup2(output, 2)

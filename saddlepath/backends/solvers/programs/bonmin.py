@@ -32,10 +32,20 @@ _ENDINGS: dict[str, tuple[StopReason, str]] = {
 }
 
 
+def _is_separable(program: Mixed) -> bool:
+    """Whether it is convex atom by atom. A variable and a cut for each then approximate it in few rounds."""
+    return (
+        program.convex
+        and all(atom.operation != "mul" for atom in program.atoms.values())
+        and all(program.sides.values())
+    )
+
+
 def _options(program: Mixed, request: Request, gap: float) -> dict[str, Any]:
     options: dict[str, Any] = {
-        # Outer approximation cuts off good plans where the program is not convex.
-        "algorithm": "B-QG" if program.convex else "B-BB",
+        # Outer approximation cuts off good plans where the program is not convex. B-Hyb and B-QG, as built into
+        # CasADi, do so even where it is, and still report success.
+        "algorithm": "B-OA" if _is_separable(program) else "B-BB",
         "allowable_fraction_gap": gap, "cutoff_decr": 1e-9, "integer_tolerance": request.tolerance,
         "option_file_name": "", "print_level": 0, "sb": "yes", "nlp_log_level": 0, "bound_relax_factor": 0.0,
     }  # fmt: skip
@@ -60,18 +70,18 @@ def _run(program: Mixed, request: Request, gap: float) -> tuple[str, Array, floa
             _solver({"x": trial, "f": trial**2}, [True], {name: value})()
         except (RuntimeError, NotImplementedError):
             raise rejected_option("Bonmin", name, value) from None
-    matrices, own = program.matrices, np.setdiff1d(np.arange(len(program.integers)), list(program.atoms))
+    matrices, lifted = program.matrices, list(program.atoms) if _is_separable(program) else []
+    own = np.array([k for k in range(len(program.integers)) if lifted or k not in program.atoms])
     symbols = {k: ca.SX.sym(f"z{k}") for k in own.tolist()}
     functions = {atom.operation: partial(in_casadi, atom.operation) for atom in program.atoms.values()}
-    *rows, cost = program.expressions(symbols.__getitem__, functions)
+    rows, cost, atoms = program.expressions(symbols, functions)
+    rows += [program.sides[k] * (atoms[k] - symbols[k]) for k in lifted]
     problem = {"x": column(list(symbols.values())), "f": ca.SX(cost), "g": column(rows)}
     solver = _solver(problem, program.integers[own].tolist(), _options(program, request, gap))
     bounds = {
-        "lbx": matrices.lower[own],
-        "ubx": matrices.upper[own],
-        "lbg": matrices.row_lower,
-        "ubg": matrices.row_upper,
-    }
+        "lbx": matrices.lower[own], "lbg": np.append(matrices.row_lower, np.full(len(lifted), -np.inf)),
+        "ubx": matrices.upper[own], "ubg": np.append(matrices.row_upper, np.zeros(len(lifted))),
+    }  # fmt: skip
     found = solver(x0=program.start[own], **bounds)
     point = np.zeros(len(program.integers))
     point[own] = found["x"].full().ravel()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal
@@ -39,7 +39,10 @@ _ONE = number(1.0)
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """`matrices` in columns of which some are `integers` and some stand for `atoms`. Its cost is in this `unit`."""
+    """`matrices` in columns of which some are `integers` and some stand for `atoms`. Its cost is in this `unit`.
+
+    `sides` has 1 for an atom that is only pushed down, −1 for one that is only pushed up, and else 0.
+    """
 
     matrices: Matrices
     integers: Array
@@ -47,22 +50,29 @@ class Mixed:
     convex: bool
     start: Array
     unit: float
+    sides: dict[int, int]
 
-    def expressions(self, variable: Callable[[int], Any], functions: Mapping[str, Any], total: Any = sum) -> list[Any]:
-        """The rows and then the cost in a solver's own terms, from its variables, its functions and its sum."""
-        values = {k: variable(k) for k in range(len(self.integers)) if k not in self.atoms}
+    def expressions(
+        self, variables: Mapping[int, Any], functions: Mapping[str, Any], total: Any = sum
+    ) -> tuple[list[Any], Any, dict[int, Any]]:
+        """The rows, the cost and the atoms in a solver's own terms, from its variables, its functions and its sum.
+
+        An atom that has no variable is written out where it is used.
+        """
+        values, atoms = dict(variables), {}
 
         def value_of(form: Form) -> Any:
             terms = [factor * values[column] for column, factor in form.terms.items()]
             return total(terms) + form.constant if terms else form.constant
 
         for column, atom in self.atoms.items():
-            values[column] = functions[atom.operation](*map(value_of, atom.operands))
+            atoms[column] = functions[atom.operation](*map(value_of, atom.operands))
+            values.setdefault(column, atoms[column])
         matrix = sparse.vstack([self.matrices.rows, sparse.csr_array(self.matrices.cost[None])], "csr")
         columns, entries, ends = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
         terms = (dict(zip(columns[a:b], entries[a:b], strict=True)) for a, b in pairwise(ends))
         *rows, cost = (value_of(Form(0.0, own)) for own in terms)
-        return [*rows, cost + self.matrices.constant]
+        return rows, cost + self.matrices.constant, atoms
 
 
 @dataclass(frozen=True)
@@ -215,4 +225,12 @@ class Linearization:
         )  # fmt: skip
         convex = is_convex(program.cost, [*self.rows, *self.equations], self.atoms, self.pushes, self._range)
         start = np.clip(np.pad(program.start, (0, width - variables)), lower, upper)
-        return Mixed(matrices, integers, self.atoms, convex, start, float(units[-1]))
+        return Mixed(
+            matrices,
+            integers,
+            self.atoms,
+            convex,
+            start,
+            float(units[-1]),
+            {k: sum(self.pushes[k]) for k in self.atoms},
+        )

@@ -43,14 +43,13 @@ def _finite(value: float) -> float | None:
 
 
 def _build(scip: Any, model: Any, program: Mixed) -> dict[int, Any]:
-    matrices, variables = program.matrices, {}
-
-    def variable(k: int) -> Any:
-        kind = "I" if program.integers[k] else "C"
-        variables[k] = model.addVar(vtype=kind, lb=_finite(matrices.lower[k]), ub=_finite(matrices.upper[k]))
-        return variables[k]
-
-    *rows, cost = program.expressions(variable, _functions(scip), scip.quicksum)
+    matrices = program.matrices
+    variables = {
+        k: model.addVar(vtype="I" if whole else "C", lb=_finite(matrices.lower[k]), ub=_finite(matrices.upper[k]))
+        for k, whole in enumerate(program.integers)
+        if k not in program.atoms
+    }
+    rows, cost, _ = program.expressions(variables, _functions(scip), scip.quicksum)
     for row, lower, upper in zip(rows, matrices.row_lower, matrices.row_upper, strict=True):
         row = scip.Expr() + row
         model.addCons(row == upper if lower == upper else row <= upper)

@@ -44,10 +44,12 @@ def _error(program: Program, active: Array) -> float:
 def _newton_step(program: Program, active: Array) -> Solution:
     gradient, values, multipliers = program.scaled()
     jacobian, hessian = program.jacobian, program.hessian
+    if program.integers.any():
+        jacobian = jacobian @ sparse.diags(1.0 - program.integers)
+        jacobian.eliminate_zeros()
     changes, step = np.where(active, 0.0, -multipliers), np.zeros(program.size)
     counts = np.diff(jacobian.indptr)
     bounds = np.flatnonzero(active & (counts == 1))
-    bounds = bounds[~program.integers[jacobian.indices[jacobian.indptr[bounds]]]]
     held, first = np.unique(jacobian.indices[jacobian.indptr[bounds]], return_index=True)
     bounds = bounds[first]
     slopes = jacobian.data[jacobian.indptr[bounds]]

@@ -51,7 +51,8 @@ def _where(condition: Any, value: Any) -> Any:
 
 def _either(difference: Any, if_positive: Any, otherwise: Any) -> Any:
     chosen = _positive(difference)
-    return chosen * if_positive + (1 - chosen) * otherwise
+    # Without `abs`, Pyomo would multiply the bracket out, and add the cap to the result and take it off again.
+    return chosen * if_positive + abs(1 - chosen) * otherwise
 
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
