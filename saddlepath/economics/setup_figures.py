@@ -47,7 +47,7 @@ def on_off_plant(build: Build) -> Picture:
     The fixed cost of running makes it pay to stop when demand is low; the start-up cost keeps the stops few.
     """
     plan = build().solve().frame
-    flows = {name: _held(plan[name]) for name in ("output", "demand")}
+    flows = {name: _held(plan[name].iloc[:-1]) for name in ("output", "demand")}
     return panels({"Quantity": flows, "Opening stock": {"stock": plan["stock"]}}, axis="Period")
 
 

@@ -10,12 +10,14 @@ from saddlepath import Model, exp, maximum, minimum, where
 
 @pytest.mark.parametrize("capped", [lambda u: minimum(u, 1e20), lambda u: maximum(-1e20, u)])
 def test_a_distant_cap_costs_no_digits(capped):
-    m = Model("cap", horizon=1)
-    x, u = m.state("x", initial=0, final=1.2345), m.control("u")
-    m.dynamics(x, capped(u) ** 3)
+    m = Model("cap", periods=3)
+    x, u = m.state("x", initial=0, final=3 * 1.2345), m.control("u")
+    m.dynamics(x, x + capped(u))
     m.minimize(u**2)
-    result = m.solve("pyomo", guess={"u": 1})
-    assert result.value("u", 0.5) == approx(1.2345 ** (1 / 3), rel=1e-8)
+    assert m.solve("pyomo").value("u", range(3)) == approx(1.2345, rel=1e-9)
+    m = Model("as written")
+    m.minimize((capped(m.variable("u", guess=1)) - 1.2345) ** 2)
+    assert m.solve("pyomo", solver="bfgs").value("u") == approx(1.2345, rel=1e-9)
 
 
 @pytest.mark.parametrize("huge", [lambda x: exp(900 * x), lambda x: 9 ** (900 * x), lambda x: (x + 9) ** 900])

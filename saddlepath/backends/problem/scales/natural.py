@@ -100,6 +100,10 @@ class _Balance:
             function: Any = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
             return np.asarray(function(*operands), float)
         first, last = _size(operands[0]), _size(operands[-1])
+        decided = [operand for operand in operands if isinstance(operand, _Size)]
+        if name in ("fmin", "fmax") and len(decided) == 1:  # a cap is a bound, and may be as distant
+            self.alike(first, last, _BOUND)
+            return decided[0]
         if name in ("add", "sub", "fmin", "fmax", "lt", "le", "hypot"):
             self.alike(first, last, self.weight)
             return 1.0 if name in ("lt", "le") else first.mean(last) if first and last else first or last
