@@ -5,7 +5,7 @@ from economic_checks import active, inside, solved_as_in_the_text
 from pytest import approx
 
 from saddlepath import log, sqrt
-from saddlepath.economics import jorgenson, lesourne_leban
+from saddlepath.economics import jorgenson, lesourne_leban, text_solution
 
 
 def capital_that_earns(rate, p=2):
@@ -61,6 +61,13 @@ def test_theorem_6_17_a_firm_with_too_much_equity_pays_out_at_the_limit():
     capital = capital_that_earns(0.1 + (0.04 + 0.05 / 0.75) / 2)
     assert result.value("dividend", 0.5) == approx(10)
     assert (result.value("capital", 50), result.value("equity", 50)) == approx((capital, capital / 2))
+
+
+def test_theorem_6_17_a_firm_that_cannot_earn_its_owners_return_dissolves():
+    model = lesourne_leban(x0=5, production_function=lambda k, n: 0.05 * log(1 + k) + sqrt(n))
+    result, text = model.solve(), text_solution(model)
+    assert text.success and text.objective == approx(result.objective, rel=1e-7)
+    assert text.value("dividend", [0.3, 5]) == approx([10, 0.75]) and text.value("equity", 5) == approx(0, abs=1e-9)
 
 
 def test_the_two_state_form_is_the_two_level_form_while_its_bounds_are_slack():

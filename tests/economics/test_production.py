@@ -55,8 +55,24 @@ def test_intervals_with_an_opening_stock_a_salvage_value_and_too_little_capacity
     assert result.value("production", 12) == approx(9) and result.value("stock", 12) > 0
 
 
+FULL = {
+    "at the limit of the plant too": (production_inventory, {}),
+    "in each of two years": (production_inventory, {"T": 24, "x_max": 2.5, "c_inv": 0.1}),
+    "from the start": (production_inventory, {"x0": 3, "demand": lambda t: 8 + 2 * np.sin(t / 2), "c_inv": 0.3}),
+    "at the end, for its salvage value": (production_inventory, {"salvage": 14, "c_inv": 0.5}),
+    "until the end": (production_inventory, {"T": 6, "x_max": 1, "salvage": 20}),
+    "under a monopolist": (pekelman, {"x_max": 3, "c_inv": 0.4}),
+}
+
+
+@pytest.mark.parametrize(("build", "arguments"), FULL.values(), ids=FULL)
+def test_remark_4_8_the_construction_covers_a_full_warehouse(build, arguments):
+    model = build(**arguments)
+    assert solved_as_in_the_text(model).frame["stock"].max() == approx(model.parameters["x_max"])
+
+
 def test_remark_4_8_a_smaller_warehouse_smooths_less():
-    result = production_inventory(x_max=2, u_max=None, c_inv=0.5).solve()
+    result = solved_as_in_the_text(production_inventory(x_max=2, u_max=None, c_inv=0.5))
     assert active(result) == [{"stock.lower"}, set(), {"stock.upper"}, set(), {"stock.lower"}]
     t1, t2, t3, t4 = result.switching_times
     assert (t1 + t4, t2 + t3) == approx((10, 10))

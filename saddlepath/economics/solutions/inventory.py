@@ -84,21 +84,31 @@ def _by_intervals(m: Model, sales: Function, others: dict[str, Function], method
     carried = antiderivative(lambda t: holding(1.0, t), breaks)
     ironing = Ironing(lambda worth, t: production(worth, t) - sales(worth, t), carried, breaks)
     salvage = marginal(m, -sign * m.objective.terminal, "stock", x, m.t)(0.0, end)
-    intervals = ironing.intervals(m.parameters["x0"], float(salvage))
+    x0 = m.parameters["x0"]
+    found = ironing.intervals(x0, float(salvage), m.parameters.get("x_max", np.inf))
+    intervals = [interval for interval in found if interval.end - interval.start > 1e-9 * (end - m.start)]
     stocks = [ironing.stock(interval) for interval in intervals]
+    # Between intervals the stock rests where the next one opens, and after the last at the limit that it has met.
+    last = float(stocks[-1](intervals[-1].end)) if intervals else x0
+    limits = np.array([0, m.parameters.get("x_max", np.inf)])
+    resting = np.array([*(interval.opening for interval in intervals), limits[np.argmin(abs(limits - last))]])
+
+    def at_rest(t: Any) -> Any:
+        return resting[np.searchsorted([interval.start for interval in intervals], t)]
 
     def within(t: Any) -> list[Any]:
         return [(t >= interval.start) & (t <= interval.end) for interval in intervals]
 
     def stock(t: Any) -> Any:
-        return np.piecewise(t, within(t), stocks) if intervals else 0 * t
+        return np.piecewise(t, within(t), [*stocks, at_rest]) if intervals else at_rest(t)
 
     def worth(t: Any) -> Any:
         inner = [lambda s, level=interval.level: level + carried(s) for interval in intervals]
         return np.piecewise(t, within(t), [*inner, ironing.balancing_price]) if inner else ironing.balancing_price(t)
 
     times = np.linspace(m.start, end, 1001)
-    require((stock(times) <= path(m, "x_max", np.inf)(times)).all(), "a warehouse that never fills (Remark 4.8)")
+    fits = "x_max" in m.parameters or (stock(times) <= path(m, "x_max", np.inf)(times)).all()
+    require(fits, "a warehouse that has a constant size, or never fills (Remark 4.8)")
     rules = {"production": production, **others}
     paths = {name: lambda t, rule=rule: rule(worth(t), t) for name, rule in rules.items()}
     switches = [time for interval in intervals for time in (interval.start, interval.end)]
