@@ -10,7 +10,7 @@ import numpy as np
 from saddlepath import Model, derivative, exp
 from saddlepath.economics.textbook import algorithms
 from saddlepath.economics.textbook.plate import BLACK, BLUE, GREEN, RED, Plate, figure, objective_of
-from saddlepath.frontend.display.style import DASHES, PALETTE
+from saddlepath.frontend.display.style import DASHES, GUIDE, PALETTE
 
 
 @figure(
@@ -39,7 +39,7 @@ def figure_1_14(plate: Plate) -> None:
     "Newton's method for arctan x = 0",
     "1.69",
     (1, 3),
-    caption="Each tangent meets the axis at the next iterate; the numbers count them.",
+    caption="Each tangent meets the axis at the next iterate; the numbers on top count them.",
 )
 def figure_1_15(plate: Plate) -> None:
     m = algorithms.arctangent()
@@ -53,9 +53,12 @@ def figure_1_15(plate: Plate) -> None:
         panel.line("arctan x", x, function(x))
         panel.line("Newton steps", corners, function(corners) * (np.arange(len(corners)) % 2), color=RED, linewidth=1)
         panel.points("_iterates", iterates, 0 * iterates, markersize=4)
-        for k, iterate in enumerate(iterates[: steps + (outcome != "cycles")]):
-            offset = (3, -11) if iterate > 0 else (-8, 5)
-            panel.axes.annotate(str(k), (iterate, 0), offset, textcoords="offset points", fontsize=8)
+        distinct = iterates[: steps + (outcome != "cycles")]
+        for iterate in distinct:
+            panel.axes.axvline(iterate, color=GUIDE, linewidth=0.5, linestyle=":", zorder=0)
+        above = panel.axes.secondary_xaxis("top")
+        above.set_xticks(distinct, map(str, range(len(distinct))))
+        above.spines["top"].set_visible(False)
 
 
 @figure(

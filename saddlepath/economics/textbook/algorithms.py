@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from saddlepath import Model, Result, arctan, exp, log
-from saddlepath.economics.textbook.example import Row, derived, worked, yes
+from saddlepath.economics.textbook.example import Row, derived, formula, in_words, negated, worked, yes
 from saddlepath.economics.textbook.programs import variables
 
 CYCLE = 1.3917452002707
@@ -82,9 +82,9 @@ def barred(m: Model, weights: Sequence[float]) -> Result:
 def example_1_71(m: Model) -> Iterator[Row]:
     result = penalized(m, [2 * mu for mu in PENALTIES])
     for mu, x in zip(PENALTIES, result.iterations["x"][1:], strict=True):
-        yield Row(f"x for μ = {mu:g}, 2 − 1/2μ", 2 - 1 / (2 * mu), x)
-    yield Row("auxiliary minimum there, 2 − 1/4μ", 2 - 1 / (4 * mu), x + mu * (2 - x) ** 2)
-    yield Row("multiplier (Example 1.73)", 1, -result.multiplier("g"))
+        yield formula(f"x for μ = {mu:g}, 2 − 1/2μ", 2 - 1 / (2 * mu), x)
+    yield formula("auxiliary minimum there, 2 − 1/4μ", 2 - 1 / (4 * mu), x + mu * (2 - x) ** 2)
+    yield negated(Row("multiplier (Example 1.73)", 1, result.multiplier("g")))
     yield Row("limit", 2, m.solve(solver="penalty").value("x"))
 
 
@@ -92,9 +92,9 @@ def example_1_71(m: Model) -> Iterator[Row]:
 def example_1_75(m: Model) -> Iterator[Row]:
     result = barred(m, BARRIERS)
     for mu, x in zip(BARRIERS, result.iterations["x"][1:], strict=True):
-        yield Row(f"x for μ = {mu:g}, 2 + √μ", 2 + mu**0.5, x)
-    yield Row("auxiliary minimum there", 2 - 2 * mu**0.5, x + mu / (x - 2), corrected=2 + 2 * mu**0.5)
-    yield Row("multiplier", 1, -result.multiplier("g"))
+        yield formula(f"x for μ = {mu:g}, 2 + √μ", 2 + mu**0.5, x)
+    yield formula("auxiliary minimum there", 2 - 2 * mu**0.5, x + mu / (x - 2), corrected=2 + 2 * mu**0.5)
+    yield negated(Row("multiplier", 1, result.multiplier("g")))
     yield Row("limit", 2, m.solve(solver="barrier").value("x"))
 
 
@@ -117,7 +117,7 @@ def example_1_76(m: Model) -> Iterator[Row]:
     yield Row("x₁", 1, result.value("x1"))
     yield Row("x₂", 1, result.value("x2"))
     yield Row("all iterates are feasible", "no", yes((result.iterations.eval("x1 * x2") > 1 - 1e-3).all()))
-    yield derived("ν", 3, -result.multiplier("g"))
+    yield negated(derived("ν", 3, result.multiplier("g")))
 
 
 def parabola() -> Model:
@@ -134,9 +134,9 @@ def pannek_2_1(m: Model) -> Iterator[Row]:
     iterates = penalized(m, weights).iterations
     for k, weight in enumerate(weights, 1):
         yield Row(f"z₁ for η = {weight}", -0.5, iterates["z1"][k])
-        yield Row(f"z₂ for η = {weight}, ¼ − 1/η", 0.25 - 1 / weight, iterates["z2"][k])
+        yield formula(f"z₂ for η = {weight}, ¼ − 1/η", 0.25 - 1 / weight, iterates["z2"][k])
     yield Row("z₂ in the limit", 0.25, result.value("z2"))
-    yield Row("λ", 1, -result.multiplier("H"), 1e-5)
+    yield negated(Row("λ", 1, result.multiplier("H"), 1e-5))
 
 
 def log_cosh() -> Model:
@@ -174,4 +174,4 @@ def problem_49_12(m: Model) -> Iterator[Row]:
     for size in (20, 80):
         steps.append(len(tridiagonal([1] + [0] * (size - 1)).solve(solver="conjugate-gradient").iterations) - 1)
         yield derived(f"iterations for n = {size} and b = e₁", size, steps[-1])
-    yield Row("work grows as n to the power", 1.5, 1 + np.log(steps[1] / steps[0]) / np.log(4), corrected=2)
+    yield in_words("work grows as n to the power", 1.5, 1 + np.log(steps[1] / steps[0]) / np.log(4), corrected=2)

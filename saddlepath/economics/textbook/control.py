@@ -4,25 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from saddlepath import Free, Model, Result, integral, sqrt
-from saddlepath.economics.textbook.example import Row, derived, worked, yes
+from saddlepath.economics.textbook.checks import switch_time, without_minimum
+from saddlepath.economics.textbook.example import Row, derived, formula, in_words, worked, yes
 
 STAGES = (10, 20, 40, 100)
-
-
-def _switch(result: Result, index: int) -> float:
-    return result.switching_times[index] if index < len(result.switching_times) else np.nan
-
-
-def _without_minimum(m: Model) -> Row:
-    """The limit spares the search for the cause, which a plain solve goes on to."""
-    return Row(
-        "100 iterations find a minimum", "no", yes(m.solve(solver="ip", max_iterations=100, check=False).success)
-    )
 
 
 def car(distance: float = 3.0, throttle: float = 1.0, brake: float = 2.0, fuel: float = 5.0) -> Model:
@@ -41,7 +31,7 @@ def car(distance: float = 3.0, throttle: float = 1.0, brake: float = 2.0, fuel: 
 def example_3_4(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield derived("final time, √(2d(1/a + 1/b))", 3.0, result.horizon)
-    yield derived("throttle gives way to brake", 2.0, _switch(result, 0))
+    yield derived("throttle gives way to brake", 2.0, switch_time(result, 0))
     yield derived("fuel used, k₂d on every route", 3.0, result.value("fuel used"))
 
 
@@ -56,7 +46,7 @@ def thrifty_car(horizon: float | None = None) -> Model:
 
 @worked("chachuat-3.7", "No minimum: the slower the car, the less fuel it needs", thrifty_car)
 def example_3_7(m: Model) -> Iterator[Row]:
-    yield _without_minimum(m)
+    yield without_minimum(m)
     for horizon in (5, 50):
         least = thrifty_car(horizon).solve().objective
         yield derived(f"least cost by t = {horizon}, 3/t³", 3 / horizon**3, least, 1e-6 * 3 / horizon**3)
@@ -75,11 +65,11 @@ def example_3_8(m: Model) -> Iterator[Row]:
     yield Row("has a minimum", "no", yes(m.solve(check=False).success))
     costs = [m.simulate({"u": k * m.t ** (k - 1)}).objective for k in (2, 5, 50)]
     yield Row("the cost of u = ktᵏ⁻¹ falls with k, and stays above 1", "yes", yes(costs[0] > costs[1] > costs[2] > 1))
-    yield Row("for k = 50, near the infimum", 1.0, costs[2], 1e-3)
+    yield in_words("for k = 50, near the infimum", 1.0, costs[2], 1e-3)
 
 
-def free_end() -> Model:
-    m = Model("chachuat-3.10", horizon=1)
+def free_end(name: str = "chachuat-3.10") -> Model:
+    m = Model(name, horizon=1)
     x, u = m.state("x", initial=1), m.control("u")
     m.dynamics(x, 2 * (1 - u))
     m.minimize(u**2 / 2 - x)
@@ -90,11 +80,24 @@ def free_end() -> Model:
 def example_3_10(m: Model) -> Iterator[Row]:
     result = m.solve()
     u, x, price = result.value("u", 0.25), result.value("x", 0.25), result.shadow_price("x", 0.25)
-    yield Row("u(¼), from 2(t − 1)", -1.5, u)
-    yield Row("x(¼), from −2t² + 6t + 1", 2.375, x)
-    yield Row("λ(¼), from t − 1", -0.75, price)
+    yield formula("u(¼), from 2(t − 1)", -1.5, u)
+    yield formula("x(¼), from −2t² + 6t + 1", 2.375, x)
+    yield formula("λ(¼), from t − 1", -0.75, price)
     yield Row("Hamiltonian", -5.0, u**2 / 2 - x + 2 * price * (1 - u), 1e-5)
     yield derived("cost", -8 / 3, result.objective)
+
+
+@worked(
+    "chachuat-3.14",
+    "Mangasarian's conditions make the extremal of Example 3.10 the global minimum",
+    partial(free_end, "chachuat-3.14"),
+)
+def example_3_14(m: Model) -> Iterator[Row]:
+    t = m.t
+    extremal = m.candidate({"u": 2 * (t - 1), "x": -2 * t**2 + 6 * t + 1}, {"x": t - 1})
+    yield Row("the book's paths meet the Euler–Lagrange equations", "yes", yes(extremal.success))
+    yield Row("they are the global minimum", "yes", yes(extremal.verify().global_optimum))
+    yield derived("their cost", -8 / 3, extremal.objective)
 
 
 def quartic_control() -> Model:
@@ -119,7 +122,7 @@ def example_3_16(m: Model) -> Iterator[Row]:
     fold = stationary_controls().solve().objective
     yield Row("three solutions from t =", 0.455, fold, 1e-3)
     yield derived("exactly, 1 − 4/(3√6)", 1 - 4 / (3 * np.sqrt(6)), fold)
-    yield replace(_without_minimum(m), derived=True)
+    yield replace(without_minimum(m), derived=True)
 
 
 def fixed_end(name: str = "chachuat-3.22", lower: float | None = None, upper: float | None = None) -> Model:
@@ -133,11 +136,11 @@ def fixed_end(name: str = "chachuat-3.22", lower: float | None = None, upper: fl
 @worked("chachuat-3.22", "Least effort to reach a given state", fixed_end)
 def example_3_22(m: Model) -> Iterator[Row]:
     result, nu = m.solve(), 1 / np.sinh(1)
-    yield Row("ν = λ(1), 1/sinh 1", nu, result.shadow_price("x", 1))
-    yield Row("u(0), −ν/e", -nu / np.e, result.value("u", 0))
-    yield Row("x(½), from e⁻ᵗ − (ν/e) sinh t", np.exp(-0.5) - nu / np.e * np.sinh(0.5), result.value("x", 0.5))
+    yield formula("ν = λ(1), 1/sinh 1", nu, result.shadow_price("x", 1))
+    yield formula("u(0), −ν/e", -nu / np.e, result.value("u", 0))
+    yield formula("x(½), from e⁻ᵗ − (ν/e) sinh t", np.exp(-0.5) - nu / np.e * np.sinh(0.5), result.value("x", 0.5))
     reach = 2 * result.objective / result.shadow_price("x", 1) ** 2
-    yield Row("reachability integral", (1 - np.e**2) / 2, reach, corrected=(1 - np.e**-2) / 2)
+    yield formula("reachability integral", (1 - np.e**2) / 2, reach, corrected=(1 - np.e**-2) / 2)
 
 
 def bounded_control(bound: float = 0.6) -> Model:
@@ -148,10 +151,10 @@ def bounded_control(bound: float = 0.6) -> Model:
 def example_3_28(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield Row("K = λ(0)", 0.436, result.shadow_price("x", 0), 5e-4)
-    yield Row("switching time", 0.320, _switch(result, 0), 5e-4)
-    yield Row("u(1)", -0.6, result.value("u", 1))
+    yield Row("switching time", 0.320, switch_time(result, 0), 5e-4)
+    yield formula("u(1)", -0.6, result.value("u", 1))
     exact = 0.6 * np.e - 1 - np.sqrt((1 - 0.6 * np.e) ** 2 - 0.36)
-    yield Row("K from the book's formula", exact, result.shadow_price("x", 0))
+    yield formula("K from the book's formula", exact, result.shadow_price("x", 0))
 
 
 def double_integrator(x1: float = 1.0, x2: float = 1.0) -> Model:
@@ -168,10 +171,10 @@ def double_integrator(x1: float = 1.0, x2: float = 1.0) -> Model:
 @worked("chachuat-3.31", "Bang-bang control to the origin in the least time", double_integrator)
 def example_3_31(m: Model) -> Iterator[Row]:
     result = m.solve()
-    switch = _switch(result, 0)
-    yield Row("switches", 1, len(result.switching_times))
+    switch = switch_time(result, 0)
+    yield in_words("switches", 1, len(result.switching_times))
     yield Row("u above the switching curve", -1, result.value("u", 0))
-    yield Row("x₁ − x₂²/2 at the switch", 0, result.value("x1", switch) - result.value("x2", switch) ** 2 / 2)
+    yield formula("x₁ − x₂²/2 at the switch", 0, result.value("x1", switch) - result.value("x2", switch) ** 2 / 2)
     yield derived("switching time from (1, 1)", 1 + np.sqrt(1.5), switch)
     yield derived("final time", 1 + np.sqrt(6), result.horizon)
 
@@ -190,50 +193,12 @@ def singular_arc() -> Model:
 def example_3_32(m: Model) -> Iterator[Row]:
     result = m.solve()
     x1, x2, u = (result.value(name, 1) for name in ("x1", "x2", "u"))
-    yield Row("singular arc begins", 0.299, _switch(result, 0), 5e-4)
-    yield Row("singular arc ends", 1.927, _switch(result, 1), 5e-4)
+    yield Row("singular arc begins", 0.299, switch_time(result, 0), 5e-4)
+    yield Row("singular arc ends", 1.927, switch_time(result, 1), 5e-4)
     yield Row("u on the first arc", 10, result.value("u", 0.1))
     yield Row("u on the last arc", -10, result.value("u", 1.99))
-    yield Row("u + x₁ + x₂ at t = 1", 0, u + x1 + x2, 1e-5)
-    yield Row("λ₁ − x₁ at t = 1", 0, result.shadow_price("x1", 1) - x1, 1e-5)
-
-
-def mixed_constraint() -> Model:
-    m = Model("chachuat-3.35", horizon=1)
-    x, u = m.state("x", initial=-1), m.control("u", upper=0)
-    m.dynamics(x, -u)
-    m.constrain(x - u <= 0, name="mixed")
-    m.minimize(u)
-    return m
-
-
-@worked("chachuat-3.35", "A constraint on state and control together", mixed_constraint)
-def example_3_35(m: Model) -> Iterator[Row]:
-    result = m.solve()
-    u, price = result.value("u", 0.25), result.shadow_price("x", 0.25)
-    yield Row("u(¼), from −e⁻ᵗ", -np.exp(-0.25), u)
-    yield Row("λ(¼), from 1 − eᵗ⁻¹", 1 - np.exp(-0.75), price)
-    yield Row("μ₁(¼), from eᵗ⁻¹", np.exp(-0.75), -result.multiplier("mixed", 0.25), 1e-5)
-    yield Row("Hamiltonian, −1/e", -1 / np.e, u * (1 - price))
-
-
-def obstacle(rho: float = 0.5) -> Model:
-    m = Model("chachuat-3.38", horizon=3)
-    x, u = m.state("x", initial=0), m.control("u", lower=0, upper=3)
-    m.dynamics(x, u)
-    m.constrain(x >= m.define("floor", 1 - (m.t - 2) ** 2), name="obstacle")
-    m.minimize(u, discount=m.parameter("rho", rho))
-    return m
-
-
-@worked("chachuat-3.38", "A state constraint of first order, with ϱ = 0.5", obstacle)
-def example_3_38(m: Model) -> Iterator[Row]:
-    result = m.solve()
-    yield Row("entry time", 1, _switch(result, 0))
-    yield Row("exit time", 2, _switch(result, 1))
-    yield Row("u(1.25), from −2(t − 2)", 1.5, result.value("u", 1.25))
-    yield Row("λ before entry, −exp(−ϱ)", -np.exp(-0.5), result.shadow_price("x", 0.5, present_value=True))
-    yield Row("λ after exit", 0, result.shadow_price("x", 2.5))
+    yield formula("u + x₁ + x₂ at t = 1", 0, u + x1 + x2, 1e-5)
+    yield formula("λ₁ − x₁ at t = 1", 0, result.shadow_price("x1", 1) - x1, 1e-5)
 
 
 def bilinear() -> Model:
@@ -252,7 +217,7 @@ def shoot_from_zero(m: Model) -> Result:
 def example_3_42(m: Model) -> Iterator[Row]:
     result = shoot_from_zero(m)
     yield Row("Newton iterations to 1e-4", 4, int(np.argmax(result.iterations["violation"] < 1e-4)))
-    yield Row("u(1) − u(0)", 0, result.value("u", 1) - result.value("u", 0))
+    yield in_words("u(1) − u(0)", 0, result.value("u", 1) - result.value("u", 0))
     yield derived("u, ln 2", np.log(2), result.value("u", 0.5))
     yield derived("λ(0), −½ ln 2", -np.log(2) / 2, result.shadow_price("x", 0))
     yield derived("ν, −ln 2", -np.log(2), result.shadow_price("x", 1))
@@ -287,13 +252,13 @@ def _table(rho: float, costs: tuple[float, ...]) -> Iterator[Row]:
 @worked("chachuat-3.44a", "The direct sequential method with a path constraint, ϱ = 0.005", parabolic_ceiling)
 def example_3_44a(m: Model) -> Iterator[Row]:
     yield from _table(5e-3, (0.179751, 0.171482, 0.169614, 0.169161))
-    yield Row("arcs", 3, len(m.solve().arcs))
+    yield in_words("arcs", 3, len(m.solve().arcs))
 
 
 @worked("chachuat-3.44b", "The same with ϱ = 0, which makes the control singular", free_control_ceiling)
 def example_3_44b(m: Model) -> Iterator[Row]:
     yield from _table(0.0, (0.113080, 0.097320, 0.096942, 0.096893))
     result = m.solve()
-    yield Row("arcs", 4, len(result.arcs))
+    yield in_words("arcs", 4, len(result.arcs))
     x1, x2, u = (result.value(name, 0.9) for name in ("x1", "x2", "u"))
-    yield Row("singular control at t = 0.9", x2 - x1, u, 1e-5, corrected=x2 + x1)
+    yield formula("singular control at t = 0.9", x2 - x1, u, 1e-5, corrected=x2 + x1)

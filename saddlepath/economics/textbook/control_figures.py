@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath import Model, Result, derivative, sin
-from saddlepath.economics.textbook import control
+from saddlepath.economics.textbook import control, state_constraints
 from saddlepath.economics.textbook.plate import BLACK, BLUE, GREEN, RED, Panel, Plate, figure
 from saddlepath.frontend.display.style import DASHES
 
@@ -32,7 +32,7 @@ def _by_stage(result: Result, stages: int, points: int) -> Any:
 
 @figure("3.4", "Every perturbation of the control costs more", "3.10", caption="The cost of u* + ηtᵏ, by simulation.")
 def figure_3_4(plate: Plate) -> None:
-    m, panel, sizes = control.free_end(), plate.panel("η", "J"), np.linspace(-1, 1, 13)
+    m, panel, sizes = control.free_end(), plate.panel("η", "J"), np.linspace(-1, 1, 41)
     result, size = m.solve(), m.parameter("eta", 0)
     first, last = result.value("u", [0, 1])
     for k in range(5):
@@ -105,6 +105,9 @@ def figure_3_9(plate: Plate) -> None:
     for position, speed in [(way * a, way * b) for a, b in ((2, 2), (-0.5, 1.5)) for way in (1, -1)]:
         result = m.solve(parameters={"x1_0": position, "x2_0": speed}, guess={"u": 0})
         panel.line("optimal paths", result.frame["x1"], result.frame["x2"], color=BLUE, linewidth=1.1)
+        for arc in result.arcs:
+            times = np.linspace(arc.start, arc.end, 61)
+            panel.heading(result.value("x1", times), result.value("x2", times), BLUE)
         panel.points("start", position, speed, color=GREEN, marker="s", markersize=5)
         panel.points(
             "switch", *(result.value(name, result.switching_times) for name in ("x1", "x2")), color=BLACK, markersize=4
@@ -130,9 +133,31 @@ def figure_3_10(plate: Plate) -> None:
         )
         controls.line(label, times, result.value("u", times), **look)
         phase.line(label, result.value("x1", times), result.value("x2", times), **look)
+        phase.heading(result.value("x1", times), result.value("x2", times), look["color"])
     _junctions(result, controls)
     for label, time, marker, color in (("start", 0, "s", GREEN), ("end", 2, "o", BLACK)):
         phase.points(label, result.value("x1", time), result.value("x2", time), marker=marker, color=color)
+
+
+@figure(
+    "3.11",
+    "Entry, exit and contact times",
+    None,
+    (1, 2),
+    caption="The book's figure is a sketch. These are the solutions of Example 3.38 with ϱ = 0.5 and with ϱ = −0.5.",
+)
+def figure_3_11(plate: Plate) -> None:
+    for rho, title in ((0.5, "Along the constraint"), (-0.5, "Touching it")):
+        result, panel = state_constraints.obstacle(rho).solve(), plate.panel("t", "x", title, ylim=(-0.5, 1.2))
+        times = np.linspace(0, 3, 301)
+        path, floor = result.value("x", times), result.value("floor", times)
+        panel.region("feasible", times, floor, 2)
+        panel.line("optimal path", times, path, color=BLUE)
+        junctions = {"contact time": (times[np.argmin(path - floor)], "D", BLACK)}
+        for arc in (arc for arc in result.arcs if "obstacle" in arc.active):
+            junctions = {"entry time": (arc.start, "o", GREEN), "exit time": (arc.end, "s", RED)}
+        for label, (time, marker, color) in junctions.items():
+            panel.points(label, time, result.value("x", time), marker=marker, color=color)
 
 
 @figure(
@@ -143,7 +168,7 @@ def figure_3_10(plate: Plate) -> None:
     caption="With ϱ = 0.5. Discounting delays all effort until the constraint demands it.",
 )
 def figure_3_12(plate: Plate) -> None:
-    result = control.obstacle().solve()
+    result = state_constraints.obstacle().solve()
     controls, states = _control_and_state(plate, result, "optimal path")
     _path(states, result, "floor", "1 − (t − 2)²", linestyle="--", linewidth=1)
     states.axes.set_ylim(-0.5, 1.2)

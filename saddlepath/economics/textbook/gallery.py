@@ -30,7 +30,8 @@ _CHAPTERS = {
     "chachuat-(figure-)?1": "Nonlinear programming",
     "chachuat-(figure-)?2": "Calculus of variations",
     "chachuat-(figure-)?3": "Optimal control",
-    "pannek-|projected-gradient-": "Pannek, and the projected-gradient excerpt",
+    "pannek-": "Pannek's examples and theorems",
+    "nurminski|projected-gradient-": "Nurminski, and the projected-gradient excerpt",
     "": "Economic models",
 }
 _PIXELS_PER_INCH = 105

@@ -25,11 +25,18 @@ def objective_of(m: Model, *names: str) -> Callable[..., Any]:
     return m.function(m.objective.terminal, *(m[name] for name in names))
 
 
+def _filled_in(corners: Any) -> Any:
+    """Points all along the line through the corners."""
+    return np.vstack([corners, *np.linspace(corners[:-1], corners[1:], 50)])
+
+
 class Panel:
     """One pair of axes. A series whose label begins with an underscore stays out of the legend."""
 
     def __init__(self, axes: Any, name: str, series: list[dict[str, Any]]) -> None:
         self.axes, self._name, self._series = axes, name, series
+        self._contours: Any = None
+        self._arrows: list[Any] = []
 
     def _keep(self, label: str, *columns: Any) -> None:
         values = (np.ravel(column) for column in np.broadcast_arrays(*columns))
@@ -57,16 +64,40 @@ class Panel:
         """With its label just beyond the tip, or `beside` it."""
         tip = np.add(start, direction)
         self._keep(label, *np.transpose([start, tip]))
+        self._arrows.append(np.array([start, tip]))
         self.axes.annotate("", tip, start, arrowprops={"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0})
         beyond = 13 * np.divide([-direction[1], direction[0]] if beside else direction, np.linalg.norm(direction))
         self.axes.annotate(label, tip, beyond, textcoords="offset points", color=color, ha="center", va="center")
 
+    def heading(self, x: Any, y: Any, color: str) -> None:
+        """An arrowhead in the middle of a path, which shows the way that it is travelled."""
+        points, middle = np.column_stack([x, y]), len(x) // 2
+        look = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 18, "linewidth": 0}
+        self.axes.annotate("", points[middle + 1], points[middle], arrowprops=look)
+
     def contours(self, function: Callable[..., Any], across: Range, up: Range, levels: Any, count: int = 61) -> None:
         x, y = np.meshgrid(np.linspace(*across, count), np.linspace(*up, count))
         self._keep("objective", x, y, z := function(x, y))
-        lines = self.axes.contour(x, y, z, levels, colors=GUIDE, linewidths=0.6, zorder=1)
-        self.axes.clabel(lines, fontsize=7, fmt="%g")
+        self._contours = self.axes.contour(x, y, z, levels, colors=GUIDE, linewidths=0.6, zorder=1)
         self.axes.set(xlim=across, ylim=up)
+
+    def label_contours(self) -> None:
+        """Each at the point that is farthest from the frame and from all else, so this comes last."""
+        from scipy.spatial import KDTree
+
+        if self._contours is None:
+            return
+        scaled = self.axes.transLimits.transform
+        drawn = [*(line.get_xydata() for line in self.axes.lines), *self._arrows]
+        taken = [_filled_in(scaled(points)) for points in drawn]
+        taken.append(_filled_in(np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])))
+        levels = [path.vertices for path in self._contours.get_paths() if len(path.vertices)]
+        places = []
+        for k, points in enumerate(levels):
+            others = [scaled(level) for level in levels[:k] + levels[k + 1 :]]
+            room = KDTree(np.vstack(taken + others)).query(scaled(points))[0]
+            places.append(points[room.argmax()])
+        self.axes.clabel(self._contours, fontsize=7, fmt=lambda level: f"{level:g}".replace("-", "−"), manual=places)
 
     def surface(self, label: str, x: Any, y: Any, z: Any) -> None:
         self._keep(label, x, y, z)
@@ -81,13 +112,15 @@ class Plate:
         self.figure = new_figure(min(3.8 + 2 * columns, 9.0), 1.4 + 2.3 * rows)
         self.figure.suptitle(title)
         self._shape, self._series = (rows, columns), list[dict[str, Any]]()
+        self.panels: list[Panel] = []
 
     def panel(self, xlabel: str, ylabel: str, title: str = "", **settings: Any) -> Panel:
         """The next one, by rows. With a `zlabel` it is in three dimensions."""
         place, projection = len(self.figure.axes) + 1, "3d" if "zlabel" in settings else None
         axes = self.figure.add_subplot(*self._shape, place, projection=projection)
         axes.set(xlabel=xlabel, ylabel=ylabel, title=title, **settings)
-        return Panel(axes, title or f"{settings.get('zlabel', ylabel)} against {xlabel}", self._series)
+        self.panels.append(Panel(axes, title or f"{settings.get('zlabel', ylabel)} against {xlabel}", self._series))
+        return self.panels[-1]
 
     @property
     def numbers(self) -> pd.DataFrame:
@@ -127,6 +160,8 @@ class BookFigure:
         with figure_style():
             plate = Plate(f"Figure {self.number}. {self.title}", *self.shape)
             self._paint(plate)
+            for panel in plate.panels:
+                panel.label_contours()
             plate.add_legend()
         return plate
 

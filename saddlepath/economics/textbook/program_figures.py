@@ -87,13 +87,13 @@ def figure_1_8(plate: Plate) -> None:
     panel.line("convex here", x[convex], values[convex], color=RED)
 
 
-def _at_cusp(panel: Panel, m: Model, rows: dict[str, Any]) -> None:
-    """The solver's last point, and the gradients there."""
+def _at_cusp(panel: Panel, m: Model, rows: dict[str, Any], on_a_line: bool) -> None:
+    """The solver's last point, and the gradients there. Where ∇f lies `on_a_line`, its label stands beside it."""
     assert m.objective is not None
     point = _point(m.solve(check=False))
     panel.points("minimum", *point)
     for label, expression in {"∇f": m.objective.terminal, **rows}.items():
-        panel.arrow(label, point, 0.45 * _gradient(m, expression, point), beside=label == "∇f")
+        panel.arrow(label, point, 0.45 * _gradient(m, expression, point), beside=on_a_line and label == "∇f")
 
 
 @figure(
@@ -108,7 +108,7 @@ def figure_1_10(plate: Plate) -> None:
     panel.region("feasible set", inside, 0, (1 - inside) ** 3)
     panel.line("g₁ = 0", x, (1 - x) ** 3)
     panel.line("g₂ = 0", [0, 1.8], [0, 0], color=GREEN, linestyle="--")
-    _at_cusp(panel, m, {"∇g₁": m["x2"] - (1 - m["x1"]) ** 3, "∇g₂": -m["x2"]})
+    _at_cusp(panel, m, {"∇g₁": m["x2"] - (1 - m["x1"]) ** 3, "∇g₂": -m["x2"]}, on_a_line=True)
 
 
 @figure(
@@ -121,7 +121,7 @@ def figure_1_12(plate: Plate) -> None:
     m, panel, angle = programs.circle(), plate.panel("x₁", "x₂", aspect="equal"), np.linspace(0, 2 * np.pi, 121)
     cost, row, opposite = m["x1"] + m["x2"], m["x1"] ** 2 + m["x2"] ** 2, m.copy()
     opposite.maximize(cost)
-    panel.contours(objective_of(m, "x1", "x2"), (-3.2, 3.2), (-2.5, 2.5), [-4, -2, 0, 2, 4], 5)
+    panel.contours(objective_of(m, "x1", "x2"), (-3.2, 3.2), (-2.5, 2.5), [-2, 0, 2])
     panel.line("h = 0", 2**0.5 * np.cos(angle), 2**0.5 * np.sin(angle))
     for label, model, look in (("minimum", m, {}), ("maximum", opposite, {"marker": "^", "color": GREEN})):
         point = _point(model.solve())
@@ -141,4 +141,4 @@ def figure_1_13(plate: Plate) -> None:
     x, cube = np.linspace(0, 2, 101), (1 - m["x1"]) ** 3
     panel.line("h₁ = 0", x, -((1 - x) ** 3))
     panel.line("h₂ = 0", x, (1 - x) ** 3, color=GREEN, linestyle="--")
-    _at_cusp(panel, m, {"∇h₁": cube + m["x2"], "∇h₂": cube - m["x2"]})
+    _at_cusp(panel, m, {"∇h₁": cube + m["x2"], "∇h₂": cube - m["x2"]}, on_a_line=False)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from saddlepath import Model, derivative, pi
-from saddlepath.economics.textbook.example import Row, derived, worked, yes
+from saddlepath.economics.textbook.example import Row, derived, formula, negated, worked, yes
 
 
 def variables(m: Model, *guesses: float | None) -> list[Any]:
@@ -23,8 +24,8 @@ def hessian(m: Model, *point: float) -> Any:
     return np.array([[m.function(derivative(m.objective.terminal, a, b), *x)(*point) for b in x] for a in x], float)
 
 
-def nearest_point() -> Model:
-    m = Model("chachuat-1.1")
+def nearest_point(name: str = "chachuat-1.1") -> Model:
+    m = Model(name)
     x1, x2 = variables(m, None, None)
     m.constrain(x1**2 - x2 - 3 <= 0, name="g1")
     m.constrain(x2 - 1 <= 0, name="g2")
@@ -39,8 +40,35 @@ def example_1_1(m: Model) -> Iterator[Row]:
     yield Row("x₁", 2, result.value("x1"))
     yield Row("x₂", 1, result.value("x2"))
     yield Row("objective", 2, result.objective)
-    yield derived("ν₁", 0.5, -result.multiplier("g1"))
-    yield derived("ν₂", 2.5, -result.multiplier("g2"))
+    yield negated(derived("ν₁", 0.5, result.multiplier("g1")))
+    yield negated(derived("ν₂", 2.5, result.multiplier("g2")))
+
+
+@worked(
+    "chachuat-1.16",
+    "Example 1.1 has a minimum: its feasible set is closed and bounded",
+    partial(nearest_point, "chachuat-1.16"),
+)
+def example_1_16(m: Model) -> Iterator[Row]:
+    yield Row("has a minimum", "yes", yes(m.solve().success))
+    for label, name, sign, edge in (
+        ("least x₁", "x1", 1, 0),
+        ("greatest x₁", "x1", -1, 2),
+        ("least x₂", "x2", 1, -3),
+        ("greatest x₂", "x2", -1, 1),
+    ):
+        extent = m.copy()
+        extent.minimize(sign * m[name])
+        yield derived(f"{label} in the feasible set", edge, extent.solve().value(name))
+
+
+@worked("chachuat-1.19", "Example 1.1 is convex, so its minimum is global", partial(nearest_point, "chachuat-1.19"))
+def example_1_19(m: Model) -> Iterator[Row]:
+    result = m.solve()
+    yield Row("the minimum is global", "yes", yes(result.verify().global_optimum))
+    yield Row("x₁", 1, result.value("x1"), corrected=2)
+    yield Row("x₂", 2, result.value("x2"), corrected=1)
+    yield Row("objective", 4, result.objective, corrected=2)
 
 
 def quartic() -> Model:
@@ -64,7 +92,7 @@ def stationary_points(m: Model) -> list[float]:
 def example_1_24(m: Model) -> Iterator[Row]:
     expected = {"−1/√2": (-(0.5**0.5), "maximum"), "0": (0, "minimum"), "1/√2": (0.5**0.5, "maximum")}
     for (label, (place, kind)), point in zip(expected.items(), stationary_points(m), strict=True):
-        yield Row(f"stationary point {label}", place, point)
+        yield formula(f"stationary point {label}", place, point)
         yield derived("it is a local", kind, m.classify([point]).kind)
     yield Row("from x = 1 the problem is", "unbounded", m.solve(guess={"x": 1}, check=False).status)
 
@@ -117,8 +145,8 @@ def example_1_35(m: Model) -> Iterator[Row]:
     yield Row("(0, 1) is a minimum", "no", yes(other.optimal))
 
 
-def regular_inequalities() -> Model:
-    m = Model("chachuat-1.41")
+def regular_inequalities(name: str = "chachuat-1.41") -> Model:
+    m = Model(name)
     x1, x2, x3 = variables(m, None, None, None)
     m.constrain(x1 + x2 + x3 + 3 <= 0, name="g1")
     m.constrain(x1 <= 0, name="g2")
@@ -130,10 +158,22 @@ def regular_inequalities() -> Model:
 def example_1_41(m: Model) -> Iterator[Row]:
     result = m.solve()
     yield from (Row(label, -1, result.value(f"x{k}")) for k, label in enumerate(("x₁", "x₂", "x₃"), 1))
-    yield Row("ν₁", 1, -result.multiplier("g1"))
-    yield Row("ν₂", 0, -result.multiplier("g2"))
+    yield negated(Row("ν₁", 1, result.multiplier("g1")))
+    yield negated(Row("ν₂", 0, result.multiplier("g2")))
     yield Row("LICQ holds", "yes", yes(m.classify(result).licq))
     yield Row("(0, −1.5, −1.5) is a KKT point", "no", yes(m.classify([0, -1.5, -1.5]).kkt))
+
+
+@worked(
+    "chachuat-1.45",
+    "Example 1.41 is convex, so its KKT point is the global minimum",
+    partial(regular_inequalities, "chachuat-1.45"),
+)
+def example_1_45(m: Model) -> Iterator[Row]:
+    result = m.solve()
+    yield Row("(−1, −1, −1) is a KKT point", "yes", yes(m.classify([-1, -1, -1]).kkt))
+    yield Row("the minimum is global", "yes", yes(result.verify().global_optimum))
+    yield derived("objective", 1.5, result.objective)
 
 
 def cusp() -> Model:
@@ -172,9 +212,9 @@ def example_1_54(m: Model) -> Iterator[Row]:
     result, other = m.solve(), m.classify([1, 1])
     yield Row("x₁", -1, result.value("x1"))
     yield Row("x₂", -1, result.value("x2"))
-    yield Row("λ", 0.5, -result.multiplier("h"))
+    yield negated(Row("λ", 0.5, result.multiplier("h")))
     yield Row("(1, 1) is a", "maximum", other.kind)
-    yield Row("λ there", -0.5, -(other.multipliers or {}).get("h", np.nan))
+    yield negated(Row("λ there", -0.5, (other.multipliers or {}).get("h", np.nan)))
 
 
 def touching_curves() -> Model:
@@ -204,7 +244,7 @@ def example_1_60(m: Model) -> Iterator[Row]:
     result, tangents = m.solve(), np.array([[0, 2], [1, -1], [-1, -1]])
     point = [result.value(f"x{k}") for k in (1, 2, 3)]
     yield from (Row(label, 1, value) for label, value in zip(("x₁", "x₂", "x₃"), point, strict=True))
-    yield Row("λ", 2, -result.multiplier("h"))
+    yield negated(Row("λ", 2, result.multiplier("h")))
     yield Row("it is a", "minimum", m.classify(result).kind)
     reduced = tangents.T @ hessian(m, *point) @ tangents
     yield Row("reduced Hessian, first diagonal entry", 2, reduced[0, 0])
@@ -223,6 +263,6 @@ def tin(lid_price: float = 2.0, shell_price: float = 1.0, volume: float = 1000.0
 @worked("pannek-1.26", "The cheapest tin of a given volume; p₁ = 2, p₂ = 1, V = 1000", tin)
 def pannek_1_26(m: Model) -> Iterator[Row]:
     result, radius = m.solve(), (1000 / (4 * pi)) ** (1 / 3)
-    yield Row("r, from ∛(V p₂/2π p₁)", radius, result.value("r"), 1e-5)
-    yield Row("h, from V/π r²", 1000 / (pi * radius**2), result.value("h"), 1e-5)
-    yield Row("λ, from (1.30): −2p₂/r", -2 / radius, -result.multiplier("volume"))
+    yield formula("r, from ∛(V p₂/2π p₁)", radius, result.value("r"), 1e-5)
+    yield formula("h, from V/π r²", 1000 / (pi * radius**2), result.value("h"), 1e-5)
+    yield negated(formula("λ, from (1.30): −2p₂/r", -2 / radius, result.multiplier("volume")))

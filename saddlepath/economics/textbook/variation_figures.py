@@ -38,6 +38,22 @@ def figure_2_2(plate: Plate) -> None:
 
 
 @figure(
+    "2.4",
+    "A strong variation is small, but its slope is not",
+    None,
+    (1, 2),
+    caption="The variation behind Weierstrass's condition, with τ = 0.3 and v = 1. Its steep side keeps the slope v.",
+)
+def figure_2_4(plate: Plate) -> None:
+    heights, slopes = plate.panel("t", "W", "The variation"), plate.panel("t", "dW/dt", "Its slope")
+    for delta, dashes in zip((0.2, 0.1, 0.03), DASHES, strict=False):
+        corners, values = np.array([0, 0.3 - delta, 0.3, 0.3 + np.sqrt(delta), 1]), np.array([0, 0, delta, 0, 0])
+        heights.line(f"δ = {delta}", corners, values, linestyle=dashes)
+        steps = np.repeat(np.diff(values) / np.diff(corners), 2)
+        slopes.line(f"δ = {delta}", np.repeat(corners, 2)[1:-1], steps, linestyle=dashes)
+
+
+@figure(
     "2.5",
     "Weierstrass's excess for the shortest path",
     "2.18",

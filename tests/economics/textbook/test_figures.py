@@ -6,12 +6,13 @@ import pytest
 
 from saddlepath import ModelError, SolveError
 from saddlepath.economics import textbook
-from saddlepath.economics.textbook import control
+from saddlepath.economics.textbook import state_constraints
+from saddlepath.economics.textbook.example import derived, formula, negated
 from saddlepath.economics.textbook.gallery import book_figures
 from saddlepath.economics.textbook.page import Item, page
 
-NUMBERS = """1.1 1.5 1.6 1.7 1.8 1.10 1.12 1.13 1.14 1.15 1.16 1.17 1.18 1.19 1.20 2.1 2.2 2.5 2.8 3.4 3.5 3.6 3.8 3.9
-3.10 3.12 3.13 3.14 3.16a 3.16b"""
+NUMBERS = """1.1 1.5 1.6 1.7 1.8 1.10 1.12 1.13 1.14 1.15 1.16 1.17 1.18 1.19 1.20 2.1 2.2 2.4 2.5 2.8 3.4 3.5 3.6 3.8
+3.9 3.10 3.11 3.12 3.13 3.14 3.16a 3.16b"""
 # (panel, series) → what its x and y must satisfy, by the book's formulas.
 CURVES = {
     "1.1": ("x₂ against x₁", "minimum", lambda x, y: abs(x - 2) + abs(y - 1)),
@@ -22,6 +23,7 @@ CURVES = {
     "3.4": ("J against η", "k = 2", lambda x, y: y - (x**2 / 10 - 8 / 3)),
     "3.5": ("u against t", "u₂", lambda x, y: 2 * y - 4 * y**3 - (x - 1)),
     "3.9": ("x₂ against x₁", "switch", lambda x, y: x + y * abs(y) / 2),
+    "3.11": ("Touching it", "contact time", lambda x, y: abs(x - 2) + abs(y - 1)),
 }
 
 
@@ -53,7 +55,7 @@ def test_a_failure_costs_only_its_own_figure_and_pdfs_get_a_preview(tmp_path, mo
     def broken():
         raise SolveError("no luck")
 
-    monkeypatch.setattr(control, "obstacle", broken)
+    monkeypatch.setattr(state_constraints, "obstacle", broken)
     with pytest.raises(SolveError, match=r"chachuat-figure-3\.12 could not be computed"):
         textbook.write_figures(tmp_path, ["3.12", "figure-1.8"], "pdf", progress=False)
     assert (tmp_path / "chachuat-figure-1.8.pdf").read_bytes().startswith(b"%PDF")
@@ -75,3 +77,23 @@ def test_bad_requests_write_nothing(tmp_path):
 
 def test_text_on_the_page_stays_text():
     assert "<b>" not in page({"<b>": [Item("<b>", "<b>", [textbook.Row("<b>", "<b>", 1)], errors=["<b>"])]})
+
+
+def test_the_count_tells_printed_numbers_from_the_rest():
+    rows = [
+        textbook.Row("a", 1, 1),
+        textbook.Row("b", 1, 2),
+        formula("c", 1, 2, corrected=2),
+        textbook.Row("d", "no", "no"),
+        negated(derived("e", 1, -1)),
+    ]
+    text = " ".join(re.sub("<[^>]+>", " ", page({"part": [Item("name", "title", rows)]})).split())
+    for part in (
+        "4 of 5 values",
+        "printed in the books 2 1 0",
+        "(†) 1 1 1",
+        "in words 1 1 0",
+        "(*) 1 1 0",
+        "minus ours",
+    ):
+        assert part in text
