@@ -71,12 +71,15 @@ nav:
   - Start:
       - Overview: index.md
       - tutorial.md
+      - planning.md
+      - replacement.md
       - A figure for a paper: figure-for-a-paper.md
       - other-tools.md
   - How to:
       - Write a model:
           - modelling.md
           - arrays.md
+          - integers.md
           - events.md
           - data.md
           - errors.md
@@ -89,6 +92,7 @@ nav:
   - Explanation:
       - shadow-prices.md
       - accuracy.md
+      - several-optima.md
       - methods.md
       - classical-methods.md
       - benchmarks.md
@@ -103,11 +107,15 @@ nav:
           - models/arrow-karlin.md
           - models/pekelman.md
           - models/aggregate-planning.md
+          - models/wagner-whitin.md
+          - models/lot-sizing.md
+          - models/on-off-plant.md
       - Maintenance:
           - models/maintenance-replacement.md
           - models/kamien-schwartz.md
           - models/thompson.md
           - models/machine-chain.md
+          - models/keep-or-replace.md
       - Investment:
           - models/jorgenson.md
           - models/lesourne-leban.md
@@ -117,12 +125,14 @@ nav:
       - Saving:
           - models/ramsey.md
           - models/brock-mirman.md
+          - models/skiba-growth.md
           - models/life-cycle.md
           - models/retirement.md
       - Resources:
           - models/hotelling.md
           - models/fishery.md
           - models/faustmann.md
+          - models/shallow-lake.md
   - Reference:
       - Python:
           - api.md
