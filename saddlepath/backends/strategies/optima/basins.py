@@ -26,9 +26,9 @@ from saddlepath.backends.problem.settings import INDIRECT
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook
-from saddlepath.backends.strategies.horizons.destinations import destinations, first_point, may_search
+from saddlepath.backends.strategies.horizons.destinations import confirmed, destinations, first_point, may_search
 from saddlepath.backends.strategies.optima.contest import APART, CLOSE, Contest, distance, trial
-from saddlepath.backends.strategies.optima.dynamic_programming import search_effort, setting_of
+from saddlepath.backends.strategies.optima.dynamic_programming import SOLVER, plan_on_grid, search_effort, setting_of
 from saddlepath.backends.strategies.run import Strategy, Task
 
 _MOST_STATES, _MOST_CONTROLS = 2, 3
@@ -40,6 +40,10 @@ _NEAR = {1: 2.0, 2: 0.5}
 
 _BEATEN_IN_PERIODS = 1e-4
 """In discrete time a plan on the grid is a true plan, and only the value of its far future is in doubt."""
+
+
+_EXACTLY, _FAR_AHEAD = 1e-6, 0.1
+"""A plan on the grid refutes an optimum if it meets the constraints so well, and in continuous time gains so much."""
 
 
 def fits_a_grid(problem: Problem) -> bool:
@@ -119,6 +123,18 @@ def _consider(contest: Contest, plan: Solution, better: bool) -> None:
         contest.enter(rough)
 
 
+def _unfinished(task: Task, found: Survey, local: Answer) -> Answer:
+    """The grid's own plan, where the best that can be finished is plainly worse, as beyond a jump of the payoff."""
+    sense = task.problem.equations.sense
+    message = (
+        "This is a rough plan from a grid of the states, which could not be made precise. It beats the best local "
+        f"optimum that was found, whose objective is {sense * local.solution.objective + 0.0:.7g}. "
+        "method='dynamic-programming' uses finer grids."
+    )
+    solution = plan_on_grid(setting_of(task), found.policy, found.courses[0])
+    return Answer(solution, Status.INACCURATE, message, SOLVER, accuracy=1.0, others=confirmed(task, [local]))
+
+
 def _attempt(task: Task) -> Answer | None:
     problem, contest = task.problem, Contest(task)
     try:
@@ -139,6 +155,12 @@ def _attempt(task: Task) -> Answer | None:
     if (best := contest.best) is None:
         return None
     lead = (best.solution.objective - own.objective) / max(abs(own.objective), found.policy.mover.region.worth / 10)
+    if (
+        found.roomy
+        and found.courses[0].violation < _EXACTLY
+        and lead > (CLOSE if problem.equations.discrete else _FAR_AHEAD)
+    ):
+        return _unfinished(task, found, best)
     if feasible and lead > (_BEATEN_IN_PERIODS if problem.equations.discrete else CLOSE):
         return contest.outcome(False, f"a rough plan on a grid reaches {problem.equations.sense * own.objective:.4g}")
     return contest.outcome(searched=feasible and found.roomy)

@@ -47,7 +47,8 @@ def setting_of(task: Task) -> Setting:
     return Setting(problem, settling_time(problem) if problem.infinite else None, task.settings.out_of_time)
 
 
-def _finished(setting: Setting, policy: Policy, course: Course) -> Solution:
+def plan_on_grid(setting: Setting, policy: Policy, course: Course) -> Solution:
+    """As the user reads it, with shadow prices and arcs."""
     problem, solution = setting.problem, solution_of(policy, course)
     sizes = Sizes.of(problem, solution)
     if problem.equations.discrete:
@@ -122,7 +123,7 @@ def _solved(task: Task) -> Answer:
                 raise
             break
         course = policy.follow(policy.start()[None], careful=True)[0]
-        coarse, solution = solution, _finished(setting, policy, course)
+        coarse, solution = solution, plan_on_grid(setting, policy, course)
         if coarse is None:
             continue
         change = abs(solution.objective - coarse.objective)

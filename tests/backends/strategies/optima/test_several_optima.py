@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from saddlepath import Model, ModelError, inf, load, log, sqrt, sweep
+from saddlepath import Model, ModelError, inf, load, log, sqrt, sweep, where
 from saddlepath.economics import ramsey
 from saddlepath.economics.traps import shallow_lake, skiba_growth
 
@@ -179,3 +179,13 @@ def test_more_states_than_a_grid_has_room_for(first, end):
     m.maximize(log(a) - 0.5 * x**2, discount=0.03)
     result = m.solve()
     assert (result.value("x", 900), result.optimum) == (approx(end), "local")
+
+
+def test_a_bonus_beyond_a_jump_is_not_passed_over():
+    m = Model("bonus", horizon=6)
+    x, u = m.state("x", initial=0), m.control("u")
+    m.dynamics(x, u)
+    m.maximize(where(x > 1, 1.5, 0) - u**2)
+    result = m.solve(check=False)
+    # Reaching x = 1 at the time s costs 1/s and forgoes 1.5·s.
+    assert (result.status, result.objective) == ("inaccurate", approx(9 - 2 * 1.5**0.5, rel=0.05))
