@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,9 @@ from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.form import has_linear_rows, is_smooth
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
+
+_SEARCHED = 2000
+"""With more variables, a search of the cone's faces would cost many times the solve."""
 
 
 def _by_row(program: Program, values: Array) -> list[Errors]:
@@ -65,13 +69,20 @@ def _independence(program: Program, tol: float) -> Check:
     return Check("LICQ", 0.0 if holds else 1.0, tol, required=False)
 
 
+def _is_strict(program: Program, cone: tuple[Any, Any], level: float) -> bool:
+    """Whether the curvature is shown to be positive on the cone; for a large program, on the subspace around it."""
+    if program.size > _SEARCHED:
+        return is_positive(program.hessian - level * sparse.identity(program.size), cone[0])
+    search = curvature_below(program.hessian, *cone, level)
+    return search.direction is None and search.exhaustive
+
+
 def _second_order(program: Program, tol: float, thorough: bool) -> tuple[Check, bool]:
     """The necessary condition on the critical cone, and if `thorough`, whether the sufficient one holds too."""
     level, cone = max(tol, FLAT), program.cone()
     step = curvature_below(program.hessian, *cone, -level).direction
     if step is None:
-        search = curvature_below(program.hessian, *cone, level) if thorough else None
-        return Check("second order", 0.0, level), bool(search and search.direction is None and search.exhaustive)
+        return Check("second order", 0.0, level), thorough and _is_strict(program, cone, level)
     equations, moves = program.problem.equations, program.by_period(abs(step))
     names = [variable.name for variable in equations.decisions]
     errors = moves / moves.max() * -(step @ (program.hessian @ step))

@@ -11,12 +11,10 @@ from saddlepath.backends.numerics.piecewise import gauss
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 
-_ON_CONTROLS = (
-    "stationarity",
-    "Hamiltonian minimum",
-    "Legendre–Clebsch",
-    "generalized Legendre–Clebsch",
-    "second order",
+_OF_THE_PLAN = ("dynamics", "objective", "constraints", "integrality", "model as written")
+_ON_A_MESH = (
+    "The plan is feasible, and has the objective stated. Its integers are tied to a mesh, so it need not meet the "
+    "conditions of an optimum in continuous time."
 )
 _HELD = (
     "The plan is feasible, and meets the conditions of an optimum with its integers held fixed. "
@@ -38,9 +36,8 @@ def integrality(problem: Problem, solution: Solution, tol: float) -> Check:
 
 
 def with_integers_held(problem: Problem, report: Report) -> Report:
-    """Concavity proves nothing about other integers. On a mesh, the conditions on controls need not hold for them."""
-    checks = report.checks
-    if not problem.equations.discrete:
-        checks = tuple(replace(check, required=False) if check.name in _ON_CONTROLS else check for check in checks)
+    """Concavity proves nothing about other integers. On a mesh only the plan itself can be checked."""
+    discrete = problem.equations.discrete
+    checks = tuple(c if discrete or c.name in _OF_THE_PLAN else replace(c, required=False) for c in report.checks)
     report = replace(report, checks=checks, concave=False, global_optimum=False)
-    return replace(report, notes=(_HELD, *report.notes[1:])) if report.ok else report
+    return replace(report, notes=(_HELD if discrete else _ON_A_MESH, *report.notes[1:])) if report.ok else report

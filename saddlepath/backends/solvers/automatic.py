@@ -27,7 +27,7 @@ def solve_convex(nlp: NLP, request: Request) -> tuple[Outcome, str] | None:
     """None unless the program is large, linear or convex quadratic, and solved as such."""
     if len(nlp.start) < LARGE or request.options or request.max_iterations is not None or not nlp.is_quadratic():
         return None
-    from saddlepath.backends.solvers.programs import piqp
+    from saddlepath.backends.solvers.programs import highs, piqp
     from saddlepath.backends.solvers.programs.matrices import Matrices, run_driver
 
     matrices = Matrices.of(nlp)
@@ -37,7 +37,10 @@ def solve_convex(nlp: NLP, request: Request) -> tuple[Outcome, str] | None:
     outcome = run_driver(nlp, matrices, request, piqp.drive)
     if outcome.status == "optimal" or request.out_of_time():
         return outcome, "piqp"
-    if matrices.is_linear and (outcome := solver_named("highs")(nlp, request)).status in ("optimal", "infeasible"):
+    # The simplex method proves in moments that there is no plan, whatever the cost.
+    linear = matrices if matrices.is_linear else replace(matrices, cost=0 * matrices.cost, hessian=matrices.hessian[:0])
+    outcome = run_driver(nlp, linear, request, highs.drive)
+    if outcome.status == "infeasible" or (matrices.is_linear and outcome.status == "optimal"):
         return outcome, "highs"
     return None
 

@@ -199,6 +199,7 @@ def test_fishing_on_intervals_agrees_with_enumeration():
     result = fishing().solve(intervals=24)
     assert (result.objective, result.optimum) == (approx(1.3646550576, rel=1e-7), "local")
     assert np.flatnonzero(result.value("w", np.arange(24) / 2 + 0.1)).tolist() == [5, 6, 7, 9]
+    assert result.verify().ok
 
 
 def test_pyomo_gets_integer_domains():

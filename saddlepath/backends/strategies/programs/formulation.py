@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import math
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -26,6 +27,22 @@ from saddlepath.backends.transcriptions import transcribe
 _JUMPS = frozenset({"lt", "le", "eq", "ne", "not", "and", "or", "if_else_zero", "sign", "floor", "ceil"})
 _PATIENCE = 20.0
 """Seconds that `auto` gives SCIP on a program that is not convex, where a proof may be out of anyone's reach."""
+
+
+def _proved_or_local(program: Mixed, request: Request, gap: float) -> tuple[Search, str]:
+    """SCIP's search. If that breaks off with time to spare, the better of its plan and Bonmin's, with its bound."""
+
+    def for_a_while() -> Request:
+        return request if math.isfinite(request.deadline) else replace(request, deadline=time.monotonic() + _PATIENCE)
+
+    found = scip.search(program, for_a_while(), gap)
+    if found.status not in ("limit", "failed") or request.out_of_time():
+        return found, "scip"
+    local = searcher_named("bonmin")(program, for_a_while(), gap)
+    if local.point is None:
+        return found, "scip"
+    better, solver = (found, "scip") if found.objective < local.objective else (local, "bonmin")
+    return replace(better, status=local.status, bound=found.bound), solver
 
 
 class Formulation:
@@ -106,32 +123,13 @@ class Formulation:
         if not program.matrices.is_finite:
             return Search("failed", "An equation is not a finite number at some time."), self.settings.solver
         solver = self._chosen_solver(program)
-        open_ended = solver == "scip" != self.settings.solver and not (program.convex or request.options)
-        first = (
-            replace(request, deadline=time.monotonic() + _PATIENCE)
-            if open_ended and np.isinf(request.deadline)
-            else request
-        )
-        found = searcher_named(solver)(program, first, gap)
-        if (
-            open_ended
-            and found.status in ("limit", "failed")
-            and not request.out_of_time()
-            and request.max_iterations is None
-        ):
-            local = searcher_named("bonmin")(
-                program, replace(request, deadline=min(request.deadline, time.monotonic() + _PATIENCE)), gap
-            )
-            if local.point is not None:
-                better = found if found.objective < local.objective else local
-                found, solver = (
-                    replace(better, status=local.status, bound=found.bound),
-                    solver if better is found else "bonmin",
-                )
-        point = None if found.point is None else self._variables(found.point)
-        return replace(
-            found, point=point, objective=found.objective * program.unit, bound=found.bound * program.unit
-        ), solver
+        tuned = bool(request.options) or request.max_iterations is not None
+        if solver == "scip" and self.settings.solver == "auto" and not (program.convex or tuned):
+            found, solver = _proved_or_local(program, request, gap)
+        else:
+            found = searcher_named(solver)(program, request, gap)
+        point, unit = None if found.point is None else self._variables(found.point), program.unit
+        return replace(found, point=point, objective=found.objective * unit, bound=found.bound * unit), solver
 
     def _variables(self, point: Array) -> Array:
         values = point[self.factorable.columns] * self.factorable.units

@@ -118,6 +118,12 @@ def _searched(task: Task, formulation: Formulation, tolerance: float) -> Answer:
     if found.point is None:
         message = found.message + " No plan was found by then." * (found.status == "limit")
         return replace(without_plan(problem, Status(found.status), message, solver), bound=found.bound)
+    if found.status == "limit":
+        # This stands if the time runs out before the prices are found.
+        nlp = formulation.transcription.nlp
+        bare = Outcome("limit", "", found.point, found.objective, 0 * nlp.constraint_upper, 0 * found.point)
+        solution = with_whole_paths(problem, formulation.transcription.read(bare))
+        task.best = Answer(solution, Status.LIMIT, found.message, solver, bound=found.bound)
     answer = replace(_with_integers_held(formulation, found.point, run), solver=solver)
     if not answer.status.has_plan:
         message = "The integers that the search found admit no exact plan. Tighten very distant bounds, or try a guess."
