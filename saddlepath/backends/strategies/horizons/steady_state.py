@@ -39,6 +39,8 @@ _LENGTHENINGS = 7
 _SLOW = 6 * WINDOW
 """An approach that takes more time scales than this is not drafted window by window."""
 _SLOW_INTERVALS = 24
+_LAST_SHARE = 0.05
+"""Arcs that begin in this last share of a cut horizon are caused by the cut."""
 
 
 def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
@@ -76,9 +78,20 @@ def _held(problem: Problem, steady: Steady, solution: Solution, horizon: float) 
     return replace(solution, paths=paths, horizon=horizon, tail=None)
 
 
+def _without_last_turn(problem: Problem, answer: Answer) -> Answer:
+    """A control that is singular in the steady state may go to a bound just before the cut, for the salvage value."""
+    solution = answer.solution
+    late = solution.end - _LAST_SHARE * (solution.end - problem.start)
+    turns = [arc.start for arc in solution.arcs if arc.start >= late]
+    if not turns or problem.equations.discrete:
+        return answer
+    arcs = solution.arcs[: -len(turns)]
+    return replace(answer, solution=replace(solution, paths=solution.paths.between(problem.start, turns[0]), arcs=arcs))
+
+
 def _for_ever(problem: Problem, steady: Steady, answer: Answer) -> Answer:
     def endless(solution: Solution) -> Solution:
-        late = solution.end - 0.05 * (solution.end - problem.start) - problem.equations.discrete
+        late = solution.end - _LAST_SHARE * (solution.end - problem.start) - problem.equations.discrete
         arcs = [arc for arc in solution.arcs if arc.start < late]
         arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
         paths = (
@@ -178,6 +191,7 @@ def _path_into(problem: Problem, steady: Steady, settled: float, guess: Guess, r
         needed = _needed(problem, steady, rough.solution, settled, settings.tol)
         if needed is not None and needed <= part.horizon:
             answer = rough if settings.intervals else finished(part, rough, start, run)
+            answer = answer if settings.intervals else _without_last_turn(problem, answer)
             left = float(_distances(problem, steady, answer.solution)[1][-1])
             if not answer.status.converged or settings.intervals or left < settings.tol:
                 return _for_ever(problem, steady, replace(answer, accuracy=max(answer.accuracy, left)))
