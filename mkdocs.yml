@@ -87,6 +87,7 @@ nav:
           - results.md
           - verify.md
           - analysis.md
+          - several-optima.md
           - simulate.md
           - sweeps.md
   - Explanation:
@@ -124,6 +125,7 @@ nav:
           - models/technology-adoption.md
       - Saving:
           - models/ramsey.md
+          - models/skiba-growth.md
           - models/brock-mirman.md
           - models/skiba-growth.md
           - models/life-cycle.md
@@ -131,6 +133,7 @@ nav:
       - Resources:
           - models/hotelling.md
           - models/fishery.md
+          - models/shallow-lake.md
           - models/faustmann.md
           - models/shallow-lake.md
   - Reference:

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from saddlepath.economics.setups import lot_sizing
+from saddlepath.economics import lot_sizing
 
 PRODUCTS, PERIODS, CAPACITY, GAP = 20, 24, 2000.0, 0.005
 K = np.arange(PRODUCTS)

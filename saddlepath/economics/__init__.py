@@ -11,7 +11,9 @@ from saddlepath.economics.maintenance import kamien_schwartz, maintenance_replac
 from saddlepath.economics.planning import aggregate_planning
 from saddlepath.economics.production import arrow_karlin, hmms, linear_inventory, pekelman, production_inventory
 from saddlepath.economics.resources import fishery, hotelling
+from saddlepath.economics.setups import keep_or_replace, lot_sizing, on_off_plant, wagner_whitin
 from saddlepath.economics.timing import faustmann, lumpy_investment, machine_chain, retirement, technology_adoption
+from saddlepath.economics.traps import shallow_lake, skiba_growth
 
 __all__ = [
     "aggregate_planning",
@@ -23,20 +25,26 @@ __all__ = [
     "hotelling",
     "jorgenson",
     "kamien_schwartz",
+    "keep_or_replace",
     "lesourne_leban",
     "life_cycle",
     "linear_inventory",
+    "lot_sizing",
     "lumpy_investment",
     "machine_chain",
     "maintenance_replacement",
     "nerlove_arrow",
+    "on_off_plant",
     "pekelman",
     "production_inventory",
     "ramsey",
     "retirement",
+    "shallow_lake",
+    "skiba_growth",
     "technology_adoption",
     "text_solution",
     "thompson",
+    "wagner_whitin",
 ]
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeAlias
 
 from saddlepath import AssumptionWarning, Free, Model, ModelError, log, where
+from saddlepath.frontend.data.advice import options_go_to_the_reader
 
 Arguments = ParamSpec("Arguments")
 Form: TypeAlias = Callable[..., Any]
@@ -61,7 +62,10 @@ def given(m: Model, name: str, path: Path) -> Any:
     """A number as a parameter, a function of time as a definition, and data as a series."""
     if isinstance(path, numbers.Real):
         return m.parameter(name, float(path))
-    return m.define(name, called(name, path, m.t)) if callable(path) else m.series(name, path)
+    if callable(path):
+        return m.define(name, called(name, path, m.t))
+    with options_go_to_the_reader(path):
+        return m.series(name, path)
 
 
 def limit(m: Model, name: str, path: Path) -> Any:

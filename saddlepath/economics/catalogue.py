@@ -15,7 +15,9 @@ from saddlepath.economics.maintenance import kamien_schwartz, maintenance_replac
 from saddlepath.economics.planning import aggregate_planning
 from saddlepath.economics.production import arrow_karlin, hmms, linear_inventory, pekelman, production_inventory
 from saddlepath.economics.resources import fishery, hotelling
+from saddlepath.economics.setups import keep_or_replace, lot_sizing, on_off_plant, wagner_whitin
 from saddlepath.economics.timing import faustmann, lumpy_investment, machine_chain, retirement, technology_adoption
+from saddlepath.economics.traps import shallow_lake, skiba_growth
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Entry:
     build: Callable[..., Model]
 
 
-def _unrewarding(capital: Any, labour: Any) -> Any:
+def unrewarding(capital: Any, labour: Any) -> Any:
     """A technology in which even the first unit of capital earns less than its user cost."""
     return 0.05 * log(1 + capital) + sqrt(labour)
 
@@ -43,7 +45,7 @@ MODELS = {
     "jorgenson": Entry("The fastest way to the desired capital stock", jorgenson),
     "jorgenson-disinvestment": Entry(
         "Capital that never earns its user cost is sold off",
-        partial(jorgenson, u_min=-1.0, production_function=_unrewarding),
+        partial(jorgenson, u_min=-1.0, production_function=unrewarding),
     ),
     "tobin-q": Entry(
         "Investment with convex adjustment costs; the shadow price is q",
@@ -68,4 +70,10 @@ MODELS = {
     "technology-adoption": Entry("When to pay for a better technology", technology_adoption),
     "lumpy-investment": Entry("When to add capacity in one lump, and how much", lumpy_investment),
     "retirement": Entry("When to stop working", retirement),
+    "shallow-lake": Entry("A lake that is kept clear or given up, by its past", shallow_lake),
+    "skiba-growth": Entry("Growth with increasing returns, and a poverty trap", skiba_growth),
+    "wagner-whitin": Entry("When to order, if each order has a fixed cost", wagner_whitin),
+    "lot-sizing": Entry("Products share a machine, and set-ups cost money and time", lot_sizing),
+    "on-off-plant": Entry("When to start and stop a plant with a least output", on_off_plant),
+    "keep-or-replace": Entry("Each year, keep the machine or buy a new one", keep_or_replace),
 }

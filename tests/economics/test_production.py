@@ -110,3 +110,12 @@ def test_an_isoelastic_demand_gives_a_constant_markup():
     model = pekelman(demand=lambda p, t: (2000 + 50 * t) / p**2, c_inv=3)
     frame = model.solve().frame
     assert frame["price"].to_numpy() == approx(2 * frame["production"].to_numpy(), rel=1e-5)
+
+
+def test_an_option_that_a_file_needs_is_referred_to_the_reader(tmp_path):
+    from saddlepath import ModelError, economics
+
+    path = tmp_path / "demand.csv"
+    path.write_text("t,north,south\n0,1,2\n12,3,4\n")
+    with pytest.raises(ModelError, match=r"column=.*go to read_series"):
+        economics.production_inventory(demand=path)

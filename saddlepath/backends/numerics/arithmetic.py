@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,10 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
     "if_else_zero": lambda condition, a: np.where(condition, a, 0.0),
 }  # fmt: skip
+_SAME_NAME = {
+    "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "fabs", "sign", "fmin", "fmax",
+    "floor", "ceil", "hypot",
+}  # fmt: skip
 _LOGICAL: dict[str, Callable[..., Any]] = {
     "lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal,
     "not": np.logical_not, "and": np.logical_and, "or": np.logical_or,
@@ -25,11 +30,16 @@ _RISING_FROM = {"log": 0.0, "sqrt": 0.0, "log1p": -1.0}
 """Rising functions, with the edge of their domain."""
 
 
-def apply_numpy(name: str, *operands: Any) -> Any:
-    """The operation on numbers or arrays. Truth is 1.0 or 0.0."""
+@cache
+def on_arrays(name: str) -> Callable[..., Any] | None:
+    """The operation on numbers or arrays, if NumPy has it. Truth is 1.0 or 0.0."""
     if name in _LOGICAL:
-        return _LOGICAL[name](*operands) * 1.0
-    return (_ON_ARRAYS.get(name) or getattr(np, name))(*operands)
+        return lambda *operands: _LOGICAL[name](*operands) * 1.0
+    return _ON_ARRAYS.get(name) or (getattr(np, name) if name in _SAME_NAME else None)
+
+
+def apply_numpy(name: str, *operands: Any) -> Any:
+    return (on_arrays(name) or getattr(np, name))(*operands)
 
 
 class Interval(NamedTuple):

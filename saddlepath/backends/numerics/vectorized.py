@@ -5,36 +5,23 @@ CasADi evaluates point by point. For many points of a short formula that is some
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.numerics.arithmetic import on_arrays
 from saddlepath.backends.numerics.nlp import Array
 
 Instruction = tuple[str, Any, list[int]]
 """An operation's name, its operands (a constant's value, or places), and the place of its result."""
 
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+_ONE_BY_ONE = {"erf"}
+"""NumPy has no quick version of these."""
 _CHUNK = 4096
 """So many points are worked on together, so that the columns stay in the processor's cache."""
-
-
-def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *operands: test(*operands) * 1.0
-
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "neg": np.negative, "sq": np.square,
-    "twice": lambda x: x + x, "inv": np.reciprocal, "pow": np.power, "constpow": np.power, "sqrt": np.sqrt,
-    "exp": np.exp, "expm1": np.expm1, "log": np.log, "log1p": np.log1p, "sin": np.sin, "cos": np.cos, "tan": np.tan,
-    "atan": np.arctan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh, "fabs": np.abs, "sign": np.sign,
-    "fmin": np.fmin, "fmax": np.fmax, "floor": np.floor, "ceil": np.ceil,
-    "lt": _as_number(np.less), "le": _as_number(np.less_equal), "eq": _as_number(np.equal),
-    "ne": _as_number(np.not_equal), "not": _as_number(np.logical_not), "and": _as_number(np.logical_and),
-    "or": _as_number(np.logical_or), "if_else_zero": lambda test, value: np.where(test != 0, value, 0.0),
-}  # fmt: skip
 
 
 def instructions(function: Any) -> list[Instruction]:
@@ -51,7 +38,9 @@ class Vectorized:
 
     def __init__(self, function: Any) -> None:
         self._steps = instructions(function)
-        self.is_possible = {name for name, _, _ in self._steps} <= {"const", "input", "output", *_OPERATIONS}
+        names = {name for name, _, _ in self._steps} - {"const", "input", "output"}
+        self._operations = {name: operation for name in names - _ONE_BY_ONE if (operation := on_arrays(name))}
+        self.is_possible = len(self._operations) == len(names)
 
     def fill(self, results: Sequence[Array], arguments: Sequence[Array], count: int) -> None:
         """Both have a row a point. An argument with one row serves all points."""
@@ -71,6 +60,6 @@ class Vectorized:
             elif name == "output":
                 outputs[target[0]][target[1]] = work[source[0]]
             elif len(source) == 1:
-                work[target[0]] = _OPERATIONS[name](work[source[0]])
+                work[target[0]] = self._operations[name](work[source[0]])
             else:
-                work[target[0]] = _OPERATIONS[name](work[source[0]], work[source[1]])
+                work[target[0]] = self._operations[name](work[source[0]], work[source[1]])

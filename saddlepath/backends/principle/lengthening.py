@@ -11,6 +11,9 @@ from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution, split
 
+_INSERTED = 24
+"""Slow paths get at most so many intervals for the inserted time; refinement adds what they turn out to need."""
+
 
 def _turnpike(problem: Problem, solution: Solution) -> tuple[float, Array]:
     """A time far from both ends, and each column's growth rate there: 0 where it does not grow or decay steadily."""
@@ -38,7 +41,7 @@ def lengthened(problem: Problem, solution: Solution, extra: float) -> Solution:
     cut, rates = _turnpike(problem, solution)
     rates = rates.clip(-100 / extra, 100 / extra)
     width = np.diff(breaks)[paths.interval(np.array([cut]))[0]]
-    count = extra if equations.discrete else np.clip(extra / width, abs(rates).max() * extra / 2, 200)
+    count = extra if equations.discrete else max(min(extra / width, _INSERTED), abs(rates).max() * extra / 2)
     middle = cut + np.linspace(0, extra, int(np.ceil(count)) + 1)
     fractions = gauss(paths.degree + 1)[0]
     elapsed = middle[:-1, None] - cut + np.diff(middle)[:, None] * (0 * fractions if equations.discrete else fractions)

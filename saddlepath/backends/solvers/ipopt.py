@@ -59,7 +59,7 @@ def _drive(session: Session) -> Outcome:
         import cyipopt
     except ImportError as error:
         raise ModelError(
-            "The solver 'ipopt' needs cyipopt: pip install cyipopt-wheels, or use solver='casadi-ipopt'."
+            "The solver 'ipopt' needs cyipopt: conda install -c conda-forge cyipopt, or use solver='casadi-ipopt'."
         ) from error
 
     nlp, request, callbacks = session.nlp, session.request, _Callbacks(session)

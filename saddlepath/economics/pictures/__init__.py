@@ -3,10 +3,20 @@
 A figure's function is named after its model, and its docstring holds the title and the caption.
 """
 
-from saddlepath.economics.pictures import advertising, growth, investment, maintenance, production, resources
+from saddlepath.economics.pictures import (
+    advertising,
+    growth,
+    investment,
+    maintenance,
+    planning,
+    production,
+    resources,
+    setups,
+    traps,
+)
 
 FIGURES = tuple(
     function
-    for subject in (production, maintenance, investment, growth, resources, advertising)
+    for subject in (production, maintenance, investment, growth, resources, advertising, planning, traps, setups)
     for function in subject.FIGURES
 )

@@ -13,17 +13,13 @@ import numpy as np
 
 from saddlepath import Model, log, sqrt
 from saddlepath.economics import investment
+from saddlepath.economics.catalogue import unrewarding
 from saddlepath.economics.textbook.checks import switch_time
 from saddlepath.economics.textbook.example import Row, derived, formula, worked, yes
 
 
 def _capital_that_earns(rate: float) -> float:
     return float((0.6 / rate) ** 2.5)
-
-
-def _unrewarding(capital: Any, labour: Any) -> Any:
-    """The first unit of capital earns 0.1, which only pays for its depreciation."""
-    return 0.05 * log(1 + capital) + sqrt(labour)
 
 
 def _substitutes(capital: Any, labour: Any) -> Any:
@@ -62,7 +58,7 @@ def theorem_6_11(m: Model) -> Iterator[Row]:
 @worked(
     "pannek-6.12",
     "Capital that never earns its user cost is sold off",
-    partial(investment.jorgenson, u_min=-1.0, production_function=_unrewarding),
+    partial(investment.jorgenson, u_min=-1.0, production_function=unrewarding),
 )
 def theorem_6_12(m: Model) -> Iterator[Row]:
     result = m.solve()
@@ -90,7 +86,7 @@ def lesourne_leban(m: Model) -> Iterator[Row]:
 @worked(
     "pannek-6.17",
     "A firm whose capital earns less than its owners require is dissolved",
-    partial(investment.lesourne_leban, x0=5.0, production_function=_unrewarding),
+    partial(investment.lesourne_leban, x0=5.0, production_function=unrewarding),
 )
 def theorem_6_17(m: Model) -> Iterator[Row]:
     from scipy.integrate import quad

@@ -16,6 +16,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
 from saddlepath.backends.problem.solution import split
 from saddlepath.frontend.analysis.remainder import END, Restart, remainder
+from saddlepath.frontend.data.advice import options_go_to_the_reader
 from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.modelling.expression import name_of
@@ -200,7 +201,8 @@ def _learn(model: Model, changes: Mapping[Any, Any]) -> dict[str, float]:
         if first in model.parameters:
             model.set({name: value})
         elif first in specification.series:
-            model.set_series(name, value)
+            with options_go_to_the_reader(value):
+                model.set_series(name, value)
         elif first in states:
             given = by_element(specification, {name: value}, timed=False)
             moved |= {element: parameter_value(element, number) for element, number in given.items()}

@@ -9,7 +9,6 @@ every statement alike, so the estimate changes with the units as the solution do
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from weakref import WeakKeyDictionary
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.numerics.arithmetic import on_arrays
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import pick
@@ -28,15 +28,6 @@ _BOUND = 0.4
 """The weight of a bound, which may lie far from where its variable goes."""
 _FITTED: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 _POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": np.divide, "neg": operator.neg,
-    "pow": np.power, "constpow": np.power, "sq": np.square, "inv": lambda a: np.divide(1, a),
-    "twice": lambda a: 2 * a, "lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal,
-    "not": np.logical_not, "and": np.logical_and, "or": np.logical_or,
-    "if_else_zero": lambda condition, a: np.where(condition, a, 0),
-}  # fmt: skip
-
-
 _MOST_TERMS = 12
 """Along a long sum the weight of earlier terms halves at each step. Only this many of the heaviest are kept."""
 _LARGEST_DENSE = 150
@@ -97,8 +88,8 @@ class _Balance:
 
     def apply(self, name: str, *operands: Any) -> Any:
         if not (isinstance(operands[0], _Size) or isinstance(operands[-1], _Size)):
-            function: Any = _ARITHMETIC.get(name) or getattr(np, name, lambda *_: 1.0)
-            return np.asarray(function(*operands), float)
+            function = on_arrays(name)
+            return np.asarray(function(*operands) if function else 1.0, float)
         first, last = _size(operands[0]), _size(operands[-1])
         decided = [operand for operand in operands if isinstance(operand, _Size)]
         if name in ("fmin", "fmax") and len(decided) == 1:  # a cap is a bound, and may be as distant

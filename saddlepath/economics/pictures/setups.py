@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 
-from saddlepath import Model
 from saddlepath.economics.drawing import Picture, panels
-
-Build: TypeAlias = Callable[..., Model]
+from saddlepath.economics.pictures.plans import Build
 
 
 def _held(path: pd.Series) -> pd.Series:

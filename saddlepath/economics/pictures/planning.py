@@ -59,8 +59,8 @@ def faustmann(build: Callable[..., Model]) -> Picture:
     A lone stand is felled when its growth rate has fallen to the rate of interest. With replanting, waiting also costs
     the interest on the value of the land.
     """
-    plans = {"planted for ever": build().solve().frame, "one stand": build(rotations=1).solve().frame}
-    return panels({"Timber": {label: plan["timber"] for label, plan in plans.items()}})
+    plans = {"Planted for ever": build().solve().frame, "One stand": build(rotations=1).solve().frame}
+    return panels({title: {title: plan["timber"]} for title, plan in plans.items()})
 
 
 def technology_adoption(build: Callable[..., Model]) -> Picture:
@@ -87,7 +87,7 @@ def lumpy_investment(build: Callable[..., Model]) -> Picture:
     curves = {
         "Capital": result.frame["capital"],
         "Shadow price": result.frame["shadow_price(capital)"],
-        "Objective": worth,
+        "Objective if investing then": worth,
     }
     return panels({title: {title: curve} for title, curve in curves.items()}, [result.value("investment")])
 

@@ -8,7 +8,7 @@ from saddlepath import Model
 from saddlepath.economics.drawing import Picture, phases
 
 
-def _shallow_lake(build: Callable[..., Model]) -> Picture:
+def shallow_lake(build: Callable[..., Model]) -> Picture:
     """A lake is worth saving only up to a point.
 
     Below the threshold, loading is cut until the lake is clear. Above it the cure would cost too much, and loading
@@ -17,7 +17,7 @@ def _shallow_lake(build: Callable[..., Model]) -> Picture:
     return phases(build().phase_diagram(over=(0.1, 2), height=(0, 0.36)))
 
 
-def _skiba_growth(build: Callable[..., Model]) -> Picture:
+def skiba_growth(build: Callable[..., Model]) -> Picture:
     """A poverty trap that is optimal.
 
     Just above the threshold the economy saves most of its output to reach increasing returns. Just below it,
@@ -26,4 +26,4 @@ def _skiba_growth(build: Callable[..., Model]) -> Picture:
     return phases(build().phase_diagram(over=(0.01, 1.5), height=(0, 0.35)))
 
 
-FIGURES = [_shallow_lake, _skiba_growth]
+FIGURES = [shallow_lake, skiba_growth]
