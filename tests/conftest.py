@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import signal
 
 import pytest
 
@@ -7,6 +8,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The matrices are small, and threads only compete with the other test workers.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell starts background jobs with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 # These ask for cyipopt without meeting the error that says what to install.

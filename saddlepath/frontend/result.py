@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from saddlepath.backends.problem.settings import INDIRECT
+from saddlepath.frontend.analysis.sensitivities import Sensitivities
 from saddlepath.frontend.analysis.sensitivity import Sensitivity
 from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.data.provenance import sources_table
@@ -52,6 +54,12 @@ class Result(Plan):
         """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
         check_optimized(self, "optimum to differentiate")
         return Sensitivity(self, parameter)
+
+    def sensitivities(self, parameters: Iterable[Any] | None = None) -> Sensitivities:
+        """The same for several parameters, or for all. An array of parameters stands for all its elements."""
+        check_optimized(self, "optimum to differentiate")
+        stated = self._solved.instance.specification.as_stated
+        return Sensitivities(self, list(self.parameters) if parameters is None else stated.labels(parameters))
 
     def decision_horizons(self) -> list[Horizons]:
         """Pairs (decision, prediction), from each passage of a lone state between its lower and its upper bound.

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.strategies.loop import solve_problem
 
 _SETTINGS = Settings(tol=1e-9)
+_REFINED: WeakKeyDictionary[Solution, Solution | None] = WeakKeyDictionary()
+"""All the parameters of one result start from the same accurate solution."""
 _CHANGE = 1e-4
 """The relative change of the solution that one step should bring about."""
 
@@ -82,7 +85,9 @@ def neighbours(family: Callable[[float], Problem], size: float, solution: Soluti
 
     `size` is the parameter's, or 0 if that is unknown.
     """
-    problem, base = family(0.0), _solved(family, 0.0, solution)
+    if solution not in _REFINED:
+        _REFINED[solution] = _solved(family, 0.0, solution)
+    problem, base = family(0.0), _REFINED[solution]
     if base is None:
         raise SolveError("The solution cannot be made accurate enough to differentiate it.")
     step = _CHANGE * (size or 1.0)

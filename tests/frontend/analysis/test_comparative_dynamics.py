@@ -72,3 +72,20 @@ def test_a_parameter_at_zero_and_at_the_edge_of_its_range():
         assert m.solve().sensitivity("x0").objective == approx(1, rel=1e-6)
     with pytest.raises(ModelError, match="x0"):
         m.solve().sensitivity("x_0")
+
+
+def test_several_parameters_side_by_side():
+    """Each store fills at the constant rate goal / T, at the cost weight · goal² / T."""
+    m = Model("stores", horizon=2)
+    stores = ["north", "south"]
+    goal, weight = m.parameter("goal", [1, 3], over=stores), m.parameter("weight", 5)
+    x, u = m.state("x", over=stores, initial=0, final=goal), m.control("u", over=stores)
+    m.dynamics(x, u)
+    m.minimize(weight * (u**2).sum())
+    result = m.solve()
+    effects = result.sensitivities()
+    assert dict(effects.objective) == pytest.approx({"goal[north]": 5, "goal[south]": 15, "weight": 5})
+    paths = result.sensitivities("goal").value("x[south]", [1, 2])
+    assert paths.to_numpy() == pytest.approx(np.array([[0, 0.5], [0, 1]]), abs=1e-7)
+    assert effects.value("u", 1).loc["north", "goal[north]"] == pytest.approx(0.5)
+    assert effects.value("x", [1, 2]).shape[1] == 6 and effects.switching_times.empty
