@@ -40,6 +40,9 @@ from saddlepath.frontend.solving.events.timeline import HORIZON, Arrangement
 
 Number = Callable[[Arrangement], float]
 
+ROOM = 0.05
+"""The share of the plan by which a phase may lengthen beyond its stretch limit: about one interval of a first mesh."""
+
 
 @dataclass(frozen=True, eq=False)
 class Phased:
@@ -65,7 +68,7 @@ class Phased:
         return found
 
     def instance(self, arrangement: Arrangement, least: float, most: float, more: dict[str, float]) -> Instance:
-        """With each chosen phase from `least` to `most` times as long as it is on the axis."""
+        """With each chosen phase from `least` to `most` times as long as it is on the axis, plus `ROOM`."""
         known = arrangement.timeline.instance.parameters | arrangement.dates | more
         known |= {name: number(arrangement) for name, number in self.numbers.items()}
         known |= {self.limits[0].name: least, self.limits[1].name: most}
@@ -353,11 +356,12 @@ class _Builder:
         """Adds the constraints that keep the dates in order, and returns the parameters that limit the phases."""
         arrangement = self.arrangement
         least, most = (self.added.symbol("parameter", f"{limit} stretch") for limit in ("least", "most"))
+        room = ROOM * (self.place(self.last) - self.place(self.first))
         for first, second in arrangement.gaps:
             k = self.index[first]
             length, given = self._date(k + 1) - self._date(k), self.place(k + 1) - self.place(k)
             self.added.constrain(f"{first.name} comes before {second.name}", length >= least * given)
-            self.added.constrain(f"{second.name} is sought near {first.name}", length <= most * given)
+            self.added.constrain(f"{second.name} is sought near {first.name}", length <= most * given + room)
         for k, mark in enumerate(self.stops):
             if mark in arrangement.ties and not is_constant(together := self._date(k) == self._date(k - 1)):
                 self.added.constrain(f"{mark.name} falls with {self.stops[k - 1].name}", together)

@@ -94,7 +94,7 @@ class _Search:
                 return trial
             stretches, moved = trial.stretches(), arrangement.at(trial.dates)
             pressed = [gap for gap, stretch in stretches.items() if stretch < 1.01 * STRETCH[0]]
-            pulled = max(stretches.values()) > 0.99 * STRETCH[1]
+            pulled = trial.is_pulled()
             if not (pressed or pulled) and (retried or trial.answer.status is Status.OPTIMAL):
                 return trial
             if self.settings.out_of_time():

@@ -21,12 +21,12 @@ from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import Plan, Solved, solved_of
 from saddlepath.frontend.results.verification import with_dates_judged
 from saddlepath.frontend.solving.events.inverse import dates_found, in_calendar_time
-from saddlepath.frontend.solving.events.phases import Phased, phased
+from saddlepath.frontend.solving.events.phases import ROOM, Phased, phased
 from saddlepath.frontend.solving.events.timeline import Arrangement, Mark
 from saddlepath.frontend.solving.solve import solve
 
-STRETCH = (0.01, 20.0)
-"""How much one solve may shrink and lengthen a phase. More would leave its mesh and its scaling far off."""
+STRETCH = (0.01, 2.5)
+"""How much one solve may shrink and lengthen a phase. A solver would exploit the errors of a mesh stretched further."""
 _ROUGH_INTERVALS, _ROUGH_ITERATIONS = 16, 70
 _START_INTERVALS = 100
 
@@ -57,6 +57,15 @@ class Trial:
         arrangement, before = self.arrangement, self.arrangement.places
         after = before | {mark: at for mark, at in arrangement.at(self.dates).places.items() if arrangement.moves(mark)}
         return {(a, b): (after[b] - after[a]) / (before[b] - before[a]) for a, b in arrangement.gaps}
+
+    def is_pulled(self) -> bool:
+        """Whether a phase has lengthened as far as it may."""
+        places, timeline = self.arrangement.places, self.arrangement.timeline
+        room = ROOM * (places[timeline.last] - timeline.start)
+        return any(
+            stretch > 0.99 * (STRETCH[1] + room / (places[b] - places[a]))
+            for (a, b), stretch in self.stretches().items()
+        )
 
     def with_standing(self, status: Status, message: str) -> Trial:
         return replace(self, answer=replace(self.answer, status=status, message=message, accuracy=math.nan))
