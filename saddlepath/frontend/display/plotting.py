@@ -241,7 +241,7 @@ def _draw_lines(axes: Axes, panel: Panel, places: Array, lines: list[tuple[Array
     if 1 < count <= _LEGEND_ENTRIES:
         axes.legend(ncols=1 + (count > 4))
     elif count > _CROWD:
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     steady_axis(axes)
     axes.margins(x=0.01)
 

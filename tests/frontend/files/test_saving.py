@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from saddlepath import Model, ModelError, compare, final, integral, load, where
+from saddlepath import Model, ModelError, compare, economics, final, integral, load, where
 from saddlepath.frontend.files import archive
 from saddlepath.frontend.results.plan import solved_of
 
@@ -105,6 +105,31 @@ def test_files_of_version_1_open_in_every_release(name):
     if name == "storage":
         assert result.value("stock", "2025Q2") == approx(1) and result.objective == approx(3.5)
         assert result.sensitivity("capacity").objective == approx(3) and result.plot().axes
+
+
+SAVED_IN_VERSION_2 = {
+    "planning": economics.aggregate_planning,
+    "investment": economics.lumpy_investment,
+    "adoption": economics.technology_adoption,
+    "forest": lambda: economics.faustmann(rotations=2),
+}
+
+
+@pytest.mark.parametrize("name", SAVED_IN_VERSION_2)
+def test_files_of_version_2_open_in_every_release(name):
+    """With arrays and lags, an event, an infinite horizon with one, and a chain. They are never written again."""
+    result = load(FIXTURES / f"{name}-2.saddlepath")
+    assert result.success and result.verify().ok
+    assert SAVED_IN_VERSION_2[name]().simulate(result).objective == approx(result.objective, rel=1e-6)
+    if name == "planning":
+        assert list(result.value("make", 0).index) == ["chairs", "tables", "benches"]
+        assert not any("lag" in column for column in result.frame)
+    if name == "investment":
+        assert result.sensitivity("fee").objective == approx(-np.exp(-0.05 * result.value("investment")), rel=1e-6)
+    if name == "adoption":
+        assert result.value("capital", result.value("adoption")) == approx(2)
+    if name == "forest":
+        assert result.value("timber", result.lives["start"]) == approx(5)
 
 
 @pytest.fixture(scope="module")

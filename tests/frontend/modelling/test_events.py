@@ -92,6 +92,7 @@ def alone(payoff, **time):
         (lambda m, e: m.maximize(lump_sums={e: sin(m.t) - (m.t - 8.5 * np.pi) ** 2 / 200}), 40, 8.5 * np.pi),
         (lambda m, e: m.maximize(where(m.t < e, m.series("w", {0: 6, 6: 3, 12: 0}, "linear"), 2)), 12, 8),
         (lambda m, e: m.maximize(where(m.t < e, m.series("w", [5, 4, 4, 3, 1, 1]), 2)), 6, 4),
+        (lambda m, e: m.maximize(where(m.t < e, m.series("w", 3 - np.arange(120) / 50), 1.67)), 120, 67),
         (lambda m, e: m.maximize(lump_sums={e: m.series("p", [1, 2, 5, 1]) * exp(m.t / 10)}), 4, 3),
         (lambda m, e: m.maximize(lump_sums={e: e + where(e < 3, 5, 0)}), 6, 3),
         (
@@ -100,7 +101,18 @@ def alone(payoff, **time):
             -10 * np.log(0.9),
         ),
     ],
-    ids=["tree", "delay", "ramp", "peaks", "linear data", "steps", "before a fall", "deadline", "learning"],
+    ids=[
+        "tree",
+        "delay",
+        "ramp",
+        "peaks",
+        "linear data",
+        "steps",
+        "many steps",
+        "before a fall",
+        "deadline",
+        "learning",
+    ],
 )
 def test_one_date(payoff, time, date):
     assert solved(alone(payoff, horizon=time)).value("e") == approx(date, abs=1e-5)

@@ -52,7 +52,7 @@ class _Value:
 
     def surprise(self, other: _Value) -> Array:
         """By how much the slopes there differ from those that this model expects."""
-        return other.slopes - self.slopes - self.curvature @ (other.z - self.z)
+        return np.asarray(other.slopes - self.slopes - self.curvature @ (other.z - self.z))
 
     def mismatch(self, other: _Value, sizes: Array) -> float:
         worths = np.maximum(abs(other.slopes), abs(self.curvature) @ sizes)

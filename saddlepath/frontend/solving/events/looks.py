@@ -15,6 +15,7 @@ from saddlepath.frontend.solving.events.trials import Record, Trial
 
 _LOOKS, _ENDLESS_LOOKS, _CLOSER_LOOKS, _PEAKS = 11, 8, 41, 4
 """The dates that are tried along a range, the more that are tried if it has many peaks, and the most peaks kept."""
+_FEW_BREAKS = 3
 _BANDS, _AFTERWARDS = (1.0, 3.0, 6.0), 3.0
 """On an infinite horizon the dates are tried up to these multiples of 1/r, in plans that go on so much longer.
 
@@ -96,7 +97,23 @@ class Looks:
         for count in (_ENDLESS_LOOKS if self.timeline.endless else _LOOKS, _CLOSER_LOOKS):
             looks = self._along([self.timeline.moved(dates, key, date) for date in self._grid(dates, key, count)])
             costs = [math.inf, *(look.cost for look in looks), math.inf]
-            peaks = [look for k, look in enumerate(looks) if costs[k] > look.cost <= costs[k + 2]]
+            peaks = [k for k, look in enumerate(looks) if costs[k] > look.cost <= costs[k + 2]]
             if len(peaks) <= 2:
                 break
-        return sorted(peaks, key=lambda look: look.cost)[:_PEAKS]
+        best = sorted(peaks, key=lambda k: looks[k].cost)[:_PEAKS]
+        return [self._narrowed(looks[k], [look.dates[key] for look in looks[max(k - 1, 0) : k + 2]], key) for k in best]
+
+    def _narrowed(self, peak: Look, around: list[float], key: str) -> Look:
+        """A climb passes one break in the data at a time, so where there are many, the peak is first closed in on."""
+        low, high, end = around[0], around[-1], self._end(self.timeline.moved(peak.dates, key, around[-1]))
+        breaks = np.array([mark.date.value for mark in self.timeline.marks if mark.kind == "break"])
+        best = None
+        while high < math.inf and ((low < breaks) & (breaks < high)).sum() > _FEW_BREAKS:
+            best, date = best or self._plan(peak.dates, end, peak.trial), peak.dates[key]
+            side = (low + date) / 2 if date - low > high - date else (date + high) / 2
+            dates = self.timeline.moved(peak.dates, key, side)
+            trial = self._plan(dates, end, best)
+            if trial is not None and best is not None and trial.cost < best.cost:
+                peak, best, side, date = Look(dates, peak.cost, trial), trial, date, side
+            low, high = (side, high) if side < date else (low, side)
+        return peak

@@ -1,8 +1,7 @@
 """Writes a model with dates, for one order of them, as a model that the backends can solve.
 
-Its time s runs through the `places` of the dates, which do not move. Between two of them calendar time is linear in s,
-and each date that is chosen is a constant decision. So dynamics and integrands gain the factor dt/ds, the payoff also
-e^(−r(t−s)), and every condition on an event becomes a condition on s.
+On the axis of warp.py, dynamics and integrands gain the factor dt/ds, the payoff also e^(−r(t−s)), and every condition
+on an event becomes a condition on s.
 
 A state that jumps has a copy for each stretch between its jumps, which rests outside of it. A value at another date is
 kept by a state that follows the path up to there, and then rests. All that happens at a date is then a condition or a
@@ -35,18 +34,14 @@ from saddlepath.frontend.modelling.expression import (
 )
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.lowering import varies
-from saddlepath.frontend.modelling.specification import Additions, Declaration, Objective, Specification
+from saddlepath.frontend.modelling.specification import Declaration, Objective, Specification
 from saddlepath.frontend.solving.events.timeline import HORIZON, Arrangement
-
-Number = Callable[[Arrangement], float]
-
-ROOM = 0.05
-"""The share of the plan by which a phase may lengthen beyond its stretch limit: about one interval of a first mesh."""
+from saddlepath.frontend.solving.events.warp import Number, Warp
 
 
 @dataclass(frozen=True, eq=False)
 class Phased:
-    """The model for one order of the dates, and what its names stand for. Phase k runs from stop k to stop k + 1.
+    """The model for one order of the dates, and what its names stand for.
 
     `numbers` gives its own parameters for an arrangement. `decisions` has the variable for each date that moves.
     `rests` has for each state the user's state that it moves with, and the stops between which it does.
@@ -88,55 +83,19 @@ def _horner(coefficients: list[Expression], time: Expression) -> Expression:
     )
 
 
-class _Builder:
+class _Builder(Warp):
     def __init__(self, arrangement: Arrangement, model: Specification) -> None:
-        self.arrangement, self.timeline, self.stops = arrangement, arrangement.timeline, arrangement.stops
-        self.model = model
+        super().__init__(arrangement, model)
         assert model.objective is not None
-        self.objective, self.s = model.objective, model.time
-        self.added, self.numbers = Additions(model), dict[str, Number]()
-        self.index = {mark: k for k, mark in enumerate(self.stops)}
-        self.first, self.last = self.index[self.timeline.first], self.index[self.timeline.last]
-        self.live = [k for k in range(self.first, self.last) if not arrangement.is_short(*self.stops[k : k + 2])]
-        self.live = self.live or [self.first]
-        self.place, self.view, self.before = cache(self._place), cache(self._view), cache(self._before)
+        self.objective, self.view, self.before = model.objective, cache(self._view), cache(self._before)
         self.integrals: dict[int, Symbol] = {}
         self.rests: dict[str, tuple[str, int, int]] = {}
-
-        self.decisions = {key: self._decision(key) for key in arrangement.dates if key in arrangement.moving}
-        chosen = Substitution(lambda _, node: self.decisions.get(getattr(node, "name", ""), node), traits.PARAMETER)
-        self.dates = [chosen(mark.date) if arrangement.moves(mark) else None for mark in self.stops]
         self.cuts: dict[str, dict[int, Expression]] = {name: {} for name in model.names("state")}
         for jump in model.jumps:
-            if self.first < (k := self._stop(jump.date)) < self.last:
+            if self.first < (k := self.stop(jump.date)) < self.last:
                 self.cuts[jump.state.name][k] = jump.value
         self.copies = {name: self._copies(name) for name in self.cuts}
         self.along = self._along()
-
-    def _number(self, name: str, number: Number) -> Symbol:
-        symbol = self.added.symbol("parameter", name)
-        self.numbers[symbol.name] = number
-        return symbol
-
-    def _place(self, k: int) -> Expression:
-        def number(arrangement: Arrangement) -> float:
-            place, timeline = arrangement.places[arrangement.stops[k]], arrangement.timeline
-            # A plan that ends at once is solved as a very short one.
-            return max(place, timeline.start + 1e-9 * timeline.span) if k == self.last else place
-
-        return self._number(f"place {k}", number)
-
-    def _date(self, k: int) -> Expression:
-        date = self.dates[k]
-        return self.place(k) if date is None else date
-
-    def _stop(self, date: Expression) -> int:
-        return self.index[self.timeline.mark_of[id(date)]]
-
-    def _decision(self, key: str) -> Symbol:
-        name = next(mark.name for mark in self.stops if mark.parameter == key)
-        guess = self._number(f"guess for {name}", lambda arrangement: arrangement.dates[key])
-        return self.added.symbol("variable", "horizon" if key == HORIZON else f"date {name}", guess=guess)
 
     def _copies(self, name: str) -> dict[int, Symbol]:
         """By the stop at which each takes over."""
@@ -151,25 +110,6 @@ class _Builder:
 
     def _is_positive(self, name: str) -> bool:
         return name in _positive(self.timeline.instance)
-
-    def _by_phase(self, value: Callable[[int], Any]) -> Expression:
-        """`value(k)` in each phase k."""
-        values = [value(k) for k in self.live]
-        chosen = as_expression(values[-1])
-        for k, own, following in reversed(list(zip(self.live, values, values[1:], strict=False))):
-            chosen = chosen if own is following else apply("where", self.s < self.place(k + 1), own, chosen)
-        return chosen
-
-    def _speed(self, k: int) -> Any:
-        """dt/ds in phase k."""
-        if self.dates[k] is None and self.dates[k + 1] is None:
-            return 1
-        return (self._date(k + 1) - self._date(k)) / (self.place(k + 1) - self.place(k))
-
-    def _time(self, k: int) -> Expression:
-        if self.dates[k] is None and self.dates[k + 1] is None:
-            return self.s
-        return self._date(k) + self._speed(k) * (self.s - self.place(k))  # type: ignore[no-any-return]
 
     def _copy(self, name: str, k: int) -> tuple[int, Symbol]:
         """The copy that carries a state after stop k, and the stop at which it took over."""
@@ -193,9 +133,9 @@ class _Builder:
             if id(old) in conditions.fixed or getattr(old, "kind", "") == "series":
                 return given(old)
             if (crossing := conditions.crossings.get(id(old))) is not None:
-                k, holds = self._stop(crossing.date), float(self.timeline.instance.number(crossing.slope) > 0)
+                k, holds = self.stop(crossing.date), float(self.timeline.instance.number(crossing.slope) > 0)
                 if crossing.moment is not None:
-                    return as_expression(holds if k <= self._stop(crossing.moment) else 1 - holds)
+                    return as_expression(holds if k <= self.stop(crossing.moment) else 1 - holds)
                 return as_expression(passed(k, holds, 1 - holds))
             if old.operation in ("initial", "final"):
                 return self.view(self.first if old.operation == "initial" else self.last, False)(old.operands[0])
@@ -206,7 +146,7 @@ class _Builder:
                 return new.operands[1 if new.operands[0].value else 2] if decided else new
             if old.name in self.model.readings:
                 path, date = self.model.readings[old.name].operands
-                return self.view(self._stop(date), True)(path)
+                return self.view(self.stop(date), True)(path)
             return (
                 time
                 if old.kind == "time"
@@ -219,7 +159,7 @@ class _Builder:
 
     def _along(self) -> Substitution:
         """For formulas that hold along the way. Fixed conditions and step data are the same at s as at t."""
-        time = self._by_phase(self._time)
+        time = self.by_phase(self.time)
 
         @cache
         def path(name: str) -> Expression:
@@ -237,10 +177,10 @@ class _Builder:
             return _horner(list(steps), time)
 
         def passed(k: int, after: float, before: float) -> Expression:
-            return self._by_phase(lambda phase: after if k <= phase else before)
+            return self.by_phase(lambda phase: after if k <= phase else before)
 
         def state(name: str) -> Expression:
-            return self._by_phase(lambda k: self._copy(name, k)[1])
+            return self.by_phase(lambda k: self._copy(name, k)[1])
 
         return self._substitution(
             time, state, lambda node: path(node.name) if isinstance(node, Symbol) else node, passed
@@ -259,7 +199,7 @@ class _Builder:
                 return time
             series = self.model.series[node.name]
             numbers = [
-                self._number(
+                self.number(
                     f"{node.name} at stop {k}", partial(lambda j, where: _coefficient(series, j, near(where)), j)
                 )
                 for j in range(series.order + 1)
@@ -269,12 +209,12 @@ class _Builder:
         at_place = Substitution(lambda _, node: data(node, self.place(k)), traits.VARYING)
 
         def given(node: Expression) -> Expression:
-            return data(node, self._date(k)) if isinstance(node, Symbol) else at_place(node)
+            return data(node, self.date(k)) if isinstance(node, Symbol) else at_place(node)
 
         def state(name: str) -> Expression:
             return apply("initial", self.copies[name][k]) if after and k in self.cuts[name] else self.before(name, k)
 
-        return self._substitution(self._date(k), state, given, lambda j, passed, ahead: passed if j <= k else ahead)
+        return self._substitution(self.date(k), state, given, lambda j, passed, ahead: passed if j <= k else ahead)
 
     def _before(self, name: str, k: int) -> Expression:
         """A state just before stop k."""
@@ -307,7 +247,7 @@ class _Builder:
         return self.integrals[id(node)]
 
     def _scaled(self, rate: Expression) -> Expression:
-        speed = self._by_phase(self._speed)
+        speed = self.by_phase(self.speed)
         return rate if speed.operation == "number" else speed * rate
 
     def _relation(self, relation: Expression, change: Substitution) -> Expression:
@@ -352,41 +292,26 @@ class _Builder:
         settled = {name for name in self.timeline.on_dates if is_constant(constraints[name])}
         return {name: relation for name, relation in constraints.items() if name not in settled}
 
-    def _order(self) -> tuple[Symbol, Symbol]:
-        """Adds the constraints that keep the dates in order, and returns the parameters that limit the phases."""
-        arrangement = self.arrangement
-        least, most = (self.added.symbol("parameter", f"{limit} stretch") for limit in ("least", "most"))
-        room = ROOM * (self.place(self.last) - self.place(self.first))
-        for first, second in arrangement.gaps:
-            k = self.index[first]
-            length, given = self._date(k + 1) - self._date(k), self.place(k + 1) - self.place(k)
-            self.added.constrain(f"{first.name} comes before {second.name}", length >= least * given)
-            self.added.constrain(f"{second.name} is sought near {first.name}", length <= most * given + room)
-        for k, mark in enumerate(self.stops):
-            if mark in arrangement.ties and not is_constant(together := self._date(k) == self._date(k - 1)):
-                self.added.constrain(f"{mark.name} falls with {self.stops[k - 1].name}", together)
-        return least, most
-
     def _objective(self) -> Objective:
         objective, rate = self.objective, self.objective.discount
         running, time = self._scaled(self.along(objective.running)), self.along(self.s)
         running = running if time is self.s or is_zero(rate) else np.exp(-rate * (time - self.s)) * running
-        payments = [(self._stop(date), payoff) for date, payoff in objective.lump_sums]
+        payments = [(self.stop(date), payoff) for date, payoff in objective.lump_sums]
         terminal = as_expression(0)
         for k, payoff in [*payments, (self.last, objective.terminal)]:
             if self.first < k <= self.last and not is_zero(payoff):
-                terminal += np.exp(rate * (self.place(self.last) - self._date(k))) * self.view(k, False)(payoff)
+                terminal += np.exp(rate * (self.place(self.last) - self.date(k))) * self.view(k, False)(payoff)
         return Objective(objective.sense, running, terminal, rate)
 
     def build(self) -> Phased:
         model, stated = self.model, dict(self.model.constraints)
         declarations = {name: self._declared(name, entry, stated) for name, entry in model.declarations.items()}
-        constraints, objective, limits = self._constraints(stated), self._objective(), self._order()
+        constraints, objective, limits = self._constraints(stated), self._objective(), self.order()
         if HORIZON in self.decisions:
             for k, (side, relation) in enumerate((("lower", "greater_equal"), ("upper", "less_equal"))):
                 bound = self.timeline.ranges[HORIZON][k]
                 if math.isfinite(bound) and bound > self.timeline.start:
-                    limit = self._number(
+                    limit = self.number(
                         f"{side} horizon", partial(lambda j, where: where.timeline.ranges[HORIZON][j], k)
                     )
                     constraints[f"horizon.{side}"] = apply(relation, self.decisions[HORIZON], limit)
@@ -395,7 +320,7 @@ class _Builder:
         integrals = {id(node): self._integral(normal(node)).name for node in self.timeline.instance.lowered.integrals}
         laws = {name: self._scaled(self.along(law)) for name, law in model.dynamics.items()}
         dynamics = {
-            name: self._by_phase(
+            name: self.by_phase(
                 partial(lambda law, birth, death, k: law if birth <= k < death else 0, laws[state], birth, death)
             )
             for name, (state, birth, death) in self.rests.items()

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from saddlepath.backends.errors import ModelError
-from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.backends.problem.settings import BELLMAN, Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.data.dates import as_times
 from saddlepath.frontend.modelling.data_coverage import within_data
@@ -21,6 +21,7 @@ from saddlepath.frontend.modelling.dated import date_parameter
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.panels import by_element
 from saddlepath.frontend.results.plan import Plan, Solved, solved_of
+from saddlepath.frontend.results.reading import shadow_price_label
 from saddlepath.frontend.solving.events.endless import endless_trial
 from saddlepath.frontend.solving.events.looks import Looks
 from saddlepath.frontend.solving.events.timeline import FORGOTTEN, HORIZON, OPENING, Arrangement, Mark, Timeline
@@ -55,6 +56,9 @@ class _Search:
         elif isinstance(guess, Mapping):
             given = by_element(specification, guess)
             self.guess = {name: value for name, value in given.items() if name not in keys}
+            prices = map(shadow_price_label, specification.names("state"))
+            for name in self.guess.keys() - {*specification.declarations, *prices}:
+                raise unknown_name("state, control, variable or event", name, specification.as_stated.declarations)
         for name in keys.keys() & given.keys():
             date = (
                 given[name]
@@ -200,6 +204,8 @@ def _remarks(trial: Trial) -> str:
 
 def solve_dated(instance: Instance, settings: Settings, guess: Any, looking: bool = True) -> Solved:
     """Solves a calendar form. Without `looking`, the dates only climb from their guesses."""
+    if settings.method == BELLMAN:
+        raise ModelError("Dynamic programming does not take events, jumps, lump sums or at(…) in continuous time.")
     search = _Search(instance, settings, guess)
     timeline = search.timeline
     pinned = frozenset(key for key, (earliest, latest) in timeline.ranges.items() if earliest == latest)

@@ -21,8 +21,9 @@ from saddlepath.frontend.modelling.specification import Specification
 from saddlepath.frontend.results.plan import Plan, Solved, solved_of
 from saddlepath.frontend.results.verification import with_dates_judged
 from saddlepath.frontend.solving.events.inverse import dates_found, in_calendar_time
-from saddlepath.frontend.solving.events.phases import ROOM, Phased, phased
+from saddlepath.frontend.solving.events.phases import Phased, phased
 from saddlepath.frontend.solving.events.timeline import Arrangement, Mark
+from saddlepath.frontend.solving.events.warp import ROOM
 from saddlepath.frontend.solving.solve import solve
 
 STRETCH = (0.01, 2.5)
