@@ -153,9 +153,16 @@ class Sensitivity:
         times = reading.grid()
         return self._slope(lambda near: near.at(self._clear(times)).set_axis(reading.index(times)))
 
+    @property
+    def lives(self) -> pd.DataFrame:
+        """The derivative of each number in the result's `lives`."""
+        return self._slope(lambda near: near.lives.select_dtypes("number"))
+
     def __repr__(self) -> str:
         lines = [f"{self._result.name}: derivatives with respect to {self.parameter}"]
         lines += [f"  objective        {self.objective:.7g}"]
+        if solved_of(self._result).lives:
+            lines += [f"  lives            {', '.join(f'{length:.7g}' for length in self.lives['length'][:8])}"]
         lines += [f"  horizon          {self.horizon:.7g}"] * bool(self.horizon)
         lines += [f"  switching times  {', '.join(f'{v:.7g}' for v in self.switching_times)}"] * len(
             self.switching_times[:1]

@@ -39,8 +39,6 @@ def _calendar_form(specification: Specification) -> Specification:
             changes["constraints"][f"{name}.lower"] = date >= entry.lower
         if entry.upper is not None:
             changes["constraints"][f"{name}.upper"] = date <= entry.upper
-    if not changes["declarations"]:
-        added.state("nothing", as_expression(0), initial=as_expression(1))
     return added.to(changes | {"readings": readings})
 
 

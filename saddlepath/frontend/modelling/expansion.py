@@ -13,7 +13,7 @@ from saddlepath.frontend.modelling.dated_periods import in_periods
 from saddlepath.frontend.modelling.expression import Expression, Substitution, Symbol, as_expression
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.lags import without_lags
-from saddlepath.frontend.modelling.specification import Specification
+from saddlepath.frontend.modelling.specification import Additions, Free, Specification
 
 
 def _with_times(specification: Specification) -> Specification:
@@ -21,6 +21,12 @@ def _with_times(specification: Specification) -> Specification:
         return as_expression(as_times(node.name, specification.calendar)[0]) if isinstance(node, Symbol) else node
 
     return specification.rewritten(**specification.mapped(Substitution(change, traits.DATE)))
+
+
+def _with_a_state(specification: Specification) -> Specification:
+    added = Additions(specification)
+    added.placeholder()
+    return added.to({})
 
 
 def _check_chain(instance: Instance) -> None:
@@ -39,6 +45,9 @@ def expanded(specification: Specification, parameters: dict[str, float]) -> Inst
     guesses = [specification.declarations[name].guess for name in specification.events]
     if specification.holds & traits.DATE or any(guess is not None and guess.holds & traits.DATE for guess in guesses):
         specification = specification.cached("with times", partial(_with_times, specification))
+    chooses_dates = specification.events or isinstance(specification.horizon, Free)
+    if chooses_dates and len(specification.declarations) == len(specification.events):
+        specification = specification.cached("with a state", partial(_with_a_state, specification))
     instance = Instance(specification, parameters)
     if specification.repeat != 1:
         _check_chain(instance)

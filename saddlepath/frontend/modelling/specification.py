@@ -13,7 +13,15 @@ from typing import Any, Literal, TypeVar, cast
 from saddlepath.frontend.data.dates import Calendar
 from saddlepath.frontend.data.given_path import GivenPath
 from saddlepath.frontend.modelling import traits
-from saddlepath.frontend.modelling.expression import Expression, Operand, Several, Symbol, SymbolKind, name_of
+from saddlepath.frontend.modelling.expression import (
+    Expression,
+    Operand,
+    Several,
+    Symbol,
+    SymbolKind,
+    as_expression,
+    name_of,
+)
 from saddlepath.frontend.modelling.labels import Axes, element_names
 
 Built = TypeVar("Built")
@@ -258,6 +266,10 @@ class Additions:
         symbol = self.symbol("state", name, **parts)
         self._groups["dynamics"][symbol.name] = law
         return symbol
+
+    def placeholder(self) -> None:
+        """A state that does nothing, since the backends need at least one decision."""
+        self.state("nothing", as_expression(0), initial=as_expression(1))
 
     def constrain(self, name: str, relation: Expression) -> None:
         self.add("constraints", name, lambda _: relation)

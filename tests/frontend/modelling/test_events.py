@@ -148,6 +148,19 @@ def test_a_free_horizon_may_end_before_a_fixed_date():
     assert solved(m, parameters={"due": 2}).objective == approx(27)
 
 
+def test_the_horizon_may_be_all_there_is_to_choose():
+    """Wine is sold when its growth, 1/T, is the rate of interest. In a chain, 1/T = r/(1 − e^(−rT))·(1 − cost/T)."""
+    m = Model("wine", horizon=Free(10))
+    m.maximize(terminal=m.t, discount=0.05)
+    assert solved(m).horizon == approx(20)
+    m = Model("vintages", horizon=Free(10), repeat=inf)
+    m.maximize(terminal=m.t - m.parameter("cost", 2), discount=0.05)
+    result = solved(m)
+    age = result.lives["length"].item()
+    assert 0.05 * (age - 2) == approx(1 - np.exp(-0.05 * age))
+    assert result.sensitivity("cost").lives["length"].item() == approx(1 / (1 - np.exp(-0.05 * age)), rel=1e-5)
+
+
 def test_an_interior_point_makes_the_shadow_price_jump():
     """Chachuat §3.2.4: straight to the point and then at rest, with λ = −2u."""
     m, x, u = regulator(horizon=2)

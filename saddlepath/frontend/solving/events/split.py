@@ -145,7 +145,7 @@ class Split:
             opening = self._hand(name, entry.symbol, partial(_column, self.places[name], False), name)
             changes["declarations"][name] = replace(entry, initial=opening)
         if not declarations:
-            self.added.state("nothing", as_expression(0), initial=as_expression(1))
+            self.added.placeholder()
         whole = self.added.to(changes | {"start": self.start})
         roots = [*whole.formulas(), whole.start, objective.discount]
         parameters = {symbol.name: symbol for symbol in symbols_in(roots) if symbol.kind == "parameter"}

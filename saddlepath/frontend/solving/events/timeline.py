@@ -31,7 +31,7 @@ HORIZON = "\0horizon"
 OPENING = 1e-3
 """Dates that fall together are first put this share of the plan's length apart, to see if they stay so."""
 _HAIR = 1e-12
-"""What happens just before a break in the data stays this share of the plan's length before it."""
+"""What must come just before a fixed date stays this share of the plan's length before it."""
 FORGOTTEN = 16.0
 """On an infinite horizon, what comes this many times 1/r after the start weighs less than 1e-7."""
 
@@ -277,21 +277,16 @@ class Arrangement:
 
     def tied(self, gaps: list[tuple[Mark, Mark]]) -> Arrangement:
         """With these gaps closed. An event that then falls on a fixed date is fixed there."""
-        ties, dates, fixed, places = (
-            self.ties | {b for _, b in gaps},
-            dict(self.dates),
-            set(self.fixed),
-            dict(self.places),
-        )
+        ties, places = self.ties | {second for _, second in gaps}, dict(self.places)
+        dates, fixed = dict(self.dates), set(self.fixed)
         groups: list[list[Mark]] = []
         for mark in self.order:
             groups += [[*groups.pop(), mark]] if mark in ties else [[mark]]
         for group in (group for group in groups if len(group) > 1):
             post = next((mark for mark in group if not self.moves(mark)), None)
             for mark in filter(self.moves, group):
-                early = (
-                    post is not None and group.index(mark) < group.index(post) and post.kind != "end" and mark.abrupt
-                )
+                ahead = post is not None and post.kind != "end" and group.index(mark) < group.index(post)
+                early = ahead and (mark.abrupt or (mark.kind == "end" and any(other.abrupt for other in group)))
                 places[mark] = self.places[post or group[0]] - early * _HAIR * self.timeline.span
                 if post is not None and mark.parameter:
                     dates[mark.parameter] = places[mark]
