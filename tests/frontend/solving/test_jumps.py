@@ -1,6 +1,7 @@
 """Jumps, kinks on their wrong side and either-or, as users write them."""
 
 import itertools
+import operator
 
 import numpy as np
 import pytest
@@ -96,3 +97,35 @@ def test_the_multiplier_of_the_bound_that_gave_the_constant_stays_the_users():
 def test_a_named_solver_gets_the_model_as_written():
     result = one_variable(lambda q: where(q > 0, 3, 0) + (q - 1) ** 2, 0, 4).solve(solver="ip", check=False)
     assert (result.solver, result.optimum) == ("ip", "local") and "both sides of each jump" in result.message
+
+
+def drawn_formula(random, depth):
+    """A function of two integers and a binary, which takes symbols and arrays alike."""
+    if not depth:
+        k, slope, shift = random.integers(3), random.choice([-2, -1, 1, 1.5, 3]), random.choice([0, 1, -1.5])
+        return lambda z: slope * z[k] + shift
+    a, b, c = (drawn_formula(random, level) for level in (depth - 1, random.integers(depth), 0))
+    compared = random.choice([operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne])
+    forms = [
+        lambda z: abs(a(z)) - b(z),
+        lambda z: maximum(a(z), b(z)),
+        lambda z: minimum(a(z), b(z)),
+        lambda z: where(compared(c(z), 0.5), a(z), b(z)),
+        lambda z: where(compared(z[0], z[1]) | (c(z) >= 1), a(z), b(z)),
+        lambda z: z[2] * a(z) + b(z),
+        lambda z: np.floor(c(z) / 2) + a(z),
+    ]
+    return random.choice(forms)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_drawn_formulas_agree_with_enumeration(seed):
+    random, m = np.random.default_rng(seed), Model("drawn")
+    cost, load = drawn_formula(random, 3), drawn_formula(random, 1)
+    z = [*(m.variable(name, lower=-3, upper=3, integer=True) for name in "ab"), m.variable("on", binary=True)]
+    points = np.meshgrid(np.arange(-3.0, 4), np.arange(-3.0, 4), [0.0, 1.0])
+    limit = float(np.median(load(points)))
+    m.minimize(cost(z))
+    m.constrain(load(z) <= limit)
+    result = m.solve()
+    assert (result.objective, result.optimum) == (approx(cost(points)[load(points) <= limit].min()), "global")

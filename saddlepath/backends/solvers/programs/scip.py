@@ -18,6 +18,9 @@ from saddlepath.backends.solvers.programs.mixed import Mixed, Search
 
 OPERATIONS = frozenset({"mul", "pow", "fabs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"})
 
+_TIGHTEST = 1e-7
+"""SCIP tightens this a thousandfold for its linear solver, which prints a complaint below 1e-10."""
+
 _ENDINGS: dict[str, tuple[StopReason, str]] = {
     "optimal": ("optimal", optimality.OPTIMAL),
     "gaplimit": ("optimal", optimality.OPTIMAL),
@@ -71,7 +74,14 @@ def search(program: Mixed, request: Request, gap: float) -> Search:
     model = pyscipopt.Model()
     model.hideOutput(not request.verbose)
     variables = _build(pyscipopt, model, program)
-    model.setParams({"limits/gap": gap, "misc/catchctrlc": False, "numerics/feastol": request.tolerance})
+    model.setParams(
+        {
+            "limits/gap": gap,
+            "misc/catchctrlc": False,
+            "numerics/feastol": max(request.tolerance, _TIGHTEST),
+            "limits/absgap": 1e-9,
+        }
+    )
     if math.isfinite(request.deadline):
         model.setParam("limits/time", max(request.deadline - time.monotonic(), 1e-3))
     if request.max_iterations is not None:

@@ -83,7 +83,8 @@ def _concluded(answer: Answer, found: Search, noise: float, gap: float) -> Answe
     # A plan that beats the bound refutes it.
     bound = min(bound, objective) if bound <= objective + noise else math.nan
     distance, size = objective - bound, max(abs(objective), abs(bound))
-    if distance <= 1e-4 * noise:
+    # Near an objective of zero, no relative gap can close.
+    if distance <= 1e-4 * noise or (found.status == "optimal" and gap * size < distance <= 1e-2 * noise):
         bound, distance = objective, 0.0
     left = distance and distance / size
     answer = replace(answer, bound=bound)
@@ -129,7 +130,8 @@ def _searched(task: Task, formulation: Formulation, tolerance: float) -> Answer:
         message = "The integers that the search found admit no exact plan. Tighten very distant bounds, or try a guess."
         return replace(without_plan(problem, Status.FAILED, message, solver), bound=found.bound)
     slopes = formulation.transcription.nlp.derivatives(found.point)[0]
-    noise = _NOISE * (abs(found.objective) + float(np.nan_to_num(abs(slopes * found.point), posinf=0).sum()))
+    sizes = np.maximum(abs(found.point), 1e-2 * formulation.factorable.units)
+    noise = _NOISE * (abs(found.objective) + float(np.nan_to_num(abs(slopes) * sizes, posinf=0).sum()))
     answer = _concluded(answer, found, noise + 1e-12, gap)
     if problem.equations.discrete:
         return answer

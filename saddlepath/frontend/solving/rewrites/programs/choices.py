@@ -7,6 +7,7 @@ branch, so its multipliers are theirs. At e = 0 the rows allow both values, and 
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -15,13 +16,13 @@ from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Express
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.specification import Additions, Specification
 from saddlepath.frontend.solving.rewrites.kinks.signs import branches_of
+from saddlepath.frontend.solving.rewrites.programs.grains import grain_of
 
 When = Literal["path", "initial", "final"]
 
 LOGIC = (*COMPARISONS, "logical_and", "logical_or", "logical_not")
 JUMPS = (*LOGIC, "where", "sign", "floor", "ceil")
 KINKS = ("absolute", "maximum", "minimum")
-_KEEP_WHOLE = ("add", "subtract", "multiply", "negative", *MARKS)
 _PARTIAL = ("log1p", "arcsin", "arccos", "arccosh", "arctanh", "tan")
 
 
@@ -51,9 +52,9 @@ def is_either_or(relation: Expression) -> bool:
 
 
 class Choices:
-    """`binaries` has the text of what each added integer stands for, by name."""
+    """`kinks` are the ids of those to rewrite. `binaries` says by name what each added integer stands for."""
 
-    def __init__(self, instance: Instance, kinks: bool) -> None:
+    def __init__(self, instance: Instance, kinks: Container[int]) -> None:
         self.instance, self.specification, self.kinks = instance, instance.specification, kinks
         self.binaries: dict[str, str] = {}
         self.edges: list[Edge] = []
@@ -62,12 +63,8 @@ class Choices:
         self._whole = {name for name, entry in self.specification.declarations.items() if entry.integer}
 
     def _is_whole(self, root: Expression) -> bool:
-        return all(
-            node.name in self._whole
-            if isinstance(node, Symbol)
-            else node.operation in _KEEP_WHOLE or (node.operation == "number" and not node.value % 1)
-            for node in walk([root])
-        )
+        grain = grain_of(root, self._whole)
+        return grain is not None and grain.denominator == 1
 
     def _is_binary(self, node: Expression) -> bool:
         entry = self.specification.declarations.get(node.name) if isinstance(node, Symbol) else None
@@ -97,22 +94,27 @@ class Choices:
         ]
 
     def _row(self, name: str, relation: Expression) -> str:
-        names: list[str] = []
-        self._added.add("constraints", name, lambda free: names.append(free) or relation)  # type: ignore[func-returns-value]
+        """Adds a hidden constraint, and gives the name that was free for it."""
+        names = []
+
+        def named(free: str) -> Expression:
+            names.append(free)
+            return relation
+
+        self._added.add("constraints", name, named)
         return names[0]
 
     def _exceeds(self, high: Expression, low: Expression, text: str, when: When) -> Expression:
-        """The binary for high > low. Between whole numbers that is high ≥ low + 1, which leaves no doubt."""
+        """The binary for high > low. Where the difference moves in steps it is at least one, which leaves no doubt."""
         if self._is_whole(high) and not low.holds & traits.DECISION:
-            low, whole = apply("floor", low), True
+            low = apply("floor", low)
         elif self._is_whole(low) and not high.holds & traits.DECISION:
-            high, whole = apply("ceil", high), True
-        else:
-            whole = self._is_whole(high) and self._is_whole(low)
+            high = apply("ceil", high)
         holds, (excess,) = self._integer(text, when, high - low)
+        step = float(grain_of(excess, self._whole) or 0)
         self._row(f"unless {text}", (1 - holds) * excess <= 0)
-        row = self._row(f"if {text}", holds * (int(whole) - excess) <= 0)
-        self.edges += [] if whole else [Edge(holds.name, row, -1, text)]
+        row = self._row(f"if {text}", holds * (step - excess) <= 0)
+        self.edges += [] if step else [Edge(holds.name, row, -1, text)]
         return holds
 
     def _compared(self, operation: str, old: tuple[Expression, ...], new: list[Expression], when: When) -> Expression:
@@ -175,9 +177,9 @@ class Choices:
             count, (value,) = self._integer(text, when, new[0], binary=False)
             way = 1 if old.operation == "floor" else -1
             self._row(f"{text} rounds", way * (count - value) <= 0)
-            self.edges.append(
-                Edge(count.name, self._row(f"{text} is near", way * (value - count) <= 1), way, text, False)
-            )
+            step = float(grain_of(value - count, self._whole) or 0)
+            row = self._row(f"{text} is near", way * (value - count) <= 1 - step)
+            self.edges += [] if step else [Edge(count.name, row, way, text, binary=False)]
             self._known[key] = count
         return self._known[key]
 
@@ -197,7 +199,7 @@ class Choices:
                 raise UndefinedBranch
             chosen = self._truth(old.operands[0], new[0], when)
             return chosen * new[1] + (1 - chosen) * new[2]
-        return self._once(old, new, when) if operation in ("floor", "ceil", *KINKS * self.kinks) else None
+        return self._once(old, new, when) if operation in ("floor", "ceil") or id(old) in self.kinks else None
 
     def _formula(self, root: Expression, when: When = "path") -> Expression:
         done: dict[int, Expression] = {}

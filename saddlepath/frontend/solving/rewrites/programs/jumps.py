@@ -15,7 +15,7 @@ from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import SEARCHERS
 from saddlepath.frontend.modelling import traits
-from saddlepath.frontend.modelling.expression import walk
+from saddlepath.frontend.modelling.expression import Expression, walk
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.specification import expressions_of
 from saddlepath.frontend.results.plan import Solved
@@ -91,19 +91,37 @@ def _with_remark(remark: str, solved: Solved) -> Solved:
     return replace(solved, answer=replace(answer, message=f"{answer.message} {remark}"))
 
 
-def _jumps_and_kinks(instance: Instance) -> tuple[bool, bool, bool]:
-    """Whether the model has jumps or either-or, whether it has kinks, and whether any is not smoothed by a power."""
-    specification, formulas = instance.specification, expressions_of(instance.specification)
-    relations = set(map(id, specification.constraints.values()))
-    nodes = [node for node in walk(formulas, holding=traits.DECISION) if id(node) not in relations]
-    decided = (node for node in nodes if node.operation != "where" or node.operands[0].holds & traits.DECISION)
-    jumps = any(node.operation in JUMPS for node in decided) or any(
-        map(is_either_or, specification.constraints.values())
-    )
-    if not any(node.operation in KINKS for node in nodes):
-        return jumps, False, False
-    roots = [side for formula in formulas for side in (formula.operands if id(formula) in relations else [formula])]
-    return jumps, True, any(signs for _, _, signs in kink_signs(instance, [(root, EITHER) for root in roots]))
+class _Survey:
+    """Whether a model has `jumps` or either-or, whether it has `declared` integers, and its `kinks` by id."""
+
+    def __init__(self, instance: Instance, settings: Settings) -> None:
+        specification = instance.specification
+        self.instance, self.formulas = instance, expressions_of(specification)
+        self.relations = set(map(id, specification.constraints.values()))
+        self.nodes = [node for node in walk(self.formulas, holding=traits.DECISION) if id(node) not in self.relations]
+        self.jumps = any(map(_jumps, self.nodes)) or any(map(is_either_or, specification.constraints.values()))
+        self.kinks = {id(node) for node in self.nodes if node.operation in KINKS}
+        self.declared = any(entry.integer for entry in specification.declarations.values())
+        self.asked = self.declared or settings.solver in ("scip", "bonmin")
+
+    def has_sharp_kinks(self) -> bool:
+        """Any that no power smooths."""
+        sides = (formula.operands if id(formula) in self.relations else [formula] for formula in self.formulas)
+        roots = [(root, EITHER) for both in sides for root in both] if self.kinks else []
+        return any(signs for _, _, signs in kink_signs(self.instance, roots))
+
+    def enclosed_kinks(self) -> set[int]:
+        """Those under a jump or in a product of decisions, which need bounds that a lifted kink would not have."""
+        products = (node for node in self.nodes if node.operation == "multiply")
+        around = [
+            *filter(_jumps, self.nodes),
+            *(p for p in products if all(o.holds & traits.DECISION for o in p.operands)),
+        ]
+        return self.kinks & set(map(id, walk(around, holding=traits.DECISION)))
+
+
+def _jumps(node: Expression) -> bool:
+    return node.operation in JUMPS and (node.operation != "where" or bool(node.operands[0].holds & traits.DECISION))
 
 
 def _may_search(settings: Settings, asked: bool) -> bool:
@@ -112,7 +130,7 @@ def _may_search(settings: Settings, asked: bool) -> bool:
     return settings.solver in ("auto", *SEARCHERS) and settings.method == "collocation" and (asked or not tuned)
 
 
-def _attempt(instance: Instance, settings: Settings, asked: bool, kinks: bool) -> Step | list[Wanted] | None:
+def _attempt(instance: Instance, settings: Settings, asked: bool, kinks: set[int]) -> Step | list[Wanted] | None:
     """The step, or the bounds that it needs; None where it does not suit."""
     from saddlepath.backends.strategies.programs.formulation import formulation_of
 
@@ -133,15 +151,26 @@ def _attempt(instance: Instance, settings: Settings, asked: bool, kinks: bool) -
     return Step(simpler, partial(_inverse, choices.edges, asked, settings), patient)
 
 
+def with_enclosed_kinks(instance: Instance, settings: Settings) -> Step | None:
+    """The same rewrite, ahead of that of kinks, for those that it must have for itself."""
+    if not is_one_program(instance.specification, settings):
+        return None
+    survey = _Survey(instance, settings)
+    if not (survey.kinks and (survey.jumps or survey.declared) and _may_search(settings, survey.asked)):
+        return None
+    instance.problem  # noqa: B018 - faults are reported in the model as written
+    kinks = survey.enclosed_kinks()
+    found = _attempt(instance, settings, survey.asked, kinks) if kinks else None
+    return found if isinstance(found, Step) else None
+
+
 def with_binaries(instance: Instance, settings: Settings) -> Step | None:
     """The rewrite, for static and finite discrete-time models. What it adds is hidden."""
-    specification = instance.specification
-    if not is_one_program(specification, settings):
+    if not is_one_program(instance.specification, settings):
         return None
-    declared = any(entry.integer for entry in specification.declarations.values())
-    asked = declared or settings.solver in ("scip", "bonmin")
-    jumps, kinks, sharp = _jumps_and_kinks(instance)
-    if not (jumps or sharp or (kinks and asked)):
+    survey = _Survey(instance, settings)
+    jumps, kinks, asked = survey.jumps, survey.kinks, survey.asked
+    if not (jumps or (kinks and asked) or survey.has_sharp_kinks()):
         return None
     instance.problem  # noqa: B018 - faults are reported in the model as written
     if not _may_search(settings, asked):
@@ -150,10 +179,10 @@ def with_binaries(instance: Instance, settings: Settings) -> Step | None:
     found = _attempt(instance, settings, asked, kinks)
     if isinstance(found, list) and kinks and (jumps or asked):
         # SCIP and Bonmin can take a kink as it is.
-        found = _attempt(instance, settings, asked, False)
+        found = _attempt(instance, settings, asked, set())
     if not isinstance(found, list):
         return found
-    if declared:
+    if survey.declared:
         raise ModelError(f"Beside integers, every jump must be written with a binary. {_asking_for(found)}")
     return Step(instance, partial(_with_remark, _asking_for(found)))
 
