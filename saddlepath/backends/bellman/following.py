@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from saddlepath.backends.bellman.choice import Chooser, outlook
 from saddlepath.backends.bellman.moves import Move, Mover
-from saddlepath.backends.bellman.values import Effort, Rule
+from saddlepath.backends.bellman.values import OutOfTimeError, Rule
 from saddlepath.backends.numerics.nlp import Array
 
 _CHOICES, _ARM, _GAIN = 400, 40, 1e6
 """For a careful plan, which has one state at a time to choose for."""
 _RECENT = 12
-_CAREFUL, _ROUGH = (1e-10, 1e-7, 4000), (1e-4, 1e-3, 400)
-"""An endless plan is followed to this discount factor, until it moves by less than this share of the largest step
-so far, or for so many steps."""
+"""The steps over which a plan that goes back and forth is seen to get nowhere."""
+
+
+class _Patience(NamedTuple):
+    """An endless plan is followed to the `faintest` discount factor, until it moves by less than the `stillest`
+    share of its longest stride, or for so many `steps`.
+    """
+
+    faintest: float
+    stillest: float
+    steps: int
+
+
+_CAREFUL, _ROUGH = _Patience(1e-10, 1e-7, 4000), _Patience(1e-4, 1e-3, 400)
+
+
+def _hovers(states: list[Array]) -> Array:
+    """Between nodes, the controls of a rough plan may chatter around a rest."""
+    recent = np.array(states[-_RECENT:])
+    return np.asarray((abs(recent[-1] - recent[0]) <= abs(np.diff(recent, axis=0)).sum(axis=0) / 4).all(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +60,9 @@ class Policy:
     """The `rules` of successive stages, and on an infinite horizon the `lasting` one after them."""
 
     mover: Mover
-    effort: Effort
     rules: list[Rule]
     lasting: Rule | None
+    out_of_time: Callable[[], bool]
 
     def stages(self) -> Iterator[Rule]:
         return chain(self.rules, repeat(self.lasting) if self.lasting else ())
@@ -81,39 +99,34 @@ class Policy:
         """A plan from each row of `starts`. A `careful` one chooses anew in each state that it reaches."""
         mover, problem = self.mover, self.mover.problem
         chooser = Chooser(mover, next(self.stages()).stage, _CHOICES) if careful else None
-        faintest, stillest, most = _CAREFUL if careful else _ROUGH
-        x, count = starts.T, len(starts)
+        patience, x, count = _CAREFUL if careful else _ROUGH, starts.T, len(starts)
         time, cost, violation = np.full(count, problem.start), np.zeros(count), np.zeros(count)
-        stride, steps, rests = np.zeros_like(x), np.zeros(count, int), np.zeros(count, bool)
-        going, times, states, controls = np.ones(count, bool), [time], [x], []
-        for step, rule in enumerate(self.stages()):
+        stride = np.zeros_like(x) + mover.region.sizes[: len(x), None] / 100
+        going, rests, steps = np.ones(count, bool), np.zeros(count, bool), np.zeros(count, int)
+        times, states, controls = [time], [x], []
+        for step, rule in enumerate(self.stages(), -len(self.rules)):
+            if self.out_of_time():
+                raise OutOfTimeError
             move, weight = self._move(rule, x, chooser), going * problem.discount(time)
             controls.append([part + np.zeros(count) for part in mover.all_controls(rule.stage, x, move.controls)])
-            following, paid = np.array(move.next), move.cost - np.nan_to_num(move.fine)
-            cost, violation = (
-                cost + weight * paid,
-                np.maximum(violation, weight * np.nan_to_num(move.violation, nan=1.0)),
-            )
-            steps, time = steps + going, time + move.length
-            if rule is self.lasting:
-                stride = np.maximum(stride, abs(following - x))
-                still = (
-                    abs(following - x) <= stillest * np.maximum(stride, mover.region.sizes[: len(x), None] / 100)
-                ).all(axis=0)
-                recent = np.array([*states[-_RECENT:], following])
-                # Between nodes, the controls of a rough plan may chatter around a rest.
-                hovers = (abs(following - recent[0]) <= abs(np.diff(recent, axis=0)).sum(axis=0) / 4).all(axis=0)
-                hovers &= not careful and step >= len(self.rules) + _RECENT
-                stops = going & (still | hovers | (weight < faintest) | (step >= len(self.rules) + most))
-                if stops.any():
-                    # At rest the last step repeats, which is known better than the grid's value.
-                    later = rule.values(following)
-                    repeated = (paid + later - rule.values(x)) / (1 - move.factor)
-                    cost += stops * weight * move.factor * np.where(still, repeated, later)
-                    rests, going = rests | (stops & still), going & ~stops
-            x = following
+            paid = move.cost - np.nan_to_num(move.fine)
+            cost += weight * paid
+            violation = np.maximum(violation, weight * np.nan_to_num(move.violation, nan=1.0))
+            before, x, time, steps = x, np.array(move.next), time + move.length, steps + going
             times.append(time)
             states.append(x)
+            if rule is not self.lasting:
+                continue
+            stride = np.maximum(stride, abs(x - before))
+            still = (abs(x - before) <= patience.stillest * stride).all(axis=0)
+            stops = still | (weight < patience.faintest) | (step >= patience.steps)
+            stops = going & (stops | (not careful and step >= _RECENT and _hovers(states)))
+            if stops.any():
+                # At rest the last step repeats, which is known better than the grid's value.
+                later = rule.values(x)
+                repeated = (paid + later - rule.values(before)) / (1 - move.factor)
+                cost += stops * weight * move.factor * np.where(still, repeated, later)
+                rests, going = rests | (stops & still), going & ~stops
             if not going.any():
                 break
         if self.lasting is None:

@@ -12,6 +12,7 @@ import numpy as np
 from saddlepath.backends.numerics.arithmetic import apply_numpy
 from saddlepath.backends.numerics.graph import Graph, operations
 from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
+from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.equations import ANCHOR, Equations
 from saddlepath.backends.problem.form import poles
 from saddlepath.backends.problem.problem import Problem
@@ -30,7 +31,7 @@ class Formula:
 
 
 def _is_affine(row: SX, symbol: SX) -> bool:
-    """Judged by the slope's value too, since a jump has the slope zero."""
+    """A jump leaves no trace in the slope, so conditions are looked for too."""
     slope = ca.jacobian(row, symbol)
     if slope.is_zero() or ca.depends_on(slope, symbol):
         return False
@@ -40,6 +41,25 @@ def _is_affine(row: SX, symbol: SX) -> bool:
 def _conditions(expressions: SX) -> list[SX]:
     jumps = (ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN)
     return [node for node in operations(expressions) if node.op() in jumps]
+
+
+def _without_equalities(equations: Equations) -> tuple[SX, list[int], list[int], list[str]]:
+    """All the controls in terms of some chosen ones; those; the rows that this solves; and the names of those that
+    it cannot. An equality among integers stays as a constraint.
+    """
+    controls, chosen, solved, unsolved = column([equations.u]), list(range(equations.nu)), [], []
+    for row in np.flatnonzero(equations.path_equalities).tolist():
+        residual = ca.substitute(equations.path[row], equations.u, controls)
+        real = [j for j in chosen if not equations.controls[j].integer]
+        if linear := [j for j in real if _is_affine(residual, equations.u[j])]:
+            symbol = equations.u[linear[-1]]
+            root = -ca.substitute(residual, symbol, ca.SX(0)) / ca.jacobian(residual, symbol)
+            controls = ca.substitute(controls, symbol, root)
+            chosen.remove(linear[-1])
+            solved.append(row)
+        elif ca.depends_on(residual, pick(equations.u, real)) or equations.pure_state[row]:
+            unsolved.append(equations.path_rows[row].name)
+    return controls, chosen, solved, unsolved
 
 
 class Formulas:
@@ -52,19 +72,7 @@ class Formulas:
 
     def __init__(self, equations: Equations) -> None:
         t, x, d, nx = equations.t, equations.x, equations.d, equations.nx
-        controls, self.chosen, self.unsolved = column([equations.u]), list(range(equations.nu)), []
-        solved = []
-        for row in np.flatnonzero(equations.path_equalities).tolist():
-            residual = ca.substitute(equations.path[row], equations.u, controls)
-            real = [j for j in self.chosen if not equations.controls[j].integer]
-            if linear := [j for j in real if _is_affine(residual, equations.u[j])]:
-                symbol = equations.u[linear[-1]]
-                root = -ca.substitute(residual, symbol, ca.SX(0)) / ca.jacobian(residual, symbol)
-                controls = ca.substitute(controls, symbol, root)
-                self.chosen.remove(linear[-1])
-                solved.append(row)
-            elif ca.depends_on(residual, pick(equations.u, real)) or equations.pure_state[row]:
-                self.unsolved.append(equations.path_rows[row].name)
+        controls, self.chosen, solved, self.unsolved = _without_equalities(equations)
         u = pick(equations.u, self.chosen)
         dynamics, running, path = (
             ca.substitute(part, equations.u, controls)
@@ -87,15 +95,10 @@ class Formulas:
             last = np.flatnonzero(uses[:, j] & ~uses[:, j + 1 :].any(axis=1)).tolist()
             rows = pick(limits, [row for row in last if _is_affine(limits[row], u[j])])
             self.limits.append(Formula(Graph(inputs, [ca.substitute(rows, u[j], ca.SX(0)), ca.jacobian(rows, u[j])])))
-        # A control's own bounds are met by construction.
-        own = depends(path, column([x, u])).sum(axis=1) == 1
-        self.mixed = [
-            row
-            for row in mixed
-            if equations.path_equalities[row]
-            or not any(own[row] and equations.path_uses[row].sum() == 1 and equations.path_uses[row, nx + j]
-                       and _is_affine(path[row], equations.u[j]) for j in self.chosen)
-        ]  # fmt: skip
+        # The bounds of a chosen control are met by construction.
+        bounds = path_limits(equations)
+        own = bounds.rows[np.isin(bounds.variables - nx, self.chosen)]
+        self.mixed = [row for row in mixed if row not in own]
 
         slopes = ca.jacobian(dynamics, x)
         pace = ca.sum1(ca.fabs(ca.densify(ca.diag(slopes))))
@@ -108,6 +111,9 @@ class Formulas:
         self.state_rows = Formula(Graph([t, x, d], [pick(equations.path, self.pure)]))
         self.ends = Formula(Graph([t, equations.x0, x, equations.end_data], [equations.end_cost, equations.boundary]))
         self.steered = np.asarray(depends(dynamics, u).any(axis=1))
+        real = pick(u, [k for k, j in enumerate(self.chosen) if not equations.controls[j].integer])
+        moved = zip(equations.states, depends(dynamics, real), strict=True)
+        self.fractional = [state.name for state, uses in moved if state.integer and uses.any()]
         everything = column([equations.dynamics, equations.running, equations.path])
         self.timeless = not depends(everything, column([t, d[ANCHOR]])).any()
 
@@ -142,4 +148,6 @@ def objection(problem: Problem) -> str | None:
         return f"it tries combinations of at most {MOST_CONTROLS} controls"
     if unsolved := formulas(equations).unsolved:
         return f"it needs each equality to be linear in some control, and {unsolved[0]!r} is not"
+    if fractional := formulas(equations).fractional:
+        return f"it needs the controls that move the integer state {fractional[0]!r} to be integers too"
     return None

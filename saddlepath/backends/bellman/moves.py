@@ -153,6 +153,8 @@ class Mover:
         ) + sum(np.where(value > 0, np.nan, 0.0) for value in beyond_poles)
         later = formulas.state_rows([stage.time + (stage.length or 0)], following, stage.later_data)[0]
         pure = sum(np.maximum(value, 0) / sizes[row] for row, value in zip(formulas.pure, later, strict=True))
+        whole = zip(self.equations.states, following, strict=True)
+        pure += sum(abs(part - np.rint(part)) for state, part in whole if state.integer)
         return mixed + pure, mixed * length / self.region.span + pure
 
     def __call__(self, stage: Stage, x: Any, shares: Array) -> Move:

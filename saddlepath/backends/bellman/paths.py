@@ -58,37 +58,38 @@ def _slopes_of_plan(problem: Problem, course: Course, last: Array) -> Array:
     return np.array(slopes[::-1])
 
 
+def _held_at_end(policy: Policy, course: Course) -> tuple[Array, Array]:
+    """Which final states a condition or a bound holds, and the slopes of the terminal cost."""
+    problem, region, nx = policy.mover.problem, policy.mover.region, policy.mover.equations.nx
+    end, x = course.times[-1:], course.states[-1:]
+    rows, slopes, payoff = (part[0] for part in implied.slopes_of(problem).ends(end, x, x, problem.end_data(end[0])))
+    binds = problem.equations.boundary_equalities | (rows > -_BINDING * region.end_sizes)
+    bounded = (abs(x - [region.lower, region.upper]) <= _BINDING * region.sizes[:nx]).any(axis=0)
+    return slopes[binds, nx:-1].any(axis=0) | bounded, payoff[nx:-1] / problem.discount(end[0])
+
+
+def _left_behind(problem: Problem, course: Course, prices: Array, held: Array) -> Array:
+    """The final prices of the `held` states: what the last period's prices owe to the states that it leaves."""
+    nx, time = problem.equations.nx, course.times[-2:-1]
+    inputs, free = (time, course.states[-2:-1], course.controls[-1:], problem.data(time)), np.where(held, 0, prices[-1])
+    units = np.eye(nx + 1, nx, -1)[np.append(True, held)]
+    slopes = np.nan_to_num(implied.slopes_of(problem).hamiltonian(*inputs, free + units)[1][:, :nx])
+    return np.asarray(np.linalg.lstsq((slopes[1:] - slopes[0]).T, np.nan_to_num(prices[-2] - slopes[0]))[0])
+
+
 def _costates(policy: Policy, course: Course) -> Array:
-    problem, equations, nx = policy.mover.problem, policy.mover.equations, policy.mover.equations.nx
-    prices, end, x = _value_slopes(policy, course), course.times[-1:], course.states[-1:]
+    problem, prices = policy.mover.problem, _value_slopes(policy, course)
     if policy.lasting is None:
-        rows, slopes, payoff = (
-            part[0] for part in implied.slopes_of(problem).ends(end, x, x, problem.end_data(end[0]))
-        )
-        prices[-1] = payoff[nx:-1] / problem.discount(end[0])
-        held = slopes[
-            rows > -_BINDING * policy.mover.region.end_sizes - equations.boundary_equalities * 1e300, nx:-1
-        ].any(axis=0)
-        edges = np.array([[axis.low, axis.high] for axis in policy.mover.grid.axes]).T
-        held |= (abs(x - edges) <= _BINDING * policy.mover.region.sizes[:nx]).any(axis=0)
-        if held.any() and equations.discrete:
-            # What the last period's price owes to the state that it leaves behind.
-            inputs = end - 1, course.states[-2:-1], course.controls[-1:], problem.data(end - 1)
-            free = np.where(held, 0.0, prices[-1])
-            base, *moved = (
-                implied.slopes_of(problem).hamiltonian(*inputs, (free + unit)[None])[1][0, :nx]
-                for unit in np.eye(nx + 1, nx, -1)[np.append(True, held)]
-            )
-            prices[-1, held] = np.linalg.lstsq(
-                np.nan_to_num(np.array(moved) - base).T, np.nan_to_num(prices[-2] - base)
-            )[0]
+        held, prices[-1] = _held_at_end(policy, course)
+        if held.any() and problem.equations.discrete:
+            prices[-1, held] = _left_behind(problem, course, prices, held)
         elif held.any():
             # In the last steps the fine for missing a final condition hides the prices.
             blurred = math.isqrt(len(prices))
             clear, before = len(prices) - 1 - blurred, max(len(prices) - 1 - 2 * blurred, 0)
             trend = (prices[clear] - prices[before]) / (course.times[clear] - course.times[before])
             prices[clear:, held] = (prices[clear] + trend * (course.times[clear:, None] - course.times[clear]))[:, held]
-    if equations.discrete and policy.mover.integer.all():
+    if problem.equations.discrete and policy.mover.integer.all():
         return _slopes_of_plan(problem, course, np.nan_to_num(prices[-1]))
     return np.nan_to_num(prices)
 

@@ -17,8 +17,9 @@ from saddlepath.backends.bellman.values import Effort, Solver
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.mesh import mesh_through
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.natural import time_scale
 
-FORGOTTEN = 16.0
+_FORGOTTEN = 16.0
 """Where the equations never settle, an infinite horizon is cut after so many time scales."""
 FEASIBLE = 1e-2
 """The relative violation of a constraint that the coarseness of a grid explains."""
@@ -27,6 +28,17 @@ _MATTERS = 1e-3
 _ADJUSTMENTS, _DEARER, _DEAREST = 6, 30.0, 1e5
 _MOST_STEPS = 8
 """Fast dynamics may raise the number of steps in time by this factor."""
+
+
+def last_time(problem: Problem, settled: float | None) -> float:
+    """The end of the stages that are solved one by one."""
+    if not problem.infinite:
+        return problem.horizon
+    return (
+        problem.start + math.ceil(_FORGOTTEN * max(time_scale(problem), problem.equations.discrete))
+        if settled is None
+        else settled
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +51,8 @@ class Setting:
     settled: float | None
     out_of_time: Callable[[], bool]
 
-    def last_time(self, region: Region) -> float:
-        """The end of the stages that are solved one by one."""
-        problem = self.problem
-        if not problem.infinite:
-            return problem.horizon
-        return problem.start + math.ceil(FORGOTTEN * region.span) if self.settled is None else self.settled
-
     def times(self, region: Region, steps: int) -> Array:
-        problem, equations, end = self.problem, self.problem.equations, self.last_time(region)
+        problem, equations, end = self.problem, self.problem.equations, last_time(self.problem, self.settled)
         if equations.discrete or end == problem.start:
             return np.arange(problem.start, end + 0.5)
         x, u = np.split(region.point, [equations.nx])
@@ -69,7 +74,7 @@ class Setting:
         solver = Solver(mover, stages[0] if stages else last, effort, self.out_of_time)
         known = rough.lasting if rough and _covers(rough.mover.region, region) else None
         lasting = solver.lasting(last, known.values if known else None) if endless else None
-        return Policy(mover, effort, solver.backward(stages, lasting) if stages else [], lasting)
+        return Policy(mover, solver.backward(stages, lasting) if stages else [], lasting, self.out_of_time)
 
     def weighty(self, course: Course) -> Array:
         """Marks the times that matter to the objective."""

@@ -76,7 +76,7 @@ def test_several_states_against_riccati(count):
         m.dynamics(x[k], 0.8 * x[k] + (0.3 * x[k + 1] if k + 1 < count else u))
     m.minimize(x[0] ** 2 + u**2, discount_factor=0.9)
     value = solve_discrete_are(0.9**0.5 * motion, 0.9**0.5 * push, weights, np.eye(1))
-    assert m.solve(**GRID, intervals=16).objective == approx(first @ value @ first, rel=1e-3)
+    assert m.solve(**GRID, intervals=12).objective == approx(first @ value @ first, rel=1e-3)
 
 
 def machine(periods, integer_age):
@@ -161,3 +161,17 @@ def test_a_target_out_of_reach_and_a_time_limit():
     assert m.solve(**GRID, time_limit=1e-6).status == "limit"
     m.constrain(m["x0"] >= 1 + m.t)
     assert m.solve(**GRID, intervals=16).status == "infeasible"
+
+
+def herd(integer):
+    m = Model("herd", periods=2)
+    size, bought = m.state("herd", initial=0, lower=0, upper=9, integer=True), m.control("bought", integer=integer)
+    m.dynamics(size, size + bought)
+    m.minimize(bought**2, terminal=10 * (size - 3.2) ** 2)
+    return m
+
+
+def test_an_integer_stock_needs_integer_controls():
+    assert herd(True).solve(**GRID).objective == approx(1 + 4 + 10 * 0.2**2)
+    with pytest.raises(ModelError, match="'herd' to be integers"):
+        herd(False).solve(**GRID)

@@ -88,7 +88,7 @@ def destinations(task: Task, settled: float) -> list[Steady]:
     if problem not in _FOUND:
         seeds = None if earlier is None else _last_point(problem, earlier)
         with task.run.timed("steady state"):
-            unique = problem.rate > 0 and problem.equations.nx == 1 and may_be_convex(problem, first_point(task))
+            unique = problem.rate > 0 and may_be_convex(problem, first_point(task))
             _FOUND[problem] = _usable(problem, all_ends(problem, settled, _STARTS, seeds, unique))
     ends = _FOUND[problem]
     if task.guess.informed or task.hints.paths:

@@ -14,7 +14,7 @@ from saddlepath.backends.bellman.following import Course, Policy
 from saddlepath.backends.bellman.formulas import formulas, objection
 from saddlepath.backends.bellman.paths import outline
 from saddlepath.backends.bellman.region import region_of
-from saddlepath.backends.bellman.survey import FEASIBLE, Survey, survey
+from saddlepath.backends.bellman.survey import FEASIBLE, Survey, last_time, survey
 from saddlepath.backends.bellman.values import OutOfTimeError
 from saddlepath.backends.checks.concavity import may_be_convex
 from saddlepath.backends.checks.convexity import looks_convex
@@ -27,7 +27,7 @@ from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.solvers import is_textbook
 from saddlepath.backends.strategies.horizons.destinations import confirmed, destinations, first_point, may_search
-from saddlepath.backends.strategies.optima.contest import APART, CLOSE, Contest, distance, trial
+from saddlepath.backends.strategies.optima.contest import APART, Contest, distance, trial
 from saddlepath.backends.strategies.optima.dynamic_programming import SOLVER, plan_on_grid, search_effort, setting_of
 from saddlepath.backends.strategies.run import Strategy, Task
 
@@ -36,23 +36,20 @@ _MOST_STAGES = 400
 """With more periods or steps in the data, the grid would take much longer than the solve."""
 _NEAR = {1: 2.0, 2: 0.5}
 """By the number of states, the distance in cells within which the grid may misplace a threshold."""
-
-
-_BEATEN_IN_PERIODS = 1e-4
-"""In discrete time a plan on the grid is a true plan, and only the value of its far future is in doubt."""
-
-
-_EXACTLY, _FAR_AHEAD = 1e-6, 0.1
-"""A plan on the grid refutes an optimum if it meets the constraints so well, and in continuous time gains so much."""
+_DOUBTS, _REFUTES = {True: 1e-4, False: 0.02}, {True: 0.02, False: 0.1}
+"""The relative leads with which a plan on the grid casts doubt on an optimum, and refutes it. They are by whether
+time is discrete, since the plan is then a true one but for the value of its far future."""
+_EXACTLY = 1e-6
+"""To refute an optimum, a plan must meet the constraints this well."""
 
 
 def fits_a_grid(problem: Problem) -> bool:
     equations = problem.equations
     if equations.nx > _MOST_STATES or objection(problem) or len(formulas(equations).chosen) > _MOST_CONTROLS:
         return False
-    periods = problem.horizon - problem.start if equations.discrete and not problem.infinite else 0
-    steps = max((len(series.x) for series in problem.series), default=0)
-    return max(periods, steps) <= _MOST_STAGES and not any(variable.integer for variable in equations.decisions)
+    last = last_time(problem, settling_time(problem) if problem.infinite else None)
+    stages = last - problem.start if equations.discrete else len(problem.breaks(problem.start, last))
+    return stages <= _MOST_STAGES and not any(variable.integer for variable in equations.decisions)
 
 
 def is_open(task: Task) -> bool:
@@ -155,13 +152,9 @@ def _attempt(task: Task) -> Answer | None:
     if (best := contest.best) is None:
         return None
     lead = (best.solution.objective - own.objective) / max(abs(own.objective), found.policy.mover.region.worth / 10)
-    if (
-        found.roomy
-        and found.courses[0].violation < _EXACTLY
-        and lead > (CLOSE if problem.equations.discrete else _FAR_AHEAD)
-    ):
+    if found.roomy and found.courses[0].violation < _EXACTLY and lead > _REFUTES[problem.equations.discrete]:
         return _unfinished(task, found, best)
-    if feasible and lead > (_BEATEN_IN_PERIODS if problem.equations.discrete else CLOSE):
+    if feasible and lead > _DOUBTS[problem.equations.discrete]:
         return contest.outcome(False, f"a rough plan on a grid reaches {problem.equations.sense * own.objective:.4g}")
     return contest.outcome(searched=feasible and found.roomy)
 

@@ -117,12 +117,12 @@ def _solved(task: Task) -> Answer:
         price = whole.price * 2 ** (level * bool(problem.equations.positive.any()))
         region = replace(whole.focused(visited) if everywhere else whole.narrowed(visited), price=price)
         try:
-            policy = setting.policy(region, effort, policy)
+            finer = setting.policy(region, effort, policy)
+            policy, course = finer, finer.follow(finer.start()[None], careful=True)[0]
         except OutOfTimeError:
             if solution is None:
                 raise
             break
-        course = policy.follow(policy.start()[None], careful=True)[0]
         coarse, solution = solution, plan_on_grid(setting, policy, course)
         if coarse is None:
             continue
