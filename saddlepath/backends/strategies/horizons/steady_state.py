@@ -39,6 +39,8 @@ _LENGTHENINGS = 7
 _SLOW = 6 * WINDOW
 """An approach that takes more time scales than this is not drafted window by window."""
 _SLOW_INTERVALS = 24
+_LAST_PERIODS = 1
+"""At a linear salvage value all investments of the last period pay alike, so the states after it mean nothing."""
 _LAST_SHARE = 0.05
 """Arcs that begin in this last share of a cut horizon are caused by the cut."""
 
@@ -53,7 +55,7 @@ def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
 def _distances(problem: Problem, steady: Steady, solution: Solution) -> tuple[Array, Array]:
     """Times, and the largest relative distance of the states from the steady state at each or any later one."""
     times = (
-        solution.paths.breaks[:-1]
+        solution.paths.breaks[: -1 - _LAST_PERIODS]
         if problem.equations.discrete
         else subdivide(solution.paths.breaks, np.full(len(solution.paths.breaks) - 1, 4))
     )
@@ -95,7 +97,9 @@ def _for_ever(problem: Problem, steady: Steady, answer: Answer) -> Answer:
         arcs = [arc for arc in solution.arcs if arc.start < late]
         arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
         paths = (
-            solution.paths.between(problem.start, solution.end - 1) if problem.equations.discrete else solution.paths
+            solution.paths.between(problem.start, solution.end - 1 - _LAST_PERIODS)
+            if problem.equations.discrete
+            else solution.paths
         )
         tail = Tail(float(paths.breaks[-1]), steady.z, 0 * steady.z, 0 * steady.z)
         jumps = tuple(jump for jump in solution.jumps if jump.time < late)
