@@ -18,8 +18,7 @@ from saddlepath.frontend.analysis.remainder import looks_back, starting_from
 from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.modelling.expression import name_of, symbols_in
 from saddlepath.frontend.modelling.givens import instance_of, specification_of
-from saddlepath.frontend.modelling.lowering import expressions_of
-from saddlepath.frontend.modelling.specification import Specification
+from saddlepath.frontend.modelling.specification import Specification, expressions_of
 from saddlepath.frontend.results.plan import solved_of
 from saddlepath.frontend.results.reading import shadow_price_label
 

@@ -14,7 +14,6 @@ from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.data_coverage import data_end
 from saddlepath.frontend.modelling.expression import Expression, apply, walk
 from saddlepath.frontend.modelling.specification import Free, Specification
-from saddlepath.frontend.modelling.specification import expressions_of as expressions_of
 from saddlepath.frontend.modelling.translation import Translator, entries
 
 

@@ -21,11 +21,13 @@ from saddlepath.backends.numerics.arithmetic import on_arrays
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import pick
-from saddlepath.backends.problem.bounds import given_ends
+from saddlepath.backends.problem.bounds import given_ends, path_limits
 from saddlepath.backends.problem.problem import Problem
 
 _BOUND = 0.4
 """The weight of a bound, which may lie far from where its variable goes."""
+_OVERSHOOT = 10
+"""A fitted size may exceed a variable's largest bound by this factor, since bounds can widen later."""
 _FITTED: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
 _POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 _MOST_TERMS = 12
@@ -213,4 +215,11 @@ def fitted_sizes(problem: Problem, guessed: Mapping[int, float]) -> Array:
             balance.alike(state.plus(period, -1.0), _size(rate), 0.5)
     # A stock that starts at a rounding error says nothing about the flows that fill it.
     negligible = known < 1e-5 * balance.fit(known, 0.1, without=_BOUND)
-    return balance.fit(np.where(negligible, np.nan, known), 4.0)
+    known = np.where(negligible, np.nan, known)
+    fitted, room = (
+        balance.fit(known, 4.0),
+        abs(np.vstack(path_limits(equations).box(times, problem.data(times)))).max(axis=0),
+    )
+    # A huge constant in the objective can suggest a size that the bounds rule out, and beside which all would be zero.
+    beyond = (fitted > _OVERSHOOT * room) & (room > 0)
+    return np.where(beyond, room, balance.fit(np.where(beyond, room, known), 4.0)) if beyond.any() else fitted

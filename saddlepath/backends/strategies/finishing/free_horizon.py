@@ -21,10 +21,10 @@ _INSTANT = 1e-5
 """A horizon shorter than this share of the guess is taken to have collapsed."""
 
 
-def held_at(problem: Problem, guess: Guess, horizon: float, run: Run) -> Answer:
+def held_at(problem: Problem, guess: Guess, horizon: float, run: Run, intervals: int = 12) -> Answer:
     held = replace(problem, free=False, horizon=horizon)
     quick = run.using(run.settings.for_a_trial())
-    return solve_direct(held, uniform_mesh(held, 12, horizon), guess, quick)
+    return solve_direct(held, uniform_mesh(held, intervals, horizon), guess, quick)
 
 
 def with_policy_first(problem: Problem, guess: Guess, run: Run) -> Guess:

@@ -43,6 +43,10 @@ def distance(problem: Problem, one: Solution, other: Solution, by_ends: bool = F
     marks = np.array([plan(times) for plan in plans])[:, :, : equations.nx or equations.nu]
     least = 0.1 * np.maximum(abs(marks).max(axis=(0, 1)), 0.01 * natural_sizes(problem)[: marks.shape[2]])
     gaps = abs(marks[0] - marks[1]) / np.maximum(np.ptp(marks, axis=(0, 1)), least)
+    if problem.free:
+        return float(
+            max(gaps.max(initial=0), abs(one.end - other.end) / (max(one.end, other.end) - problem.start or 1))
+        )
     return float(gaps[-1].max() if by_ends and problem.infinite else gaps.max())
 
 

@@ -45,6 +45,7 @@ class Columns:
         specification = instance.specification
         self.measures, self._timed = dict(measures), specification.kind != "static"
         self._free = isinstance(specification.horizon, Free)
+        self._chain = specification.repeat != 1
         self._totals = specification.shown("variable")
         self._totals += [
             name
@@ -54,7 +55,8 @@ class Columns:
         self._states = specification.shown("state")
         self._initial = [*specification.shown("control"), *map(shadow_price_label, self._states)]
         self.names = [
-            "objective", *measures, *["horizon"] * self._free, *self._totals, *_SWITCHES * self._timed,
+            "objective", *measures, *["horizon"] * self._free, *["first_life"] * self._chain,
+            *self._totals, *_SWITCHES * self._timed,
             *(f"initial({name})" for name in self._initial), *(f"final({name})" for name in self._states),
         ]  # fmt: skip
 
@@ -71,7 +73,8 @@ class Columns:
             except Exception as error:  # The user's code, such as switching_times[0] where nothing switches.
                 numbers.append(math.nan)
                 warning = f"{warning} The measure {name!r} failed: {type(error).__name__}: {error}".strip()
-        numbers += [result.horizon] * self._free + [reading.totals[name] for name in self._totals]
+        numbers += [result.horizon] * self._free + ([result.lives["length"].iloc[0]] if self._chain else [])
+        numbers += [reading.totals[name] for name in self._totals]
         if self._timed:
             switches = result.switching_times
             numbers += [len(switches), min(switches, default=math.nan), max(switches, default=math.nan)]
