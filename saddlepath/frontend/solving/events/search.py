@@ -28,10 +28,13 @@ from saddlepath.frontend.solving.events.timeline import FORGOTTEN, HORIZON, OPEN
 from saddlepath.frontend.solving.events.trials import STRETCH, Record, Trial
 
 _WIDE_STRETCH = (1e-6, 1e6)
+"""In effect no limit on the phases, for finding dates at which the constraints can be met at all."""
 _SHUT = 5 * OPENING
 """A phase that is at most this share of the plan, and then shrinks as far as it may, is taken to vanish."""
 _MOVES = 200
+"""Solves in one climb, after which the dates are reported as not settled."""
 _PASSES = 3
+"""How often, at most, each date is looked along while the others keep moving."""
 
 
 def _best(trials: list[Trial | None]) -> Trial | None:

@@ -28,7 +28,7 @@ from saddlepath.frontend.solving.solve import solve
 
 STRETCH = (0.01, 2.5)
 """How much one solve may shrink and lengthen a phase. A solver would exploit the errors of a mesh stretched further."""
-_ROUGH_INTERVALS, _ROUGH_ITERATIONS = 16, 70
+_ROUGH_INTERVALS = 16
 _START_INTERVALS = 100
 
 
@@ -105,7 +105,7 @@ class Record:
     def solve(self, what: str, instance: Instance, guess: Any, judged: bool, rough: bool = False) -> Solved:
         began, settings = time.perf_counter(), self.settings
         if rough:
-            settings = replace(settings.for_a_trial(), intervals=_ROUGH_INTERVALS, max_iterations=_ROUGH_ITERATIONS)
+            settings = replace(settings.for_a_trial(), intervals=_ROUGH_INTERVALS)
         solved = solve(instance, settings, guess, judged)
         answer = solved.answer
         self.timings.update(answer.timings)
