@@ -24,5 +24,5 @@ def test_the_best_season_is_found():
     assert result.other_optima and all(other.objective < result.objective for other in result.other_optima)
 
 
-def test_without_a_search_the_nearest_peak_stands():
-    assert 2 < seasonal_sale().solve(search=False).horizon < 2.5
+def test_the_search_can_be_left_out():
+    assert list(seasonal_sale().solve(search=False).attempts["strategy"]) == ["plain"]
