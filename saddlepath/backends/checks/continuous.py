@@ -26,6 +26,9 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import Solution, split
 
+_SEARCHED = 1200
+"""Times by controls at which other controls are tried, so that this search does not dominate with many of them."""
+
 
 def _objective(sample: Sample, ends: Ends) -> tuple[Errors, float]:
     """The error of the reported objective, and the present value that it is relative to."""
@@ -110,7 +113,7 @@ def _simulations(sample: Sample, tol: float, thorough: bool) -> list[Check]:
 def _curvature_checks(sample: Sample, tol: float, search: bool) -> list[Check]:
     checks = []
     if search:
-        moments, gains, _ = hamiltonian_gains(sample, 200, 96)
+        moments, gains, _ = hamiltonian_gains(sample, int(np.clip(_SEARCHED / sample.equations.nu, 40, 200)), 96)
         checks.append(worst("Hamiltonian minimum", tol, Errors(gains, [""], moments)))
         checks.append(worst("Legendre–Clebsch", tol, legendre.legendre_clebsch(sample)))
     if is_smooth(sample.equations) and (kelley := legendre.generalized_legendre_clebsch(sample)):

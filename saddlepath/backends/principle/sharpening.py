@@ -11,6 +11,7 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.boundary_problem import DEGREE, NEAR_ROOT, BoundaryProblem, Shot
 from saddlepath.backends.principle.conditions import timing_imbalance
+from saddlepath.backends.principle.consistency import with_consistent_controls
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
@@ -128,9 +129,10 @@ class Sharpener:
         history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
             meshes = _phase_meshes(structure, nodes)
-            shot = (self.settings.shooter or BoundaryProblem)(problem, structure, laws, meshes, guess, sizes).solve(
-                self.settings.out_of_time
-            )
+            shot = self._shot(structure, laws, meshes, guess, sizes)
+            if shot.step > NEAR_ROOT and history:
+                start = with_consistent_controls(problem, structure, laws, meshes, guess, sizes)
+                shot = self._shot(structure, laws, meshes, start, sizes)
             span = abs(shot.structure.end - problem.start)
             self._log(shot, meshes)
             collapsed = np.diff(shot.structure.times).min() <= _COLLAPSED * span
@@ -168,6 +170,10 @@ class Sharpener:
             if error <= target or len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:
                 break
         return best or (iter(()), guess, nodes)
+
+    def _shot(self, structure: Structure, laws: list[Law], meshes: list[Array], guess: Solution, sizes: Sizes) -> Shot:
+        boundary = (self.settings.shooter or BoundaryProblem)(self.problem, structure, laws, meshes, guess, sizes)
+        return boundary.solve(self.settings.out_of_time)
 
     def _log(self, shot: Shot, meshes: list[Array]) -> None:
         if self.settings.verbose:

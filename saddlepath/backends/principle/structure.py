@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -43,7 +44,7 @@ class Structure:
     final_touches: Rows
     dated: bool = False
 
-    @property
+    @cached_property
     def times(self) -> Array:
         return np.array([*(phase.start for phase in self.phases), self.end])
 

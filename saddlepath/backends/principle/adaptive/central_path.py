@@ -18,17 +18,21 @@ from saddlepath.backends.numerics.nlp import NLP, Array, Pattern
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.run import Stalled
 
-_MOST_STEPS, _MOST_IDLE_STEPS = 80, 4
+_MOST_STEPS, _MOST_IDLE_STEPS = 100, 4
+_TRIAL_STEPS = 25
+"""A start whose residuals have not even halved in this many steps is too close to the bounds."""
 _SOLVED, _USABLE = 1e-9, 1e-6
 """The relative residual at which the equations count as met, and the largest that will do where rounding stops them."""
 _NO_SLACK = 1e-13
 """A relative slack is not pushed below this, where it would drown in the rounding of its row."""
 _GIVE = 1e-16
 """The relative amount by which a row yields to a change in its multiplier, so that redundant rows cannot clash."""
+_HELD, _RELEASED = 1e-11, 1e30
+"""The same for rows that are known to bind, and for those known not to."""
 _FINE = 1e-12
 """The relative residual to which a linear system is solved, where that is cheap."""
 _LONGEST_MOVE = 3.0
-"""In sizes of a variable. The linearization means nothing further off."""
+"""In sizes of a variable that does not enter linearly. The linearization means nothing further off."""
 _LONG_ENOUGH = 0.7
 """A step that can go this share of the way needs no further correction."""
 
@@ -81,11 +85,12 @@ class _Linear:
         self.accuracy = _FINE * np.sqrt(np.median(program.sizes * program.forces)) if program.narrow else np.inf
         self.factors = self.units[curved.rows] * self.units[curved.columns], self.units[columns] * self.row_units[rows]
 
-    def factor(self, now: Iterate, jacobian: Array) -> None:
+    def factor(self, now: Iterate, jacobian: Array, give: Array) -> None:
+        """`give` stands for s/y."""
         program, units = self.program, self.units
         hessian = program.nlp.hessian(now.point, 1.0, now.multipliers)
         self.kkt.load(hessian * self.factors[0], jacobian[self.general] * self.factors[1], np.zeros(len(units)))
-        self.give = np.where(program.equalities, 0.0, now.slacks / now.multipliers + _GIVE / self.row_units**2)
+        self.give = np.where(program.equalities, 0.0, give + _GIVE / self.row_units**2)
         self.slopes = jacobian[self.bounding]
         stiffness = np.bincount(self.columns, self.slopes**2 / self.give[self.rows], len(units))
         self.kkt.factor_convex(stiffness * units**2, (self.give * self.row_units**2)[self.kept])
@@ -128,8 +133,9 @@ class _Point:
         self.floor = sizes * np.maximum(last * prices, _NO_SLACK * self.multipliers)
         self.loose = (self.slacks / sizes > self.multipliers / prices) | program.domain[self.signed]
         unfinished = _SOLVED * np.sqrt(self.slacks * self.multipliers / (10 * self.floor))
-        residuals = self.imbalance / terms, (self.rows + now.slacks) / program.row_sizes, unfinished
-        self.distance = float(np.max([abs(part).max(initial=0) for part in residuals]))
+        residuals = np.append(self.imbalance / terms, (self.rows + now.slacks) / program.row_sizes)
+        self.residual = float(abs(residuals).max())
+        self.distance = float(unfinished.max(initial=self.residual))
 
     def _after(self, step: Iterate, length: float) -> Array:
         slacks = self.slacks + length * step.slacks[self.signed]
@@ -161,7 +167,8 @@ class _Point:
         gap = self._gap(self.slacks * self.multipliers)
         centering = min(self._gap(self._after(step, min(room, 1.0))) / gap, 1.0) ** 3
         target = np.maximum(centering * gap * self.weights, self.floor)
-        products = target - (step.slacks * step.multipliers)[self.signed]
+        # A predictor that gets almost nowhere says nothing about the second-order term.
+        products = target - min(10 * room, 1.0) * (step.slacks * step.multipliers)[self.signed]
         step, room = self._towards(linear, products)
         for _ in range(2):
             if room > _LONG_ENOUGH:
@@ -176,23 +183,51 @@ class _Point:
 
 
 def follow_path(program: Program, first: float, last: float, stop: Callable[[], bool]) -> Iterate | None:
-    """Lowers ε from `first` to `last`. None if the path is lost."""
+    """Lowers ε from `first` to `last`, or as far as it gets. None if the path is lost."""
     linear, here = _Linear(program), _Point(program, _centered(program, first), last)
-    best, least, idle = None, _USABLE, 0
-    for _ in range(_MOST_STEPS):
-        idle = 0 if best is None or here.distance < 0.7 * least else idle + 1
-        if here.distance < least:
+    curved = np.union1d(program.nlp.hessian_pattern.rows, program.nlp.hessian_pattern.columns)
+    best, least, idle = None, np.inf, 0
+    hopeless = here.distance / 2
+    for count in range(_MOST_STEPS):
+        if count == _TRIAL_STEPS and best is None and here.distance > hopeless:
+            break
+        idle = 0 if least > _USABLE or here.distance < 0.7 * least else idle + 1
+        if here.distance < least and here.residual < _USABLE:
             best, least = here.now, here.distance
         if not _SOLVED < here.distance < np.inf or idle > _MOST_IDLE_STEPS or stop():
             break
         try:
-            linear.factor(here.now, here.jacobian)
+            linear.factor(here.now, here.jacobian, here.now.slacks / here.now.multipliers)
         except Stalled:
             break
         now, (step, room) = here.now, here.step(linear)
-        length = min(0.995 * room, 1.0, _LONGEST_MOVE / abs(step.point / program.sizes).max(initial=1e-300))
+        length = min(0.995 * room, 1.0, _LONGEST_MOVE / abs(step.point / program.sizes)[curved].max(initial=1e-300))
         for share in length * 0.5 ** np.arange(10):
             here = _Point(program, Iterate(*(old + share * new for old, new in zip(now, step, strict=True))), last)
             if np.isfinite(here.distance):
                 break
     return best
+
+
+def hold(program: Program, active: Array, stop: Callable[[], bool]) -> Iterate | None:
+    """Newton's method with the `active` rows as equalities and without the others, whatever the signs come to."""
+    nlp, linear = program.nlp, _Linear(program)
+    give = np.where(active, _HELD, _RELEASED) / linear.row_units**2
+    now = Iterate(nlp.start, program.multipliers * active, np.zeros(len(active)))
+    best, least, stale = None, np.inf, True
+    for _ in range(_TRIAL_STEPS):
+        rows, (gradient, jacobian) = nlp.values(now.point)[1] - program.leeway, nlp.derivatives(now.point)
+        imbalance = gradient + now.multipliers @ nlp.jacobian_pattern.matrix(jacobian)
+        distance = abs(np.append(imbalance / program.forces, rows * active / program.row_sizes)).max()
+        if not distance < (least / 2 if least < _SOLVED else np.inf) or stop():
+            break
+        stale |= distance > max(least / 100, _SOLVED)
+        best, least = now._replace(slacks=-rows * ~active), distance
+        try:
+            if stale:
+                linear.factor(now, jacobian, give)
+        except Stalled:
+            break
+        (move, change), stale = linear.solve(-imbalance, -rows * active), False
+        now = Iterate(now.point + move, now.multipliers + change * active, now.slacks)
+    return best if least < _USABLE else None

@@ -10,10 +10,11 @@ import numpy as np
 from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation, radau
-from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.numerics.pointwise import column, pattern_of, pick, rows_with
 from saddlepath.backends.principle.adaptive.central_path import Iterate, Program
 from saddlepath.backends.principle.adaptive.edges import edges_of
 from saddlepath.backends.principle.canonical import canonical
+from saddlepath.backends.principle.detection import binding_ends
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import guess_from
 from saddlepath.backends.problem.problem import Problem
@@ -25,7 +26,7 @@ FRACTIONS, WEIGHTS = radau(DEGREE)
 NODES = np.append(0.0, FRACTIONS)
 _SLOPES = interpolation(NODES, FRACTIONS, derivative=True)
 LEEWAY = 1e-8
-"""The relative amount by which rows that hold a control may be broken.
+"""The relative amount by which rows on the controls that move the states may be broken.
 
 Where an empty store stands idle, the bounds on its stock and on its flows imply each other, and any split of the price
 among them would do. With this leeway only one binds at a time, and its multiplier is a smooth path.
@@ -51,6 +52,7 @@ class Samples:
     z: Array
     slack: Array
     force: Array
+    binds: Array
     atoms: Array
     boundary_multipliers: Array
 
@@ -58,11 +60,6 @@ class Samples:
     def times(self) -> Array:
         times: Array = self.nodes[:-1, None] + np.diff(self.nodes)[:, None] * FRACTIONS
         return times
-
-    @property
-    def binds(self) -> Array:
-        binds: Array = self.force > self.slack
-        return binds
 
 
 def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel, Kernel]:
@@ -86,6 +83,16 @@ def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel, Kernel]:
         Kernel(column([equations.x, delay]), column([equations.d, place]), contacts),
         Kernel(column([equations.x0, equations.x, delay]), column([equations.end_data, place]), boundary, salvage),
     )
+
+
+def _leeway_shares(equations: Equations) -> Array:
+    """For each row of g: zero unless it has a control that moves the states, and unlike for unlike controls.
+
+    With equal shares, the leeways of a store's inflow and outflow would cancel.
+    """
+    driving = rows_with(pattern_of(equations.dynamics, equations.u).T, slice(None))
+    shares = np.append(np.zeros(equations.nx), driving * 2.0 * 0.2 ** (0.618 * np.arange(equations.nu) % 1))
+    return np.asarray(equations.path_pattern @ shares / np.diff(equations.path_pattern.indptr).clip(1))
 
 
 class Collocated:
@@ -208,7 +215,7 @@ class Collocated:
         prices[self._rows] = size.z[..., layout.primal.stop :] * self._by_row(nodes, shares)
         prices[contacts] = of.multiplier[k, 0, row] * span * problem.discount(nodes[k])
         _, row_sizes[self._boundary], prices[self._boundary] = boundary_sizes(problem, self.near, self.sizes)
-        leeway[path] = self.leeway * ~equations.pure_state * size.slack.min(axis=(0, 1))
+        leeway[path] = self.leeway * _leeway_shares(equations) * size.slack.min(axis=(0, 1))
 
         # Equal weights make for long steps, and each row's own for a good start. Their geometric mean does best.
         stakes = np.dstack([of.x * of.costate / span, of.u * size.stationarity]).max(axis=2)
@@ -223,8 +230,17 @@ class Collocated:
             row_sizes, prices, np.sqrt(even) * np.sqrt(row_sizes * prices), layout.primal.stop <= _NARROW,
         )  # fmt: skip
 
-    def read(self, found: Iterate, narrow: float) -> Samples:
-        """Intervals count as wide if they are wider than `narrow`."""
+    def active_rows(self, binds: Array) -> Array:
+        """The rows of the program that bind if those of g do where `binds` says, and the others as in `near`."""
+        active = self.program.multipliers > 0
+        active[self._path] = binds
+        active[self._boundary] = np.isin(
+            np.arange(len(self._boundary)), [*binding_ends(self.problem, self.near, self.sizes)]
+        )
+        return np.asarray(active | self.program.equalities)
+
+    def read(self, found: Iterate, narrow: float, binds: Array | None = None) -> Samples:
+        """Intervals count as wide if they are wider than `narrow`. Unless told, rows bind where force exceeds slack."""
         program, nodes = self.program, self.nodes + self._stretch * found.point[self._delay].sum()
         duals = found.multipliers[self._rows] / self._by_row(nodes, self._shares(nodes)[1])
         slack, force = (found.slacks / program.row_sizes)[self._path], (found.multipliers / program.prices)[self._path]
@@ -232,5 +248,6 @@ class Collocated:
         atoms = np.append(found.multipliers, 0.0)[self._contacts] / self.problem.discount(nodes[:-1, None])
         return Samples(
             nodes, np.diff(nodes) > narrow, found.point[self._states()], np.dstack([found.point[self._points], duals]),
-            slack, force, np.pad(atoms, ((0, 1), (0, 0))), found.multipliers[self._boundary],
+            slack, force, force > slack if binds is None else binds, np.pad(atoms, ((0, 1), (0, 0))),
+            found.multipliers[self._boundary],
         )  # fmt: skip

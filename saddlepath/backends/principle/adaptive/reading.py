@@ -45,8 +45,23 @@ def _ringing(problem: Problem, samples: Samples, sizes: Sizes, noise: float) -> 
     overshoots = (lowest.min(axis=1, initial=0) < -_OVERSHOOT) & (lengths < _SHORT / 10)
     rings[:, canonical(equations).differential] = rings[lengths > _BRIEF, layout.u] = False
     rings[(lengths > _BRIEF) & ~overshoots] = False
-    rings[:, layout.multiplier] |= (lowest < 0) & equations.pure_state
     return np.asarray(rings)
+
+
+def _on_bounds(problem: Problem, samples: Samples) -> Array:
+    """(x, u) within their bounds, and exactly on one that they leave only slightly, at a point or two of an interval.
+
+    That is a switch just off the node. Its error is then measured by what it does to the states.
+    """
+    limits, times = path_limits(problem.equations), samples.times
+    inputs = times.ravel(), np.repeat(problem.data(times[:, 0]), DEGREE, axis=0)
+    box = (side.reshape(*times.shape, -1) for side in limits.box(*inputs))
+    values = np.clip(samples.z[..., problem.equations.layout.primal], *box)
+    binds, slack = samples.binds[:, :-1, limits.rows], samples.slack[:, :-1, limits.rows]
+    resting = (binds.mean(axis=1) > 0.5) & (slack.max(axis=1) < _OVERSHOOT)
+    k, bound = np.nonzero(resting & ~binds.all(axis=1))
+    values[k, :, limits.variables[bound]] = limits.values(*inputs).reshape(*times.shape, len(limits.rows))[k, :, bound]
+    return np.asarray(values)
 
 
 def _cleaned(problem: Problem, samples: Samples, rings: Array) -> Array:
@@ -59,10 +74,15 @@ def _cleaned(problem: Problem, samples: Samples, rings: Array) -> Array:
     switching = ((binds[:, -2] != binds[:, -1]) | (binds[:, -1] != onward)).any(axis=1)
     replaced = np.repeat(switching[:, None], layout.width, axis=1)
     replaced[:, layout.multiplier] |= equations.pure_state
+    replaced[:, layout.u] = True
     replaced[:, canonical(equations).differential] = False
     z = samples.z.copy()
-    box = path_limits(equations).box(samples.times.ravel(), np.repeat(problem.data(samples.times[:, 0]), DEGREE, 0))
-    z[..., layout.u] = np.clip(z[..., layout.u], *(side.reshape(*z.shape[:2], -1)[..., layout.u] for side in box))
+    z[..., layout.u] = _on_bounds(problem, samples)[..., layout.u]
+    # A state constraint's multiplier that dips below zero is levelled, and its atom left as it is.
+    inner = z[:, :-1, layout.multiplier]
+    dips = ((_ACROSS @ inner).min(axis=1) < 0) & equations.pure_state & ~equations.path_equalities
+    level = (WEIGHTS[:-1] @ inner / WEIGHTS[:-1].sum())[:, None]
+    inner[:] = np.where((dips & ~rings[:, layout.multiplier])[:, None], level, inner)
     z = np.where(rings[:, None], (WEIGHTS @ z)[:, None], np.where(replaced[:, None], _with_last_points(z), z))
     z[..., layout.multiplier] *= (binds[:, :-1].any(axis=1) & samples.wide[:, None])[:, None]
     return z

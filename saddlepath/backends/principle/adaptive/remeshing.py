@@ -17,6 +17,8 @@ _AMPLIFIED = 100
 """A switch that is off by a share of an interval can cause an error of up to this many times that share."""
 _SPILLED = 1e-3
 """Errors below this share of the largest may be mere effects of it, and wait until it is gone."""
+_SLIVER = 0.15
+"""A node makes way for a switch within this share of its intervals, since a sliver beside one blurs its estimate."""
 _SEARCHING = 8
 """The parts into which an interval is cut whose switches could not be placed."""
 _GRADED = np.array([0.15, 0.03])
@@ -54,7 +56,7 @@ class Remeshing:
     """One change of the mesh, for the intervals whose `errors` exceed the `target`.
 
     A control's jump gets a `cell` of its own, an interval so narrow that nothing in it matters, and which takes up what
-    the estimate is off.
+    the estimate is off. `assigned` has the switches with the times that they were given.
     """
 
     def __init__(self, samples: Samples, errors: Array, target: float, cell: float, manner: Manner) -> None:
@@ -62,11 +64,13 @@ class Remeshing:
         self.errors, self.target, self.wrong, self.cell, self.manner = errors, target, errors > target, cell, manner
         self._switching, self._explained, self._murky, self._lost = np.zeros((4, len(errors)), bool)
         self._moved, self._needed = np.zeros((2, len(self.nodes)), bool)
+        self.assigned: list[Switch] = []
         self._dates: list[float] = []
         self._new: list[float] = []
         self._edges = {(0, 0), (len(errors) - 1, 1)}
 
-    def _place(self, switch: Switch) -> None:
+    def _place(self, switch: Switch) -> float:
+        """Returns the time that the switch gets on the new mesh."""
         # The intervals next to a cell share in its switch.
         before = self.wide[max(int(np.searchsorted(self.wide, switch.first, "right")) - 1, 0)]
         after = self.wide[min(int(np.searchsorted(self.wide, switch.last)), len(self.wide) - 1)]
@@ -74,22 +78,26 @@ class Remeshing:
         beside, distances = slice(first, last + 1), abs(self.nodes[first : last + 2] - switch.time)
         if not self.wrong[beside].any():
             self._needed[first + distances.argmin()] |= switch.changes or switch.clear
-            return
+            return switch.time
         self._switching[beside] = True
         place = bisect(self._dates, switch.time)
-        apart = min((abs(date - switch.time) for date in self._dates[max(place - 1, 0) : place + 1]), default=np.inf)
-        shared = apart < max(switch.doubt * self.manner.trusting, 0.01 * distances.min(), self.cell)
+        near = min(self._dates[max(place - 1, 0) : place + 1], key=lambda date: abs(date - switch.time), default=np.inf)
+        shared = abs(near - switch.time) < max(switch.doubt * self.manner.trusting, 0.01 * distances.min(), self.cell)
         if not switch.clear:
             self._murky[switch.first : switch.last + 1] = True
             self._lost[switch.first : switch.last + 1] |= switch.changes and not shared
-            return
+            return near if shared else switch.time
         self._explained[beside] |= self.errors[beside] < _AMPLIFIED * distances.min() / self.widths[beside]
         self._edges |= {(first, 1), (last, 0)} if first < last else set()
         if switch.node >= 0 and not switch.abrupt:
             self._moved[switch.node] = True
+        nearest = first + int(distances.argmin())
+        if self.manner.forgetting and distances.min() < _SLIVER * self.widths[max(nearest - 1, 0) : nearest + 1].max():
+            self._moved[nearest] = True
         if not shared:
             self._dates.insert(place, switch.time)
             self._new += [switch.time - self.cell / 2, switch.time + self.cell / 2] if switch.abrupt else [switch.time]
+        return near if shared else switch.time
 
     def _cuts(self) -> Array:
         errors, widths = self.errors, self.widths
@@ -110,7 +118,7 @@ class Remeshing:
     def following(self, switches: list[Switch], given: Array, placed: Array, more: Array) -> tuple[Array, Array]:
         """The new nodes, with `more` among them, and which of them were `placed` at a switch. `given` nodes stay."""
         for switch in sorted(switches, key=lambda switch: (not switch.clear, switch.doubt)):
-            self._place(switch)
+            self.assigned.append(switch._replace(time=self._place(switch)))
         outdated = self._moved | (
             self.manner.forgetting & placed & (np.append(self.wrong, False) | np.append(False, self.wrong))
         )

@@ -43,7 +43,7 @@ class _Stretch(NamedTuple):
 def _binding(samples: Samples, steep: Array, span: float) -> Array:
     """Where each row binds, with or without force."""
     times = samples.times.ravel()
-    binds, slack = (part.reshape(len(times), len(steep)) for part in (samples.binds, samples.slack))
+    binds, slack = (part.reshape(len(times), len(steep)) for part in (samples.binds.copy(), samples.slack))
     for row in range(len(steep)):
         for first, last in runs(~binds[:, row]):
             # On a short arc any slack is small, and the leeway has had no time to add up.

@@ -5,6 +5,7 @@ Each row of g is read on its own, so switches of unrelated rows pass each other 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _NEAR = 0.25
 """How far beyond the points that show a switch it may be placed, as a share of an interval."""
 _NEIGHBOURS = 3
 """A switch disturbs the interval next to it, and hardly the second. So few are worth asking."""
+_AT_REST = 0.1
+"""A switch that moves by less than this share of another's move is at rest beside it."""
 _ROUNDING = 1e-14
 _INSTANT = 1e-6
 """Changes within this share of the time scale are one switch, however many points lie between them."""
@@ -37,6 +40,7 @@ class Switch(NamedTuple):
     Its `time` is known to about `doubt`. The row may only leave its state for a few points and return, and then
     nothing `changes`. A `clear` switch was placed by extrapolation. `node` is the node that stands for it so far, or
     −1. At an `abrupt` one a control jumps. `error` is what the distance to that node costs, where no residual shows it.
+    A switch is `beyond` the interval from which it was placed, or else inside it.
     """
 
     row: int
@@ -49,6 +53,7 @@ class Switch(NamedTuple):
     abrupt: bool = False
     node: int = -1
     error: float = 0.0
+    beyond: bool = False
 
 
 def _contact(value: float, slope: float, bend: float) -> tuple[float, bool]:
@@ -62,7 +67,8 @@ def _contact(value: float, slope: float, bend: float) -> tuple[float, bool]:
 class _Row:
     """The points of one row of g in one sequence. `way` is 1 where the row starts to bind, and −1 where it stops."""
 
-    def __init__(self, samples: Samples, binds: Array, row: int, pure: bool, span: float) -> None:
+    def __init__(self, samples: Samples, binds: Array, row: int, pure: bool, span: float, tangent: bool) -> None:
+        self.tangent = tangent
         self.nodes, self.widths, self.wide = samples.nodes, np.diff(samples.nodes), samples.wide
         self.slack, self.force, self.binds = samples.slack[..., row], samples.force[..., row], binds[..., row].ravel()
         self.times, self.row, self.pure, self.span = samples.times.ravel(), row, pure, span
@@ -114,6 +120,8 @@ class _Row:
         side, width, slack = int(way > 0), self.widths[k], self.slack[k]
         value, slope, bend = (_FROM_ALL[side] @ slack if self.pure else _FROM_INNER[side] @ slack[:-1]) * (1, way, 1)
         ahead, angled = _contact(value, slope, bend)
+        if self.pure and self.tangent and bend > 0:
+            ahead, angled = -slope / bend, False
         hidden = 2 * WEIGHTS[-1] * self.widths[[vague.first, vague.last]].max() / width
         if self.pure and angled and ahead < -slope / bend < ahead + hidden:
             # An arc's last point can hide a late exit, and the slack then seems to rise at a slight angle.
@@ -131,7 +139,8 @@ class _Row:
         distance = abs(self.nodes[vague.first : vague.last + 2] - time).min()
         error = tangent * distance / self.span * min(bend * (self.span / width) ** 2, 1)
         doubt = min(doubt, _NEAR * width) + 0.02 * distance
-        return vague._replace(time=time, doubt=doubt, clear=True, abrupt=self.pure and angled, error=error)
+        abrupt = self.pure and angled
+        return vague._replace(time=time, doubt=doubt, clear=True, abrupt=abrupt, error=error, beyond=ahead > 0)
 
     def _by_multiplier(self, vague: Switch, way: int, k: int) -> Switch | None:
         """A control's jump clings to a node until the multiplier beyond it, which should be zero there, is negative."""
@@ -158,7 +167,7 @@ class _Row:
         if len(near) < 3:
             return vague
         ahead, values = way * (times[near] - times[near[0]]) / gap, self.slack.ravel()[near]
-        slopes, clear = np.diff(values) / np.diff(ahead), vague._replace(clear=True, doubt=0.2 * gap)
+        slopes, clear = np.diff(values) / np.diff(ahead), vague._replace(clear=True, doubt=0.3 * gap)
         if self.pure:
             bend = 2 * (slopes[1] - slopes[0]) / ahead[2]
             reach, angled = _contact(values[0], slopes[0] - bend * ahead[1] / 2, bend)
@@ -173,7 +182,42 @@ class _Row:
         return clear._replace(time=self.nodes[k] + edge * self.widths[k], abrupt=True)
 
 
-def switches_of(samples: Samples, binds: Array, pure: Array, span: float) -> list[Switch]:
-    """The switches in `binds[interval, point, row]`. `pure` marks the state constraints; `span` is the time scale."""
+def switches_of(samples: Samples, binds: Array, pure: Array, span: float, tangent: bool = False) -> list[Switch]:
+    """The switches in `binds[interval, point, row]`.
+
+    `pure` marks the state constraints, and `tangent` says that the states meet them so. `span` is the time scale.
+    """
     changing = np.flatnonzero(binds.any(axis=(0, 1)) & ~binds.all(axis=(0, 1))).tolist()
-    return [switch for row in changing for switch in _Row(samples, binds, row, bool(pure[row]), span).switches()]
+    rows = (_Row(samples, binds, row, bool(pure[row]), span, tangent) for row in changing)
+    return [switch for row in rows for switch in row.switches()]
+
+
+def held_together(switches: list[Switch], nodes: Array) -> list[Switch]:
+    """Keeps a switch at a node where another has come to rest, while a third there still moves and may mislead it.
+
+    Rows that switch together often do so because neither arc would be possible alone.
+    """
+    moves, at_node = [abs(switch.time - nodes[switch.node]) for switch in switches], defaultdict(list)
+    for index, switch in enumerate(switches):
+        at_node[switch.node].append(index)
+    kept = list(switches)
+    for together in (group for node, group in at_node.items() if node >= 0 and len(group) > 2):
+        resting, *others = sorted(together, key=moves.__getitem__)
+        for index in others:
+            unrest = max(moves[other] for other in others if other != index)
+            if switches[index].beyond and moves[resting] < _AT_REST * moves[index] < unrest:
+                kept[index] = switches[index]._replace(time=switches[resting].time, doubt=moves[index])
+    return kept
+
+
+def binding_between(switches: list[Switch], first: Array, pure: Array, nodes: Array) -> Array:
+    """[interval, point, row]: where rows bind that do so at `first`, and switch at the nodes nearest to `switches`."""
+    flips, touches = np.zeros((2, len(nodes), len(first)), bool)
+    flips[0] = first
+    places = np.rint(np.interp([switch.time for switch in switches], nodes, np.arange(len(nodes)))).astype(int)
+    for switch, node in zip(switches, places, strict=True):
+        flips[node, switch.row] ^= switch.changes
+        touches[node, switch.row] |= switch.clear and pure[switch.row]
+    binds = np.repeat(np.logical_xor.accumulate(flips)[:-1, None], DEGREE, axis=1)
+    binds[:, -1] |= touches[1:]
+    return binds

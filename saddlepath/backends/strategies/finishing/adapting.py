@@ -21,7 +21,9 @@ from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution
 
 MOST_PHASES = 700
-"""Beyond this many arcs and breaks, Newton's method is not asked to settle them at once."""
+"""Beyond this many arcs and breaks, Newton's method is not asked to settle a draft's at once."""
+_MOST_DATED = 5000
+"""The same where an adapted mesh has shown them, and so the first try is likely to succeed."""
 _MOST_FORMULAS = 300
 """Each set of binding rows needs formulas for every state and control. Beyond this many, adapting is quicker."""
 _PATIENCE = 4
@@ -37,11 +39,13 @@ class Adapted(NamedTuple):
     chatter: Chatter | None = None
 
 
-def is_affordable(problem: Problem, actives: Sequence[Collection[int]], breaks: int, settings: Settings) -> bool:
+def is_affordable(
+    problem: Problem, actives: Sequence[Collection[int]], breaks: int, settings: Settings, most: int = MOST_PHASES
+) -> bool:
     """Whether to settle phases with these rows at once. Indirect shooting and the tightest tolerances need that."""
     formulas = len({frozenset(active) for active in actives}) * len(problem.equations.decisions)
     needed = settings.shooter is not None or settings.tol < FINEST
-    return len(actives) + breaks < MOST_PHASES and (formulas <= _MOST_FORMULAS or needed)
+    return len(actives) + breaks < most and (formulas <= _MOST_FORMULAS or needed)
 
 
 def _as_it_is(found: Round) -> Sharp:
@@ -57,10 +61,14 @@ def finish_adaptively(problem: Problem, rough: Solution, settings: Settings) -> 
     coarse = rough.paths.breaks[::2]
     for number, found in enumerate(adapt(problem, rough, settings)):
         reached = found.complete and found.error <= max(settings.tol, FINEST)
-        if not (reached or number >= _PATIENCE or (number and found.reading.whole)):
+        best = found if reached else best
+        patterns = np.unique(found.samples.binds[found.samples.wide, 2], axis=0)
+        if not (number or reached) or not is_affordable(problem, [np.flatnonzero(p) for p in patterns], 0, settings):
+            continue
+        if not (reached or number >= _PATIENCE or found.reading.whole):
             continue
         structure, solution = found.reading.structure, found.solution
-        if is_affordable(problem, [phase.active for phase in structure.phases], 0, settings):
+        if is_affordable(problem, [phase.active for phase in structure.phases], 0, settings, _MOST_DATED):
             if chatter := chatter_in(problem, structure, solution, found.sizes):
                 return Adapted(None, chatter)
             tried[structure.signature] += 1
@@ -68,6 +76,5 @@ def finish_adaptively(problem: Problem, rough: Solution, settings: Settings) -> 
                 sharp := sharpener.sharpen(structure, solution, found.sizes, coarse, _REPAIRS)
             ):
                 return Adapted(sharp)
-        best = found if reached else best
     # Indirect shooting answers with what it has integrated itself.
     return Adapted(_as_it_is(best) if best is not None and settings.shooter is None else None)
