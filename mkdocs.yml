@@ -87,7 +87,6 @@ nav:
           - results.md
           - verify.md
           - analysis.md
-          - several-optima.md
           - simulate.md
           - sweeps.md
   - Explanation:
@@ -125,7 +124,6 @@ nav:
           - models/technology-adoption.md
       - Saving:
           - models/ramsey.md
-          - models/skiba-growth.md
           - models/brock-mirman.md
           - models/skiba-growth.md
           - models/life-cycle.md
@@ -133,7 +131,6 @@ nav:
       - Resources:
           - models/hotelling.md
           - models/fishery.md
-          - models/shallow-lake.md
           - models/faustmann.md
           - models/shallow-lake.md
   - Reference:
@@ -147,6 +144,7 @@ nav:
       - command-line.md
       - solvers.md
       - data-files.md
+      - file-format.md
       - bibliography.md
       - Development:
           - contributing.md

@@ -69,7 +69,9 @@ def _shortened(line):
         short = repr(float(f"{float(match[0]):.{DIGITS}g}"))
         if len(short) >= len(match[0]) or len(re.sub(r"^[-0.]*|\.|e.*", "", match[0])) <= DIGITS:
             return match[0]
-        return short.ljust(len(match[0])) if is_table else short
+        if not is_table:
+            return short
+        return match[0] if float(short) == float(match[0]) else short.ljust(len(match[0]))
 
     line = re.sub(r"-?\d+\.\d+(?:e[-+]?\d+)?", rounded, line).rstrip()
     return line if is_table else textwrap.fill(line, WIDTH, subsequent_indent=indent, break_on_hyphens=False)

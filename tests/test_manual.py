@@ -9,10 +9,6 @@ import saddlepath
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "docs").glob("*.ipynb")]
 SOURCES = [path for path in sorted((ROOT / "saddlepath").rglob("*.py")) if ">>> " in path.read_text(encoding="utf-8")]
-# Their outputs are not compared yet.
-UNSHOWN = re.compile(
-    r"models|textbook|classical|analysis|methods|solvers|modelling|results|simulate|arrays|events|integers|several"
-)
 
 
 @pytest.mark.filterwarnings("error::saddlepath.AccuracyWarning")
@@ -22,9 +18,7 @@ UNSHOWN = re.compile(
 def test_examples_print_what_is_shown(path):
     outdated = page_at(path).run()
     report = "\n".join(f"{one.code}\nis shown with\n\n{one.shown}\nbut prints\n\n{one.printed}" for one in outdated)
-    assert not outdated or UNSHOWN.search(str(path.relative_to(ROOT))), (
-        f"{report}\nIf that is right, run: python tests/manual.py {path.relative_to(ROOT)}"
-    )
+    assert not outdated, f"{report}\nIf that is right, run: python tests/manual.py {path.relative_to(ROOT)}"
 
 
 @pytest.mark.parametrize(
