@@ -1,11 +1,18 @@
 """The manual's examples run and print what it shows, its links hold, and its reference is complete."""
 
+import inspect
 import re
+import tomllib
+from typing import Any
 
 import pytest
 from manual import ROOT, agrees, for_display, page_at
 
 import saddlepath
+from saddlepath import Model, Result
+from saddlepath.backends.problem.settings import Settings
+from saddlepath.frontend.data.reader import SERIES_OPTIONS
+from saddlepath.frontend.modelling.arguments import SeriesOptions, SolveOptions, Tuning
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md")), *(ROOT / "docs").glob("*.ipynb")]
 SOURCES = [path for path in sorted((ROOT / "saddlepath").rglob("*.py")) if ">>> " in path.read_text(encoding="utf-8")]
@@ -80,3 +87,31 @@ def test_the_api_page_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
     members = [name for name in (*dir(saddlepath.Model), *dir(saddlepath.Result)) if not name.startswith("_")]
     assert {*saddlepath.__all__, *members} - listed == set()
+
+
+def public_callables():
+    members = {f"{kind.__name__}.{name}": getattr(kind, name) for kind in (Model, Result) for name in dir(kind)}
+    members |= {name: getattr(saddlepath, name) for name in saddlepath.__all__}
+    return {name: member for name, member in members.items() if "._" not in name and inspect.isfunction(member)}
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_public_function_has_typed_and_described_arguments_and_an_example(name):
+    function = public_callables()[name]
+    arguments = {key: one for key, one in inspect.signature(function).parameters.items() if key != "self"}
+    described = re.search(r"^Args:\n(.*?)\n\n|\Z", inspect.getdoc(function), re.MULTILINE | re.DOTALL)[1] or ""
+    assert re.findall(r"^    \**(\w+):", described, re.MULTILINE) == list(arguments)
+    assert not [key for key, one in arguments.items() if one.annotation in ("Any", Any, one.empty)]
+    assert ">>> " in function.__doc__
+
+
+def test_the_typed_options_are_those_that_the_functions_take():
+    solve = {*inspect.signature(Model.solve).parameters, *Tuning.__annotations__} - {"self", "tuning"}
+    assert set(SolveOptions.__annotations__) == solve
+    assert solve - {"parameters", "guess", "check", "time_limit"} == {*vars(Settings())} - {"deadline", "shooter"}
+    assert set(SeriesOptions.__annotations__) == {*SERIES_OPTIONS, "first", "hold"}
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -1,8 +1,5 @@
 """Ready-made economic models. Each function returns an ordinary `Model` that can be changed and extended."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from saddlepath import Model, Result
 from saddlepath.economics.advertising import nerlove_arrow
 from saddlepath.economics.growth import brock_mirman, life_cycle, ramsey
@@ -14,6 +11,7 @@ from saddlepath.economics.resources import fishery, hotelling
 from saddlepath.economics.setups import keep_or_replace, lot_sizing, on_off_plant, wagner_whitin
 from saddlepath.economics.timing import faustmann, lumpy_investment, machine_chain, retirement, technology_adoption
 from saddlepath.economics.traps import shallow_lake, skiba_growth
+from saddlepath.frontend.modelling.arguments import Parameters
 
 __all__ = [
     "aggregate_planning",
@@ -48,11 +46,19 @@ __all__ = [
 ]
 
 
-def text_solution(model: Model, parameters: Mapping[Any, float] | None = None) -> Result:
+def text_solution(model: Model, parameters: Parameters | None = None) -> Result:
     """The textbook's solution of a ready-made model, as a result that `compare` takes.
 
     It is checked against the model as it stands, so its status is `failed` where changes to the model have
     taken it beyond the theorem. Where the construction cannot even be carried out, `ModelError` says why.
+
+    Args:
+        model: A ready-made model.
+        parameters: Values of parameters for this call only.
+
+    Examples:
+        >>> economics.text_solution(economics.jorgenson()).switching_times
+        [9.16291]
     """
     from saddlepath.economics.solutions import construct
 

@@ -8,15 +8,16 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeAlias
+from typing import Any, ParamSpec, TypeAlias, cast
 
 from saddlepath import AssumptionWarning, Free, Model, ModelError, log, where
 from saddlepath.frontend.data.advice import options_go_to_the_reader
+from saddlepath.frontend.modelling.arguments import Data, Formula
 
 Arguments = ParamSpec("Arguments")
 Form: TypeAlias = Callable[..., Any]
 """A Python function of symbols. It may leave out arguments from the right, such as time."""
-Path: TypeAlias = Any
+Path: TypeAlias = Formula | Callable[..., Any] | Data | None
 """A number, a function of time, or anything that `Model.series` takes."""
 
 
@@ -65,7 +66,7 @@ def given(m: Model, name: str, path: Path) -> Any:
     if callable(path):
         return m.define(name, called(name, path, m.t))
     with options_go_to_the_reader(path):
-        return m.series(name, path)
+        return m.series(name, cast(Data, path))
 
 
 def limit(m: Model, name: str, path: Path) -> Any:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from saddlepath import Model, ModelError, lag
 from saddlepath.economics.building import Path, given, limit, parameters, ready_made
+from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.data.reader import read_panel, read_scenarios
+from saddlepath.frontend.modelling.arguments import Data
 from saddlepath.frontend.modelling.givens import specification_of
 
 if TYPE_CHECKING:
@@ -59,9 +61,9 @@ def _products(source: Any, **options: Any) -> pd.DataFrame:
 @ready_made
 def aggregate_planning(
     *,
-    workbook: Any = None,
-    products: Any = None,
-    demand: Any = None,
+    workbook: FilePath | None = None,
+    products: FilePath | pd.DataFrame | None = None,
+    demand: Data | None = None,
     periods: int | None = None,
     workers: float = 10.0,
     shift: Path = 160.0,
@@ -86,7 +88,7 @@ def aggregate_planning(
     table = _products(workbook, sheet="Products") if products is None else _products(products)
     labels = table.index
     if demand is None:
-        demand = read_panel(workbook, (tuple(labels),), sheet="Demand", name="demand")
+        demand = read_panel(cast(FilePath, workbook), (tuple(labels),), sheet="Demand", name="demand")
 
     m = Model("aggregate-planning", periods=1)
     sales = m.series("demand", demand, over=labels)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numbers
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saddlepath import Model, ModelError, lag, pi, sin, where
 from saddlepath.economics.building import Form, Path, called, given, limit, parameters, ready_made
+from saddlepath.frontend.modelling.arguments import Data, Labels, Numbers
 
 _DEMAND = (69, 29, 36, 61, 61, 26, 34, 67, 45, 67, 79, 56)
 _SETUP = (85, 102, 102, 101, 98, 114, 105, 86, 119, 110, 98, 114)
@@ -51,15 +51,15 @@ def wagner_whitin(
 @ready_made
 def lot_sizing(
     *,
-    products: Any = None,
+    products: Labels | None = None,
     T: int | None = None,
-    demand: Any = None,
+    demand: Data | None = None,
     capacity: Path = None,
-    setup_cost: Any = None,
-    setup_time: Any = None,
-    holding: Any = None,
-    unit_time: Any = 1.0,
-    x0: Any = 0.0,
+    setup_cost: Numbers | None = None,
+    setup_time: Numbers | None = None,
+    holding: Numbers | None = None,
+    unit_time: Numbers = 1.0,
+    x0: Numbers = 0.0,
 ) -> Model:
     """Products share a machine, and each set-up costs money and time (Trigeiro, Thomas and McClain 1989).
 
@@ -68,9 +68,8 @@ def lot_sizing(
     belongs to a product is a number, or a value for each.
     """
     if products is None:
-        products = (
-            demand.columns if isinstance(demand, pd.DataFrame) else np.shape(demand)[1] if np.ndim(demand) == 2 else 5
-        )
+        shape = np.asarray(demand).shape
+        products = demand.columns if isinstance(demand, pd.DataFrame) else shape[1] if len(shape) == 2 else 5
     periods = _count("T", _length(demand, 12) if T is None else T)
     m = _in_periods("lot-sizing", periods)
     stock = m.state("stock", over=products, initial=m.parameter("x0", x0, over=products), lower=0)

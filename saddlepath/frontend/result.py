@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from saddlepath.frontend.data.disk import FilePath
 from saddlepath.frontend.data.provenance import sources_table
 from saddlepath.frontend.files import latex_table as latex
 from saddlepath.frontend.files import spreadsheets as export
+from saddlepath.frontend.modelling.arguments import Name, Names, Time, Times
 from saddlepath.frontend.results.iterates import shooting_columns
 from saddlepath.frontend.results.lives import length_of
 from saddlepath.frontend.results.plan import Plan, check_optimized
@@ -30,10 +31,24 @@ if TYPE_CHECKING:
 
 
 class Result(Plan):
-    """Paths, shadow prices and switching dates in the user's names and signs, with how they were found."""
+    """A plan with its shadow prices and switching dates, in your names and signs. `Model.solve` returns one.
+
+    Examples:
+        >>> result = economics.thompson().solve()
+        >>> result.status, result.horizon, result.switching_times
+        ('optimal', 34.8084, [10.5886])
+    """
 
     def verify(self, tol: float | None = None) -> Report:
-        """Independent checks of the optimality conditions, to ten times the solve's `tol` unless one is given."""
+        """Checks the optimality conditions by other means than those that found the plan, and returns a report.
+
+        Args:
+            tol: The largest relative error that passes. By default it is ten times the solve's `tol`.
+
+        Examples:
+            >>> economics.ramsey().solve().verify().ok
+            True
+        """
         from saddlepath.frontend.results.verification import verify
 
         check_optimized(self, "optimality conditions to verify")
@@ -50,28 +65,60 @@ class Result(Plan):
             found |= breaches(solved.instance, solved.answer.solution)
         return found
 
-    def sensitivity(self, parameter: Any) -> Sensitivity:
-        """The derivatives of the objective, paths, switching times and horizon with respect to a parameter."""
+    def sensitivity(self, parameter: Name) -> Sensitivity:
+        """The derivatives of the objective, the paths, the switching times and the horizon with respect to a parameter.
+
+        Args:
+            parameter: The parameter.
+
+        Examples:
+            >>> economics.ramsey().solve().sensitivity("k0").value("consumption", 0)
+            0.25
+        """
         check_optimized(self, "optimum to differentiate")
         return Sensitivity(self, parameter)
 
-    def sensitivities(self, parameters: Iterable[Any] | None = None) -> Sensitivities:
-        """The same for several parameters, or for all. An array of parameters stands for all its elements."""
+    def sensitivities(self, parameters: Iterable[Name] | None = None) -> Sensitivities:
+        """The same derivatives as `sensitivity`, for several parameters side by side.
+
+        Args:
+            parameters: The parameters, or by default all. An array stands for all its elements.
+
+        Examples:
+            >>> economics.ramsey().solve().sensitivities(["k0", "rho"]).value("consumption", 0).round(3)
+            k0     0.250
+            rho    3.333
+            dtype: float64
+        """
         check_optimized(self, "optimum to differentiate")
         stated = self._solved.instance.specification.as_stated
         return Sensitivities(self, list(self.parameters) if parameters is None else stated.labels(parameters))
 
     def decision_horizons(self) -> list[Horizons]:
-        """Pairs (decision, prediction), from each passage of a lone state between its lower and its upper bound.
+        """Pairs of times: the plan up to the first stays optimal whatever changes after the second.
 
-        The plan up to the first time stays optimal whatever changes after the second.
+        There is one for each passage of a lone state from one of its bounds to the other.
+
+        Examples:
+            >>> economics.production_inventory().solve().decision_horizons()[0]
+            Horizons(decision=1.36594, prediction=4.86499)
         """
         from saddlepath.frontend.analysis.foresight import decision_horizons
 
         return decision_horizons(self)
 
     def agrees_until(self, *others: Result, tol: float = 1e-5) -> float:
-        """The time up to which other plans, such as those for other forecasts, have the same states and controls."""
+        """The time up to which other plans have the same states and controls.
+
+        Args:
+            *others: The other plans, such as those for other forecasts.
+            tol: The relative difference that still counts as the same.
+
+        Examples:
+            >>> plan = economics.production_inventory().solve()
+            >>> round(plan.agrees_until(economics.production_inventory(T=6, salvage=20).solve()), 1)
+            5.4
+        """
         from saddlepath.frontend.analysis.foresight import agrees_until
 
         return agrees_until(self, others, tol)
@@ -81,8 +128,19 @@ class Result(Plan):
         """States, controls, given paths, definitions, constants and shadow prices, indexed by time or date."""
         return table_at(self, self._solved.reading.grid())
 
-    def at(self, times: Any) -> pd.DataFrame:
-        """The columns of `frame` at times or dates of your choice."""
+    def at(self, times: Times) -> pd.DataFrame:
+        """The columns of `frame` at times of your choice.
+
+        Args:
+            times: Times or dates.
+
+        Examples:
+            >>> economics.ramsey().solve().at([0, 10]).round(3)
+                  capital  consumption  output  shadow_price(capital)
+            t
+            0.0     1.000        0.250   1.000                  1.516
+            10.0    4.913        1.228   1.612                  0.940
+        """
         return table_at(self, self._solved.reading.times(times))
 
     @property
@@ -120,42 +178,106 @@ class Result(Plan):
 
     def plot(
         self,
-        names: Any = None,
+        names: Names | None = None,
         path: FilePath | None = None,
         *,
-        since: Any = None,
-        until: Any = None,
+        since: Time | None = None,
+        until: Time | None = None,
         title: str | None = None,
     ) -> Figure:
-        """A figure of all paths and shadow prices, or of the named columns of `frame`; also written to `path`."""
+        """Draws the paths and shadow prices, and returns the matplotlib figure.
+
+        Args:
+            names: The columns of `frame` to draw. By default all are drawn.
+            path: A file to write it to as well, such as a .png, .pdf or .svg.
+            since: The first time to show.
+            until: The last time to show.
+            title: The title. By default it is the model's name.
+
+        Examples:
+            >>> figure = economics.ramsey().solve().plot(["capital", "consumption"], "growth.pdf", until=40)
+        """
         from saddlepath.frontend.display.plotting import plot_result
 
         return plot_result(self, names, path, since, until, title)
 
     def plot_convergence(self, path: FilePath | None = None) -> Figure:
-        """A figure of `iterations`: the objective, the residuals, and steps and weights; also written to `path`."""
+        """Draws the solver's `iterations`, and returns the matplotlib figure.
+
+        Args:
+            path: A file to write it to as well, such as a .png, .pdf or .svg.
+
+        Examples:
+            >>> figure = economics.thompson().solve(intervals=50).plot_convergence()
+        """
         from saddlepath.frontend.display.convergence import plot_convergence
 
         return plot_convergence(self, path)
 
     def by_period(self) -> pd.DataFrame:
-        """A row for each unit of time: states and shadow prices at its start, other paths as means over it."""
+        """A row for each unit of time: states and shadow prices at its start, other paths as means over it.
+
+        Examples:
+            >>> economics.arrow_karlin().solve().by_period()[["stock", "production"]].head(3).round(2)
+                 stock  production
+            t
+            0.0   0.00        7.20
+            1.0   0.00        6.57
+            2.0   0.39        7.50
+        """
         return period_table(self)
 
-    def to_csv(self, path: FilePath, times: Any = None, *, delimiter: str = ",", decimal: str = ".") -> None:
-        """Writes `frame`, or its columns at these times."""
+    def to_csv(self, path: FilePath, times: Times | None = None, *, delimiter: str = ",", decimal: str = ".") -> None:
+        """Writes the paths as a CSV file.
+
+        Args:
+            path: The file.
+            times: The times of the rows. By default they are those of `frame`.
+            delimiter: The character between cells.
+            decimal: The decimal mark.
+
+        Examples:
+            >>> economics.ramsey().solve().to_csv("growth.csv", times=range(50))
+        """
         export.write_csv(self.frame if times is None else self.at(times), path, delimiter, decimal)
 
-    def to_excel(self, path: FilePath, times: Any = None) -> None:
-        """Writes a workbook of the paths, the plan by period, a summary, the parameters and the arcs."""
+    def to_excel(self, path: FilePath, times: Times | None = None) -> None:
+        """Writes a workbook with the paths, the plan by period, a summary, the parameters and the arcs.
+
+        Args:
+            path: The file, which ends in .xlsx.
+            times: The times of the paths' rows. By default they are those of `frame`.
+
+        Examples:
+            >>> economics.arrow_karlin().solve().to_excel("plan.xlsx")
+        """
         export.write_excel(export.result_sheets(self, times), path, opening="By period")
 
-    def to_latex(self, path: FilePath | None = None, times: Any = None, names: Any = None, digits: int = 4) -> str:
-        """A booktabs table of the named columns of `frame` at these times, or at a dozen round ones."""
+    def to_latex(
+        self, path: FilePath | None = None, times: Times | None = None, names: Names | None = None, digits: int = 4
+    ) -> str:
+        """Returns the paths as a LaTeX table, which needs the booktabs package.
+
+        Args:
+            path: A file to write it to as well.
+            times: The times of the rows. By default there are about a dozen round ones.
+            names: The columns of `frame` to show.
+            digits: The significant digits.
+
+        Examples:
+            >>> table = economics.ramsey().solve().to_latex("growth.tex", [0, 10, 20], ["capital"])
+        """
         return latex.result_table(self, path, times, names, digits)
 
     def save(self, path: FilePath) -> None:
-        """Writes all of it, with its model, for `saddlepath.load`."""
+        """Writes the result with its model and data, for `load`.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> economics.ramsey().solve().save("growth.saddlepath")
+        """
         from saddlepath.frontend.files.archive import save
 
         save(self, path)
@@ -197,7 +319,16 @@ class Result(Plan):
 
 
 def load(path: FilePath) -> Result:
-    """The result that `Result.save` wrote, with its model. Nothing in the file is run."""
+    """Reads a result that `Result.save` wrote, with its model. Nothing in the file is run.
+
+    Args:
+        path: The file.
+
+    Examples:
+        >>> economics.ramsey().solve().save("growth.saddlepath")
+        >>> load("growth.saddlepath").verify().ok
+        True
+    """
     from saddlepath.frontend.files.archive import read
 
     return read(path, Result)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 from saddlepath import Model, ModelError, Result
 from saddlepath.economics.solutions import approach, growth, inventory, replacement
+from saddlepath.frontend.modelling.arguments import Parameters
 
 _CONSTRUCTIONS: dict[str, Callable[[Model], Result]] = {
     "production-inventory": inventory.smoothing,
@@ -24,7 +24,7 @@ _CONSTRUCTIONS: dict[str, Callable[[Model], Result]] = {
 }
 
 
-def construct(model: Model, parameters: Mapping[Any, float] | None) -> Result:
+def construct(model: Model, parameters: Parameters | None) -> Result:
     if model.name not in _CONSTRUCTIONS:
         raise ModelError(
             f"No solution of {model.name!r} is known in advance. There is one of: {', '.join(_CONSTRUCTIONS)}."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
@@ -16,6 +17,7 @@ from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.solution import split
 from saddlepath.frontend.analysis.remainder import looks_back, starting_from
 from saddlepath.frontend.data.disk import FilePath
+from saddlepath.frontend.modelling.arguments import Name, Names
 from saddlepath.frontend.modelling.expression import name_of, symbols_in
 from saddlepath.frontend.modelling.givens import instance_of, specification_of
 from saddlepath.frontend.modelling.specification import Specification, expressions_of
@@ -102,8 +104,12 @@ class Policy:
         lower, upper = path_limits(problem.equations).box(start, problem.data(start))
         return lower[0], upper[0]
 
-    def span(self, others: Any = ()) -> tuple[float, float]:
-        """The range asked for, or one around the model's own plan and the `others`."""
+    def span(self, others: ArrayLike = ()) -> tuple[float, float]:
+        """The range asked for, or one around the model's own plan and the `others`.
+
+        Args:
+            others: Values of the state that the range must take in.
+        """
         if self._over is not None:
             return self._over
         plan, place = self._plan, specification_of(self._original).names("state").index(self.state)
@@ -113,7 +119,7 @@ class Policy:
             # Growth without end has no range of its own.
             visited = visited[abs(visited) <= 10 * abs(visited[0])]
         lower, upper = (side[place] for side in self._bounds())
-        if plan.horizon < math.inf and not len(others) and abs(visited.min()) <= 1e-9 * visited.max():
+        if plan.horizon < math.inf and not np.size(others) and abs(visited.min()) <= 1e-9 * visited.max():
             # A stock that the plan just uses up is not meant to be negative.
             lower = max(lower, 0)
         return widened(np.append(visited, others), 0.6, lower, upper)
@@ -177,8 +183,12 @@ class Policy:
         worth: Array = problem.equations.sense * (payoff + point.costate * motion)[:, 0] / problem.rate
         return worth
 
-    def at(self, states: Any) -> pd.DataFrame:
-        """Controls, definitions, the shadow price, the optimal `objective` and the `status`, a row for each value."""
+    def at(self, states: ArrayLike) -> pd.DataFrame:
+        """Controls, definitions, the shadow price, the optimal `objective` and the `status`, a row for each value.
+
+        Args:
+            states: Values of the state.
+        """
         try:
             values = np.asarray(states, float).ravel()
         except (TypeError, ValueError):
@@ -210,19 +220,33 @@ class Policy:
         """`at` evenly spaced values over the range."""
         return self.at(np.linspace(*self.span(), self._points))
 
-    def value(self, name: Any, state: Any) -> Any:
-        """One column of `at`, at a value or an array of values of the state."""
+    def value(self, name: Name, state: ArrayLike) -> Any:
+        """One column of `at`.
+
+        Args:
+            name: A control, a definition or "objective".
+            state: A value of the state, or several.
+        """
         name, known = specification_of(self._original).label(name), self.at(state)
         if name not in known:
             raise unknown_name("column of the policy", name, known.columns)
         return known[name].to_numpy().reshape(np.shape(state))[()]
 
-    def shadow_price(self, state: Any) -> Any:
-        """The slope of the optimal objective at these values of the state."""
+    def shadow_price(self, state: ArrayLike) -> Any:
+        """The slope of the optimal objective at these values of the state.
+
+        Args:
+            state: A value of the state, or several.
+        """
         return self.value(shadow_price_label(self.state), state)
 
-    def plot(self, names: Any = None, path: FilePath | None = None) -> Figure:
-        """The controls, or the named columns of `frame`, against the state."""
+    def plot(self, names: Names | None = None, path: FilePath | None = None) -> Figure:
+        """Draws the policy against the state, and returns the matplotlib figure.
+
+        Args:
+            names: The columns of `frame` to draw. By default they are the controls.
+            path: A file to write it to as well, such as a .png, .pdf or .svg.
+        """
         from saddlepath.frontend.display.diagrams import plot_policy
 
         return plot_policy(self, None if names is None else specification_of(self._original).labels(names), path)

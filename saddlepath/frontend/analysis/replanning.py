@@ -19,6 +19,7 @@ from saddlepath.frontend.analysis.remainder import END, Restart, remainder
 from saddlepath.frontend.data.advice import options_go_to_the_reader
 from saddlepath.frontend.data.dates import as_times, moment
 from saddlepath.frontend.data.disk import FilePath
+from saddlepath.frontend.modelling.arguments import Name, Names, Times
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.givens import expression_in, instance_of, redeclare, respecify, specification_of
 from saddlepath.frontend.modelling.instance import parameter_value
@@ -83,13 +84,23 @@ class Replanning:
             return pd.concat(parts).iloc[order]
         return np.concatenate([[], *parts])[order].reshape(np.shape(t))
 
-    def value(self, name: Any, t: Any) -> Any:
-        """A path as it came about, or a parameter as it was then believed to be."""
+    def value(self, name: Name, t: Times) -> Any:
+        """A path as it came about, or a parameter as it was then believed to be.
+
+        Args:
+            name: The quantity.
+            t: A time or several.
+        """
         label = solved_of(self.plans[0]).instance.specification.label(name)
         return self._joined(t, lambda plan, times: plan.value(label, times))
 
-    def shadow_price(self, state: Any, t: Any) -> Any:
-        """In current value, by the plan then in force."""
+    def shadow_price(self, state: Name, t: Times) -> Any:
+        """The shadow price in current value, by the plan then in force.
+
+        Args:
+            state: The state.
+            t: A time or several.
+        """
         return self._joined(t, lambda plan, times: plan.shadow_price(state, times))
 
     @property
@@ -111,8 +122,13 @@ class Replanning:
             table.loc[table.index[-1], specification.shown("control", "algebraic")] = np.nan
         return table
 
-    def plot(self, names: Any = None, path: FilePath | None = None) -> Figure:
-        """States and controls, or the named paths, over the parts of each plan that were given up."""
+    def plot(self, names: Names | None = None, path: FilePath | None = None) -> Figure:
+        """Draws what came about over the parts of each plan that were given up, and returns the matplotlib figure.
+
+        Args:
+            names: The paths to draw. By default they are the states and controls.
+            path: A file to write it to as well, such as a .png, .pdf or .svg.
+        """
         from saddlepath.frontend.display.diagrams import plot_replanning
 
         labels = None if names is None else solved_of(self.plans[0]).instance.specification.labels(names)

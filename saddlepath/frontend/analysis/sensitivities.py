@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from saddlepath.frontend.analysis.sensitivity import Sensitivity
+from saddlepath.frontend.modelling.arguments import Name, Times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,13 +53,34 @@ class Sensitivities(Mapping[str, Sensitivity]):
     def switching_times(self) -> pd.DataFrame:
         return self._side_by_side(lambda effect: effect.switching_times)
 
-    def value(self, name: Any, t: Any = None) -> pd.Series | pd.DataFrame:
+    def value(self, name: Name, t: Times | None = None) -> pd.Series | pd.DataFrame:
+        """The derivative of `Result.value`, by each parameter.
+
+        Args:
+            name: The quantity.
+            t: A time or several.
+        """
         return self._side_by_side(lambda effect: effect.value(name, t), t)
 
-    def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> pd.Series | pd.DataFrame:
+    def shadow_price(
+        self, state: Name, t: Times | None = None, present_value: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """The derivative of `Result.shadow_price`, by each parameter.
+
+        Args:
+            state: The state.
+            t: A time or several.
+            present_value: Whether the price is discounted to the start.
+        """
         return self._side_by_side(lambda effect: effect.shadow_price(state, t, present_value), t)
 
-    def multiplier(self, name: str, t: Any = None) -> pd.Series | pd.DataFrame:
+    def multiplier(self, name: str, t: Times | None = None) -> pd.Series | pd.DataFrame:
+        """The derivative of `Result.multiplier`, by each parameter.
+
+        Args:
+            name: The constraint.
+            t: A time or several.
+        """
         return self._side_by_side(lambda effect: effect.multiplier(name, t), t)
 
     def __repr__(self) -> str:

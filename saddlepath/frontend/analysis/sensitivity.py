@@ -16,6 +16,7 @@ from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.neighbours import neighbours, same_arcs
 from saddlepath.frontend.analysis.whole_plans import check_differentiable, warn_of_change_of_plan
+from saddlepath.frontend.modelling.arguments import Name, Times
 from saddlepath.frontend.modelling.expansion import expanded
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.instance import Instance
@@ -137,13 +138,32 @@ class Sensitivity:
     def _slope(self, read: Callable[[Result], Any]) -> Any:
         return sum(weight * read(near) for weight, near in self._terms)
 
-    def value(self, name: Any, t: Any = None) -> Any:
+    def value(self, name: Name, t: Times | None = None) -> Any:
+        """The derivative of `Result.value`.
+
+        Args:
+            name: The quantity.
+            t: A time or several.
+        """
         return self._slope(lambda near: near.value(name, self._clear(t)))
 
-    def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
+    def shadow_price(self, state: Name, t: Times | None = None, present_value: bool = False) -> Any:
+        """The derivative of `Result.shadow_price`.
+
+        Args:
+            state: The state.
+            t: A time or several.
+            present_value: Whether the price is discounted to the start.
+        """
         return self._slope(lambda near: near.shadow_price(state, self._clear(t), present_value))
 
-    def multiplier(self, name: str, t: Any = None) -> Any:
+    def multiplier(self, name: str, t: Times | None = None) -> Any:
+        """The derivative of `Result.multiplier`.
+
+        Args:
+            name: The constraint.
+            t: A time or several.
+        """
         return self._slope(lambda near: near.multiplier(name, self._clear(t)))
 
     @property

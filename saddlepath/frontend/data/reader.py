@@ -53,13 +53,32 @@ def read_series(
     uneven: bool = False,
     name: str | None = None,
 ) -> pd.Series:
-    """A column or a row of a text, Excel, Stata or Parquet file, indexed by its times or dates in order.
+    r"""Reads a column or a row of a text, Excel, Stata or Parquet file as a pandas Series, indexed by time.
 
-    Without `column` it is the one called `name` if there is one, and otherwise the only one with numbers. `time`
-    names the column of times; False takes one row for each period. `select` keeps the rows of a panel that have
-    these values, as in {"REF_AREA": "FRA"}. `missing` fills gaps with the "previous" value or along a straight line
-    ("linear"), or leaves them out ("drop"). The other options settle what a file leaves ambiguous, and the error
-    names the one that is needed. `attrs["source"]` of the result tells what was read.
+    Most files need no options. Where a file can be read in two ways, the error names the option that settles it.
+    `attrs["source"]` of the result says what was read.
+
+    Args:
+        path: The file.
+        column: The heading of the column or row of numbers. By default it is the one called `name`, or the only one.
+        time: The heading of the times, or False if each row is one period.
+        select: Keeps the rows of a panel that have these values, as in `{"REF_AREA": "FRA"}`.
+        missing: Fills gaps with the "previous" value or along a straight line ("linear"), or leaves them out ("drop").
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, "." or ",".
+        delimiter: The character between cells.
+        encoding: The encoding of a text file, such as "cp1251".
+        dayfirst: Whether 03/04/2025 is the third of April.
+        date_format: Any other spelling of dates, such as "%y-%m-%d".
+        zone: The time zone of local times, such as "Europe/Berlin".
+        uneven: Whether the times may be unevenly spaced.
+        name: The heading to look for if `column` is left out.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> size = Path("sales.csv").write_text("Quarter;Units\nQ1 2027;8,5\nQ2 2027;12")
+        >>> read_series("sales.csv").tolist()
+        [8.5, 12.0]
     """
     from saddlepath.frontend.data.tables.choice import tables_in
     from saddlepath.frontend.data.tables.series import one_series

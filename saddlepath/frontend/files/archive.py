@@ -1,4 +1,4 @@
-"""A result as one ZIP file of JSON and numbers. docs/results.md describes the format."""
+"""A result as one ZIP file of JSON and numbers. docs/file-format.md describes the format."""
 
 from __future__ import annotations
 

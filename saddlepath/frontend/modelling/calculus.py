@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.modelling.arguments import Formula
 from saddlepath.frontend.modelling.expression import (
     MARKS,
     Expression,
@@ -18,7 +19,7 @@ from saddlepath.frontend.modelling.expression import (
     fold,
     walk,
 )
-from saddlepath.frontend.modelling.indexed import each
+from saddlepath.frontend.modelling.indexed import Indexed, each
 from saddlepath.frontend.modelling.instance import Instance
 
 # Of a function of one argument a, whose value is y.
@@ -65,11 +66,19 @@ def _times(factor: Any, other: Any) -> Any:
     return other if is_one[0] else factor if is_one[1] else factor * other
 
 
-def derivative(expression: Any, *symbols: Any) -> Any:
-    """The partial derivative with respect to each symbol in turn: `derivative(f, k, k)` is ∂²f/∂k².
+def derivative(expression: Formula, *symbols: Expression | Indexed) -> Any:
+    """The partial derivative of a formula. Other symbols are held fixed, given paths among them.
 
-    Other symbols are held fixed, given paths among them. Where a function has branches, so has its derivative.
-    Arrays are differentiated element by element.
+    Args:
+        expression: The formula. Where it has branches, so has its derivative. An array is differentiated element by
+            element.
+        *symbols: The symbols to differentiate by, in turn: `derivative(f, k, k)` is ∂²f/∂k².
+
+    Examples:
+        >>> m = Model("firm")
+        >>> k = m.variable("k")
+        >>> print(m.function(derivative(sqrt(k), k), k)(4))
+        0.25
     """
     return each(_derivative, expression, *symbols)
 

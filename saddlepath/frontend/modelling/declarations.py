@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Unpack, cast
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.frontend.modelling import traits
+from saddlepath.frontend.modelling.arguments import CurveOptions, Date, Formula, Formulas, Name
 from saddlepath.frontend.modelling.assumptions import Assumption, failures
 from saddlepath.frontend.modelling.calculus import as_function
 from saddlepath.frontend.modelling.expression import (
@@ -33,17 +34,44 @@ from saddlepath.frontend.modelling.validation import (
 
 
 class Declarations(Quantities):
-    def curve(self, name: str, *ends: Any, **others: Any) -> tuple[Any, Any]:
-        """For the calculus of variations: a state x, declared as by `state`, and its slope, the control named x'."""
+    def curve(self, name: str, *ends: Formulas | None, **others: Unpack[CurveOptions]) -> tuple[Any, Any]:
+        """For the calculus of variations, declares a state x and its slope, the control named x', and returns both.
+
+        Args:
+            name: The name of the curve.
+            *ends: Its initial and final values, as for `state`.
+            **others: The other arguments of `state`.
+
+        Examples:
+            >>> m = Model("shortest path", horizon=4)
+            >>> y, slope = m.curve("y", initial=0, final=3)
+            >>> m.minimize(sqrt(1 + slope**2))
+            >>> m.solve().objective
+            5.0
+        """
         if self._draft.kind != "continuous":
             raise ModelError(f"The curve {name!r} needs continuous time. Give the model a horizon=.")
         self._check_new(f"{name}'")
-        path, slope = self.state(name, *ends, **others), self.control(f"{name}'", over=others.get("over"))
+        path, slope = self.state(name, *cast(Any, ends), **others), self.control(f"{name}'", over=others.get("over"))
         self.dynamics(path, slope)
         return path, slope
 
-    def dynamics(self, state: Any, rate: Any, *, replace: bool = False) -> None:
-        """x′ = `rate`; in discrete time, the next value. Pass `replace=True` to change earlier dynamics."""
+    def dynamics(self, state: Expression | Indexed, rate: Formulas, *, replace: bool = False) -> None:
+        """Gives a state its law of motion.
+
+        Args:
+            state: A state, or an array of states.
+            rate: Its rate of change in continuous time, and its next value in discrete time.
+            replace: Whether this takes the place of earlier dynamics.
+
+        Examples:
+            >>> m = Model("interest", periods=2)
+            >>> wealth = m.state("wealth", initial=100)
+            >>> m.dynamics(wealth, 1.1 * wealth)
+            >>> m.maximize(terminal=wealth)
+            >>> m.solve().objective
+            121.0
+        """
         laws = {}
         for symbol, value in self._paired(state, rate, "dynamics"):
             place = f"the dynamics of {symbol.name!r}"
@@ -64,8 +92,17 @@ class Declarations(Quantities):
             self._expression(symbol, f"{what} of {symbol.name!r}")
         return list(zip(symbols, self._each(values, axes, f"{what} of {str(states)!r}"), strict=True))
 
-    def dynamics_of(self, state: Any) -> Any:
-        """The right side of a state's dynamics, to build on: `m.dynamics(x, m.dynamics_of(x) - loss, replace=True)`."""
+    def dynamics_of(self, state: Name) -> Any:
+        """The right side of a state's dynamics, to build on.
+
+        Args:
+            state: The state.
+
+        Examples:
+            >>> m = economics.arrow_karlin()
+            >>> stock = m["stock"]
+            >>> m.dynamics(stock, m.dynamics_of(stock) - 0.02 * stock, replace=True)
+        """
         name, laws = str(state), self._draft.dynamics
         if isinstance(state, Indexed) or name in self._draft.arrays:
             return each(self.dynamics_of, state if isinstance(state, Indexed) else self[name])
@@ -74,21 +111,42 @@ class Declarations(Quantities):
         return laws[name]
 
     def function(self, expression: Operand, *arguments: Expression) -> Callable[..., Any]:
-        """The expression as a NumPy function of the given symbols, at the parameters' present values."""
+        """Turns a formula into a NumPy function, at the parameters' present values.
+
+        Args:
+            expression: The formula.
+            *arguments: The symbols that become the function's arguments, in order.
+
+        Examples:
+            >>> m = economics.ramsey(alpha=0.5)
+            >>> m.function(m["output"], m["capital"])([1, 4, 9])
+            array([1., 2., 3.])
+        """
         return as_function(self._instance(), self._expression(expression, "the function"), arguments)
 
     def assume(
         self,
         statement: str,
-        *conditions: Expression,
+        *conditions: Expression | Indexed,
         rising: Iterable[Operand] = (),
         falling: Iterable[Operand] = (),
         over: Mapping[Any, tuple[Operand, Operand]] | None = None,
     ) -> None:
-        """Has every solve warn, with `statement`, if a condition fails or a path is not monotone in time.
+        """States an assumption. Every solve checks it on a grid, and warns if it fails.
 
-        They are tried on a grid over the horizon and the ranges in `over`, such as {k: (0, 10)}. A state or
-        control without a range takes its values from the solution.
+        Args:
+            statement: The assumption in words, for the warning.
+            *conditions: Comparisons that must hold.
+            rising: Paths that must not fall over time.
+            falling: Paths that must not rise over time.
+            over: Ranges of states and controls, such as `{k: (0, 10)}`. One without a range takes its values from the
+                solution.
+
+        Examples:
+            >>> m = Model("saving", horizon=inf)
+            >>> m.assume("Interest is positive", m.parameter("r", 0.03) > 0)
+            >>> m.failed_assumptions()
+            []
         """
         if not isinstance(statement, str):
             raise ModelError('An assumption starts with its statement in words: m.assume("r is positive", r > 0).')
@@ -112,35 +170,73 @@ class Declarations(Quantities):
         self._assumptions += (Assumption(statement, groups[0], groups[1], groups[2], tuple(ranges)),)
 
     def failed_assumptions(self) -> list[str]:
-        """A message for each assumption that can be seen to fail without solving."""
+        """A message for each assumption that can be seen to fail without solving.
+
+        Examples:
+            >>> m = Model("saving", horizon=inf)
+            >>> m.assume("Interest is positive", m.parameter("r", -0.01) > 0)
+            >>> len(m.failed_assumptions())
+            1
+        """
         return list(failures(self._assumptions, self._instance()).values())
 
     def maximize(
         self,
-        running: Operand = 0,
-        terminal: Operand = 0,
+        running: Formula = 0,
+        terminal: Formula = 0,
         discount: Operand = 0,
         discount_factor: Operand | None = None,
         *,
-        lump_sums: Mapping[Any, Operand] | None = None,
+        lump_sums: Mapping[Any, Formula] | None = None,
     ) -> None:
-        """max ∫ e^(−r(t−t₀)) running dt + e^(−r(T−t₀)) terminal; in discrete time the factor is (1+r)^−(t−t₀).
+        """Sets the objective: the discounted running payoff over the horizon, plus the discounted terminal payoff.
 
-        Terms of `running` that are written in `final`, `initial` or `integral` count once, as `terminal` does.
-        `lump_sums` maps dates or events to what is paid then, once, with the states just before.
+        Both are discounted to the start, by e^(−rt) in continuous time and by (1 + r)⁻ᵗ in discrete time. This replaces
+        any earlier objective.
+
+        Args:
+            running: The payoff per unit of time. Terms in `final`, `initial` or `integral` count once.
+            terminal: The payoff at the horizon. States in it are their final values.
+            discount: The discount rate r.
+            discount_factor: In discrete time, 1/(1 + r), in place of `discount`.
+            lump_sums: Payoffs by date or event. Each is paid once, with the states just before.
+
+        Examples:
+            >>> m = Model("cake", horizon=inf)
+            >>> cake, c = m.state("cake", initial=100, lower=0), m.control("c")
+            >>> m.dynamics(cake, -c)
+            >>> m.maximize(log(c), discount=0.05)
+            >>> m.solve().value("c", 0)
+            5.0
         """
         self._aim("maximize", running, terminal, discount, discount_factor, lump_sums)
 
     def minimize(
         self,
-        running: Operand = 0,
-        terminal: Operand = 0,
+        running: Formula = 0,
+        terminal: Formula = 0,
         discount: Operand = 0,
         discount_factor: Operand | None = None,
         *,
-        lump_sums: Mapping[Any, Operand] | None = None,
+        lump_sums: Mapping[Any, Formula] | None = None,
     ) -> None:
-        """Like `maximize`. Either replaces an earlier objective."""
+        """Sets a cost as the objective, in the same way as `maximize`. A useful stock then has a negative shadow price.
+
+        Args:
+            running: The cost per unit of time.
+            terminal: The cost at the horizon.
+            discount: The discount rate r.
+            discount_factor: In discrete time, 1/(1 + r), in place of `discount`.
+            lump_sums: Costs by date or event, each paid once.
+
+        Examples:
+            >>> m = Model("delivery", horizon=4)
+            >>> made, u = m.state("made", initial=0, final=8), m.control("u")
+            >>> m.dynamics(made, u)
+            >>> m.minimize(u**2)
+            >>> m.solve().objective
+            16.0
+        """
         self._aim("minimize", running, terminal, discount, discount_factor, lump_sums)
 
     def _aim(
@@ -178,11 +274,24 @@ class Declarations(Quantities):
         )
         self._change(objective=Objective(sense, running, terminal, self._constant(rate, "the discount rate"), paid))
 
-    def event(self, name: str, guess: Any = None, lower: Any = None, upper: Any = None) -> Any:
-        """A date that is chosen, from about `guess`. Events fall in the order in which they are declared.
+    def event(self, name: str, guess: Date | None = None, lower: Date | None = None, upper: Date | None = None) -> Any:
+        """Declares a date that is chosen, in continuous time, and returns its symbol.
 
-        It stands in conditions such as `m.t < event`, in formulas such as `m.t - event`, in constraints, and as the
-        date of a jump, a lump sum or `at`. It may turn out to be the start or the end, or `inf` for never.
+        It can stand in conditions such as `m.t < event`, in formulas, in constraints, and as the date of a jump, a lump
+        sum or `at`. Events fall in the order declared. One may turn out to be the start or the end, or `inf` for never.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            guess: Where the search starts.
+            lower: The earliest date.
+            upper: The latest date.
+
+        Examples:
+            >>> m = Model("shop", horizon=10)
+            >>> close = m.event("close")
+            >>> m.maximize(where(m.t < close, 6 - m.t, 0))
+            >>> m.solve().value("close")
+            6.0
         """
         if self._draft.kind != "continuous":
             raise ModelError(
@@ -197,8 +306,23 @@ class Declarations(Quantities):
         self._change(events=(*self._draft.events, name))
         return symbol
 
-    def jump(self, state: Any, value: Any, at: Any) -> None:
-        """The state becomes `value` at a time, a calendar date or an event. States in it are those just before."""
+    def jump(self, state: Expression | Indexed, value: Formulas, at: Date) -> None:
+        """Makes a state jump to a new value at a date.
+
+        Args:
+            state: A state, or an array of states.
+            value: The value just after. States in it are those just before.
+            at: A time, a calendar date or an event.
+
+        Examples:
+            >>> m = Model("inheritance", horizon=10)
+            >>> wealth, c = m.state("wealth", initial=20, final=0), m.control("c")
+            >>> m.dynamics(wealth, -c)
+            >>> m.jump(wealth, wealth + 10, at=5)
+            >>> m.maximize(log(c))
+            >>> m.solve().value("c", 0)
+            3.0
+        """
         pairs, date = self._paired(state, value, "a jump"), self._date(at, f"the jump of {str(state)!r}")
         earlier = {jump.state.name for jump in self._draft.jumps if str(jump.date) == str(date)}
         for symbol in (symbol for symbol, _ in pairs if symbol.name in earlier):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.modelling.arguments import Date, Formula, Formulas, Numbers
 from saddlepath.frontend.modelling.expression import COMPARISONS, Expression, Symbol, apply, as_expression
 from saddlepath.frontend.modelling.indexed import Indexed, as_array, each
 from saddlepath.frontend.modelling.labels import axes_over, fitted, is_pandas
@@ -48,11 +49,24 @@ class _Extreme:
 maximum, minimum = _Extreme(np.maximum), _Extreme(np.minimum)
 
 
-def where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """`if_true` where the condition holds and `if_false` elsewhere. A condition on time becomes a break in the mesh."""
+def where(condition: Formulas, if_true: Formulas, if_false: Formulas) -> Any:
+    """One formula where a condition holds, and another elsewhere.
+
+    Args:
+        condition: A comparison, or several joined by & and |. It may be about time, as in `m.t < 5`, or about a
+            decision, as in `make > 0` for a set-up cost.
+        if_true: The value where it holds.
+        if_false: The value elsewhere.
+
+    Examples:
+        >>> m = Model("tax", horizon=10)
+        >>> tax = where(m.t < 5, 0.2, 0.3)
+        >>> m.function(tax, m.t)([4, 6])
+        array([0.2, 0.3])
+    """
     if any(isinstance(value, Expression | Indexed) for value in (condition, if_true, if_false)):
         return each(partial(apply, "where"), *_with_labels(condition, if_true, if_false), convert=as_expression)
-    return np.where(condition, if_true, if_false)[()]
+    return np.where(np.asarray(condition), cast(Any, if_true), cast(Any, if_false))[()]
 
 
 def _with_labels(*values: Any) -> list[Any]:
@@ -70,13 +84,32 @@ def _at(mark: str, path: Any, *date: Any) -> Expression:
     return apply(mark, path, *date)
 
 
-def initial(path: Any) -> Any:
-    """The value at the start. `initial(x >= 1)` means `initial(x) >= 1`."""
+def initial(path: Formula) -> Any:
+    """A path's value at the start.
+
+    Args:
+        path: A formula or a comparison: `initial(x >= 1)` means `initial(x) >= 1`.
+
+    Examples:
+        >>> m = Model("seasons", horizon=12)
+        >>> stock = m.state("stock")
+        >>> m.constrain(final(stock) == initial(stock))
+        'final(stock) == initial(stock)'
+    """
     return each(partial(_at, "initial"), path)
 
 
-def final(path: Any) -> Any:
-    """The value at the horizon. `final(x >= 1)` means `final(x) >= 1`."""
+def final(path: Formula) -> Any:
+    """A path's value at the horizon, or its limit if the horizon is infinite.
+
+    Args:
+        path: A formula or a comparison: `final(x >= 1)` means `final(x) >= 1`.
+
+    Examples:
+        >>> m = Model("saving", horizon=40)
+        >>> m.constrain(final(m.state("wealth")) >= 0)
+        'final(wealth) >= 0'
+    """
     return each(partial(_at, "final"), path)
 
 
@@ -87,12 +120,19 @@ def as_date(date: Any) -> Expression:
     return as_expression(date)
 
 
-def at(path: Any, date: Any) -> Any:
-    """The value at a time, a calendar date or an event; where the path jumps then, the value just after.
+def at(path: Formula, date: Date | Iterable[Date]) -> Any:
+    """A path's value at a date. Where the path jumps then, it is the value just after.
 
-    A list or pandas Index of dates gives an array with those labels.
+    Args:
+        path: A formula or a comparison.
+        date: A time, a calendar date or an event. A list of them gives an array with those labels.
+
+    Examples:
+        >>> m = Model("loan", horizon=20)
+        >>> m.constrain(at(m.state("debt"), 10) <= 50)
+        'at(debt, 10) <= 50'
     """
-    if isinstance(date, str | Expression) or not hasattr(date, "__len__") or isinstance(date, Indexed):
+    if isinstance(date, str | Expression) or not isinstance(date, Collection) or isinstance(date, Indexed):
         return each(lambda one, when: _at("at", one, as_date(when)), path, date)
     dates = list(date)
     labels = [when if isinstance(when, numbers.Real) else str(when) for when in dates]
@@ -107,8 +147,17 @@ def _integral(path: Expression) -> Expression:
     return apply("integral", path)
 
 
-def integral(path: Any) -> Any:
-    """The undiscounted integral over the horizon; in discrete time, the sum over periods 0 … N−1."""
+def integral(path: Formula) -> Any:
+    """The integral of a path over the horizon, undiscounted. In discrete time it is the sum over periods 0 … N−1.
+
+    Args:
+        path: The formula to add up.
+
+    Examples:
+        >>> m = Model("carbon budget", horizon=30)
+        >>> m.constrain(integral(m.control("emissions")) <= 400)
+        'integral(emissions) <= 400'
+    """
     return each(_integral, path, convert=as_expression)
 
 
@@ -135,17 +184,28 @@ def _lag(path: Any, by: Any, before: Any, longest: int | None = None) -> Express
     return lagged
 
 
-def lag(path: Any, by: Any = 1, before: Any = None) -> Any:
-    """In discrete time, the value `by` periods ago.
+def lag(path: Formula, by: Numbers = 1, before: Formulas | None = None) -> Any:
+    """In discrete time, a path's value some periods ago.
 
-    `before` is its value before the start: one for all those periods, or a list with the oldest first. For an array,
-    `by` and each of those values may differ by label, and `before` may be a DataFrame with a row for each period.
+    Args:
+        path: The formula to look back at.
+        by: The number of periods. For an array it may differ by label.
+        before: The value before the start: one for all those periods, or a list with the oldest first. For an array it
+            may differ by label, or be a DataFrame with a row for each period.
+
+    Examples:
+        >>> m = Model("orders", periods=3)
+        >>> order = m.control("order")
+        >>> arrivals = m.define("arrivals", lag(order, 2, before=[7, 8]))
+        >>> m.minimize((order - 5) ** 2)
+        >>> m.solve().value("arrivals", [0, 1, 2])
+        array([7., 8., 5.])
     """
     if not isinstance(path, Indexed):
         return _lag(path, by, before)
     periods = [_periods(count) for count in fitted(by, path.axes, "by= of the lag")]
     if is_pandas(before, 2) and path.ndim == 1:
-        before = [row for _, row in before.iterrows()]
+        before = [row for _, row in cast(Any, before).iterrows()]
     elif isinstance(before, np.ndarray) and before.ndim > path.ndim:
         before = list(before)
     place = "before= of the lag"

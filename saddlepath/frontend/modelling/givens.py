@@ -9,9 +9,10 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from types import MappingProxyType
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, Unpack
 
 from saddlepath.backends.errors import ModelError, unknown_name
+from saddlepath.frontend.modelling.arguments import Data, Labels, Name, Numbers, Parameters, SeriesOptions, Time
 from saddlepath.frontend.modelling.assumptions import Assumption
 from saddlepath.frontend.modelling.expansion import expanded
 from saddlepath.frontend.modelling.expression import (
@@ -64,6 +65,16 @@ class Givens:
         *,
         repeat: float = 1,
     ) -> None:
+        """Starts an empty model.
+
+        Args:
+            name: Labels its results and messages.
+            horizon: The final time in continuous time: a number, `inf`, or `Free(guess)` if it is chosen.
+            start: The first time.
+            periods: The number of periods in discrete time, or `inf`. Controls are in 0 … N−1 and states in 0 … N.
+            repeat: How often the plan is lived in a row, or `inf`. Each life begins from the initial states, with `m.t`
+                from `start` again.
+        """
         if horizon is not None and periods is not None:
             raise ModelError("Give horizon= for continuous time or periods= for discrete time, not both.")
         if not isinstance(name, str):
@@ -92,6 +103,7 @@ class Givens:
 
     @property
     def name(self) -> str:
+        """The name that the model was given."""
         return self._draft.name
 
     @property
@@ -151,15 +163,45 @@ class Givens:
         super().__setattr__(name, value)
 
     def copy(self) -> Self:
-        """An independent model that accepts the same symbols."""
+        """An independent model that accepts the same symbols.
+
+        Examples:
+            >>> base = economics.ramsey()
+            >>> patient = base.copy()
+            >>> patient.set(rho=0.02)
+            >>> base.parameters["rho"], patient.parameters["rho"]
+            (0.04, 0.02)
+        """
         return copy.copy(self)
 
-    def set(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> None:
-        """Changes parameters without rebuilding the model. An array takes one number, or one for each label."""
+    def set(self, values: Parameters | None = None, /, **named: Numbers) -> None:
+        """Changes parameters without rebuilding the model.
+
+        Args:
+            values: New values by name or symbol. Use this for names such as "cost[bolts]".
+            **named: New values as keywords. An array takes one number, or one for each label.
+
+        Examples:
+            >>> m = economics.ramsey()
+            >>> m.set(rho=0.03)
+            >>> m.parameters["rho"]
+            0.03
+        """
         self._parameters = self._updated({**(values or {}), **named})
 
     def set_horizon(self, horizon: Operand | Free | None) -> None:
-        """Replaces the horizon, or the number of periods. It may now be written in the model's parameters."""
+        """Replaces the horizon, or the number of periods.
+
+        Args:
+            horizon: A number, `inf` or `Free(guess)`. It may be written in the model's parameters, so that a sweep can
+                vary it.
+
+        Examples:
+            >>> m = Model("plan", horizon=10)
+            >>> m.set_horizon(2 * m.parameter("T", 15))
+            >>> m.horizon
+            30.0
+        """
         kind = self._draft.kind
         if kind == "static" or (kind == "discrete" and isinstance(horizon, Free)):
             raise ModelError(
@@ -176,8 +218,20 @@ class Givens:
         else:
             self._change(horizon=None if is_number(horizon, math.inf) else constant(horizon))
 
-    def parameter(self, name: str, value: Any, *, over: Any = None) -> Any:
-        """A number that can be changed later, by `set` or in `solve(parameters=…)`. `over` makes an array of them."""
+    def parameter(self, name: str, value: Numbers, *, over: Labels | None = None) -> Any:
+        """Declares a number that can be changed later, by `set` or in `solve(parameters=…)`, and returns its symbol.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            value: Its value for now.
+            over: Makes an array with these labels. The other arguments may then differ by label.
+
+        Examples:
+            >>> m = Model("plant", periods=12)
+            >>> cost = m.parameter("cost", {"bolts": 2, "nuts": 1}, over=["bolts", "nuts"])
+            >>> dict(m.parameters)
+            {'cost[bolts]': 2.0, 'cost[nuts]': 1.0}
+        """
         symbols, axes = self._symbols("parameter", name, over)
         given = self._each(value, axes, f"the value of {name!r}")
         values = [parameter_value(symbol.name, number) for symbol, number in zip(symbols, given, strict=True)]
@@ -187,33 +241,73 @@ class Givens:
         return self._named(name, symbols, axes)
 
     def series(
-        self, name: str, data: Any, interpolation: str | None = None, *, over: Any = None, **options: Any
+        self,
+        name: str,
+        data: Data,
+        interpolation: str | None = None,
+        *,
+        over: Labels | None = None,
+        **options: Unpack[SeriesOptions],
     ) -> Any:
-        """A given path: a pandas Series indexed by time or date, one value for each period, or a file.
+        """Declares a given path, such as demand or a price, and returns its symbol.
 
-        `interpolation` is "step" (the default), "linear" or "smooth". `first=` moves numbered times so that
-        they begin there, `hold=True` keeps the last value for ever, and `column=` and the other options
-        are those of `read_series`. With `over`, there is a path for each label, from a DataFrame or a file in wide or
-        long form, a mapping, or an array with a row for each period.
+        Args:
+            name: Its name in tables, figures and messages. In a file it also chooses the column, if one has this
+                heading.
+            data: A file, a pandas Series indexed by times or dates, or one value for each period.
+            interpolation: "step" (the default), "linear" or "smooth".
+            over: Makes a path for each label. The data are then a file or DataFrame in wide or long form, a mapping, or
+                an array with a row for each period.
+            **options: Those of `read_series`, such as `column` and `sheet`, and `first` and `hold`.
+
+        Examples:
+            >>> m = Model("shop", horizon=3)
+            >>> demand = m.series("demand", [10, 14, 12])
+            >>> print(m.function(demand, m.t)(1.5))
+            14.0
         """
         symbols, axes = self._symbols("series", name, over)
         self._place(
-            self._sources.with_series(self._draft, name, axes, data, options | {"interpolation": interpolation})
+            self._sources.with_series(self._draft, name, axes, data, {**options, "interpolation": interpolation})
         )
         return self._named(name, symbols, axes)
 
-    def set_series(self, name: str, data: Any, interpolation: str | None = None, **options: Any) -> None:
-        """Gives a series other data. Its interpolation and the unit of time stay unless they are changed."""
-        draft, name = self._draft, name_of(name)
-        if draft.elements(name)[0] not in draft.series:
-            raise unknown_name("series", name, draft.series)
-        options |= {"interpolation": interpolation}
-        self._place(self._sources.with_series(draft, name, draft.arrays.get(name, ()), data, options))
+    def set_series(
+        self, name: Name, data: Data, interpolation: str | None = None, **options: Unpack[SeriesOptions]
+    ) -> None:
+        """Gives a series other data. The unit of time stays as it is.
 
-    def set_calendar(self, start: Any = None, unit: str | None = None) -> None:
-        """The date at which the model starts, and its unit of time, such as "month" or "15 minutes".
+        Args:
+            name: The series.
+            data: The new data, as for `series`.
+            interpolation: A new interpolation. By default the earlier one stays.
+            **options: As for `series`.
 
-        What is left out follows the first series that has dates.
+        Examples:
+            >>> m = Model("shop", horizon=3)
+            >>> demand = m.series("demand", [10, 14, 12])
+            >>> m.set_series("demand", [10, 20, 12])
+            >>> print(m.function(demand, m.t)(1.5))
+            20.0
+        """
+        draft, label = self._draft, name_of(name)
+        if draft.elements(label)[0] not in draft.series:
+            raise unknown_name("series", label, draft.series)
+        reading = {**options, "interpolation": interpolation}
+        self._place(self._sources.with_series(draft, label, draft.arrays.get(label, ()), data, reading))
+
+    def set_calendar(self, start: Time | None = None, unit: str | None = None) -> None:
+        """Gives the model's times dates. What is left out follows the first series that has dates.
+
+        Args:
+            start: The date at which the model starts.
+            unit: The unit of time, such as "month" or "15 minutes".
+
+        Examples:
+            >>> m = economics.arrow_karlin()
+            >>> m.set_calendar("2027-01-01", "month")
+            >>> print(m.solve().date(6))
+            2027-07-01 00:00:00
         """
         self._place(self._sources.with_calendar(start, unit))
 
@@ -228,7 +322,7 @@ class Givens:
             raise ModelError(f"parameters must be a mapping of names to numbers; it is {changes!r}.")
         return updated(self._parameters, {} if changes is None else by_element(self._draft, changes, timed=False))
 
-    def _instance(self, parameters: Mapping[Any, float] | None = None) -> Instance:
+    def _instance(self, parameters: Parameters | None = None) -> Instance:
         return expanded(self._specification, self._updated(parameters))
 
     def _change(self, **changes: Any) -> None:
@@ -299,7 +393,7 @@ def specification_of(model: Givens) -> Specification:
     return model._specification
 
 
-def instance_of(model: Givens, parameters: Mapping[Any, float] | None = None) -> Instance:
+def instance_of(model: Givens, parameters: Parameters | None = None) -> Instance:
     """The model with its parameters' present values, or with some of them changed."""
     return model._instance(parameters)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
+from saddlepath.frontend.modelling.arguments import Formulas, Labels
 from saddlepath.frontend.modelling.expression import (
     Expression,
     Symbol,
@@ -38,20 +39,36 @@ class Quantities(Givens):
     def state(
         self,
         name: str,
-        initial: Any = None,
-        final: Any = None,
-        lower: Any = None,
-        upper: Any = None,
-        guess: Any = None,
+        initial: Formulas | None = None,
+        final: Formulas | None = None,
+        lower: Formulas | None = None,
+        upper: Formulas | None = None,
+        guess: Formulas | Callable[..., Any] | None = None,
         *,
-        over: Any = None,
+        over: Labels | None = None,
         integer: bool = False,
         binary: bool = False,
     ) -> Any:
-        """A stock that moves by its `dynamics`. An end that is left out is free.
+        """Declares a stock that moves by its `dynamics`, and returns its symbol.
 
-        In discrete time it may be `integer`, or `binary`: 0 or 1. `over` makes an array: it takes a count, labels, or
-        a tuple of those, and the other arguments may then differ by label. So it does on every declaration.
+        Args:
+            name: Its name in tables, figures and messages.
+            initial: Its value at the start. If left out, that value is chosen.
+            final: Its value at the horizon. If left out, the end is free.
+            lower: Its lower bound, which may be a formula.
+            upper: Its upper bound, which may be a formula.
+            guess: Where the search starts. It only matters if there are several optima.
+            over: Makes an array with these labels. The other arguments may then differ by label.
+            integer: In discrete time, whether it takes whole numbers only.
+            binary: In discrete time, whether it is 0 or 1.
+
+        Examples:
+            >>> m = Model("cake", horizon=4)
+            >>> cake, c = m.state("cake", initial=8, final=0), m.control("c")
+            >>> m.dynamics(cake, -c)
+            >>> m.maximize(log(c))
+            >>> m.solve().value("cake", 1)
+            6.0
         """
         return self._declare(
             "state", name, over, guess, integer, binary, lower=lower, upper=upper, initial=initial, final=final
@@ -60,37 +77,107 @@ class Quantities(Givens):
     def control(
         self,
         name: str,
-        lower: Any = None,
-        upper: Any = None,
-        guess: Any = None,
+        lower: Formulas | None = None,
+        upper: Formulas | None = None,
+        guess: Formulas | Callable[..., Any] | None = None,
         *,
-        over: Any = None,
+        over: Labels | None = None,
         integer: bool = False,
         binary: bool = False,
     ) -> Any:
-        """A decision at each time. It may be `integer`, or `binary`: 0 or 1."""
+        """Declares a decision that is made at each time, and returns its symbol.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            lower: Its lower bound, which may be a formula.
+            upper: Its upper bound, which may be a formula.
+            guess: Where the search starts. It only matters if there are several optima.
+            over: Makes an array with these labels. The other arguments may then differ by label.
+            integer: Whether it takes whole numbers only.
+            binary: Whether it is 0 or 1.
+
+        Examples:
+            >>> m = Model("hiring", periods=3)
+            >>> workers = m.control("workers", lower=0, upper=9, integer=True)
+            >>> m.minimize((workers - 1.8 * m.t) ** 2)
+            >>> m.solve().value("workers", [0, 1, 2])
+            array([0., 2., 4.])
+        """
         return self._declare("control", name, over, guess, integer, binary, lower=lower, upper=upper)
 
-    def algebraic(self, name: str, lower: Any = None, upper: Any = None, guess: Any = None, *, over: Any = None) -> Any:
-        """A quantity that an equality constraint fixes at each time."""
+    def algebraic(
+        self,
+        name: str,
+        lower: Formulas | None = None,
+        upper: Formulas | None = None,
+        guess: Formulas | Callable[..., Any] | None = None,
+        *,
+        over: Labels | None = None,
+    ) -> Any:
+        """Declares a quantity that an equality constraint fixes at each time, and returns its symbol.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            lower: Its lower bound, which may be a formula.
+            upper: Its upper bound, which may be a formula.
+            guess: Where the search starts. It only matters if there are several optima.
+            over: Makes an array with these labels. The other arguments may then differ by label.
+
+        Examples:
+            >>> m = Model("monopoly", horizon=1)
+            >>> sales, price = m.control("sales"), m.algebraic("price")
+            >>> market = m.constrain(sales == 10 - price)
+            >>> m.maximize((price - 2) * sales)
+            >>> m.solve().value("price", 0.5)
+            6.0
+        """
         return self._declare("algebraic", name, over, guess, lower=lower, upper=upper)
 
     def variable(
         self,
         name: str,
-        lower: Any = None,
-        upper: Any = None,
-        guess: Any = None,
+        lower: Formulas | None = None,
+        upper: Formulas | None = None,
+        guess: Formulas | Callable[..., Any] | None = None,
         *,
-        over: Any = None,
+        over: Labels | None = None,
         integer: bool = False,
         binary: bool = False,
     ) -> Any:
-        """A decision that is constant in time. It may be `integer`, or `binary`: 0 or 1."""
+        """Declares a decision that is constant in time, such as a capacity, and returns its symbol.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            lower: Its lower bound, which may be a formula.
+            upper: Its upper bound, which may be a formula.
+            guess: Where the search starts. It only matters if there are several optima.
+            over: Makes an array with these labels. The other arguments may then differ by label.
+            integer: Whether it takes whole numbers only.
+            binary: Whether it is 0 or 1.
+
+        Examples:
+            >>> m = Model("order size")
+            >>> lot = m.variable("lot", lower=1)
+            >>> m.minimize(200 / lot + lot / 2)
+            >>> m.solve().value("lot")
+            20.0
+        """
         return self._declare("variable", name, over, guess, integer, binary, lower=lower, upper=upper)
 
-    def define(self, name: str, expression: Any, *, over: Any = None) -> Any:
-        """Names a derived quantity, or an array of them, which results then report."""
+    def define(self, name: str, expression: Formulas, *, over: Labels | None = None) -> Any:
+        """Names a derived quantity, which results then report, and returns it for use in other formulas.
+
+        Args:
+            name: Its name in tables, figures and messages.
+            expression: Its formula. An array gives an array.
+            over: The labels, where the formula is given as a mapping or a list.
+
+        Examples:
+            >>> m = economics.ramsey()
+            >>> rate = m.define("saving rate", 1 - m["consumption"] / m["output"])
+            >>> m.solve().value("saving rate", 0)
+            0.75
+        """
         axes = axes_over(over, name) if over is not None else expression.axes if isinstance(expression, Indexed) else ()
         names, defined = self._new_names(name, axes), []
         for element, value in zip(names, self._each(expression, axes, f"the definition of {name!r}"), strict=True):
@@ -160,10 +247,22 @@ class Quantities(Givens):
         except ModelError as error:
             raise ModelError(f"In {place}: {error} Or pass the function to solve(guess={{name: function}}).") from None
 
-    def constrain(self, relation: Any, name: str | None = None) -> str:
-        """Imposes <=, >= or == at all times, or once if written in initial, final or integral. Returns its name.
+    def constrain(self, relation: Expression | Indexed, name: str | None = None) -> str:
+        """Imposes a constraint, and returns its name.
 
-        A comparison of arrays is a constraint for each label.
+        Args:
+            relation: A comparison with <=, >= or ==. It holds at all times, or once if it is written in `initial`,
+                `final`, `integral` or `at`. A comparison of arrays is a constraint for each label.
+            name: The name for `Result.multiplier` and for messages. By default it is the relation's text.
+
+        Examples:
+            >>> m = Model("consumer")
+            >>> x, y = m.variable("x"), m.variable("y")
+            >>> m.constrain(x + 2 * y <= 8, name="budget")
+            'budget'
+            >>> m.maximize(log(x) + log(y))
+            >>> m.solve().multiplier("budget")
+            0.25
         """
         relations, axes = (relation.flat, relation.axes) if isinstance(relation, Indexed) else ([relation], ())
         for part in relations:

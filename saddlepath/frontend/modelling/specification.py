@@ -32,7 +32,19 @@ OWN_ROWS = ("lower", "upper", "initial", "final", "domain")
 
 @dataclass(frozen=True, eq=False)
 class Free:
-    """A final time that is chosen optimally, starting the search from `guess`."""
+    """A final time that is chosen optimally.
+
+    Attributes:
+        guess: Where the search starts.
+        lower: The earliest final time.
+        upper: The latest final time.
+
+    Examples:
+        >>> m = Model("wine", horizon=Free(10))
+        >>> m.maximize(terminal=m.t, discount=0.05)
+        >>> m.solve().horizon
+        20.0
+    """
 
     guess: Operand
     lower: Operand | None = None

@@ -18,6 +18,7 @@ from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
 from saddlepath.frontend.data.dates import as_times
+from saddlepath.frontend.modelling.arguments import Name, Times
 from saddlepath.frontend.modelling.expression import Several, name_of
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.modelling.labels import Axes, element_names, index_of
@@ -36,7 +37,10 @@ _NAMED_IN_AN_ARC = 6
 
 @dataclass(frozen=True)
 class Arc:
-    """From `start` to `end`, the constraints named in `active` bind and the controls in `singular` are singular."""
+    """A regime of the plan, from `start` to `end`.
+
+    The constraints named in `active` bind. The controls in `singular` enter linearly, and yet lie between their bounds.
+    """
 
     start: float
     end: float
@@ -94,6 +98,7 @@ class Plan:
 
     @property
     def name(self) -> str:
+        """The model's name."""
         return self._solved.instance.specification.name
 
     @property
@@ -103,10 +108,12 @@ class Plan:
 
     @property
     def success(self) -> bool:
+        """Whether the status is optimal, or feasible for a simulated policy."""
         return self._solved.answer.status in (Status.OPTIMAL, Status.FEASIBLE)
 
     @property
     def message(self) -> str:
+        """What was found or what went wrong, in words."""
         return self._solved.answer.message
 
     @property
@@ -141,10 +148,12 @@ class Plan:
 
     @property
     def backend(self) -> str:
+        """The backend that was used: "casadi" or "pyomo"."""
         return self._solved.settings.backend
 
     @property
     def method(self) -> str:
+        """The method that was used, such as "collocation"."""
         return self._solved.settings.method
 
     @property
@@ -154,6 +163,7 @@ class Plan:
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The values of the parameters in this solve, by name."""
         instance = self._solved.instance
         return {name: value for name, value in instance.parameters.items() if not instance.specification.hides(name)}
 
@@ -174,11 +184,18 @@ class Plan:
 
     @property
     def direct(self) -> Self:
-        """What the transcription computed itself, before junctions and paths were sharpened."""
+        """The solution on the method's own mesh, before it was corrected by the maximum principle."""
         return self if self._solved.answer.direct is None else type(self)(self._solved.direct)
 
     @property
     def arcs(self) -> list[Arc]:
+        r"""The regimes of the plan in order, each with the constraints that bind in it.
+
+        Examples:
+            >>> print(*economics.jorgenson().solve().arcs, sep="\n")
+            0 to 9.16291: investment.upper
+            9.16291 to inf: investment singular
+        """
         equations = self._solved.instance.lowered.equations
         return [
             Arc(
@@ -192,32 +209,62 @@ class Plan:
 
     @property
     def switching_times(self) -> list[float]:
+        """The times at which one arc gives way to the next."""
         return [arc.start for arc in self._solved.reading.arcs[1:]]
 
     @property
     def switching_dates(self) -> list[pd.Timestamp]:
+        """The switching times as dates, in a model with a calendar."""
         return list(self.date(self.switching_times))
 
-    def date(self, t: Any) -> Any:
-        """The date of a time, or the dates of an array of times, on the model's calendar."""
+    def date(self, t: Times) -> Any:
+        """The date of a time on the model's calendar.
+
+        Args:
+            t: A time, or several.
+
+        Examples:
+            >>> m = economics.arrow_karlin()
+            >>> m.set_calendar("2027-01-01", "month")
+            >>> print(m.solve().date(6))
+            2027-07-01 00:00:00
+        """
         calendar = self._solved.instance.specification.calendar
         if calendar is None:
             raise ModelError(
                 "The model has no dates. Give it a series with dates, or call m.set_calendar(start, unit)."
             )
         dates = calendar.dates(as_times(t, calendar))
-        return dates if np.ndim(t) else dates[0]
+        return dates if np.asarray(t).ndim else dates[0]
 
-    def value(self, name: Any, t: Any = None) -> Any:
-        """A path at a time or an array of times; where it jumps, the value just after. A constant needs no `t`.
+    def value(self, name: Name, t: Times | None = None) -> Any:
+        """The value of a quantity. Where a path jumps, it is the value just after.
 
-        An array gives a Series by label, or for many times a DataFrame. So do `shadow_price` and `multiplier`.
+        An array gives a Series by label, or for several times a DataFrame. So do `shadow_price` and `multiplier`.
+
+        Args:
+            name: A state, control, variable, event, series, definition or parameter.
+            t: A time or date, or several. A constant needs none.
+
+        Examples:
+            >>> economics.jorgenson().solve().value("investment", [0, 20])
+            array([5. , 3.2])
         """
         specification = self._solved.instance.specification
         return self._read(self._values, specification.label(name), specification.arrays, t)
 
-    def shadow_price(self, state: Any, t: Any = None, present_value: bool = False) -> Any:
-        """∂(optimal objective)/∂state at time t, in the money of time t, or of the start if `present_value`."""
+    def shadow_price(self, state: Name, t: Times | None = None, present_value: bool = False) -> Any:
+        """The change in the optimal objective from one more unit of a state.
+
+        Args:
+            state: The state.
+            t: The time or date at which the unit is added, or several.
+            present_value: Whether to discount the price to the start. Otherwise it is in the money of time t.
+
+        Examples:
+            >>> economics.jorgenson().solve().shadow_price("capital", 20)
+            1.0
+        """
         check_optimized(self, "shadow prices")
         reading = self._solved.reading
 
@@ -230,11 +277,18 @@ class Plan:
 
         return self._read(prices, name_of(state), self._solved.instance.specification.arrays, t)
 
-    def multiplier(self, name: str, t: Any = None) -> Any:
-        """∂(optimal objective)/∂c for a constant c added to the constraint's right side.
+    def multiplier(self, name: str, t: Times | None = None) -> Any:
+        """The change in the optimal objective when a constraint's right side rises by one unit.
 
-        On a path it is per unit of time and in current value. Bounds and end values go by names
-        such as "k.lower", "k.upper", "k.initial" and "k.final".
+        Args:
+            name: The constraint. Bounds and end values go by names such as "k.lower", "k.upper", "k.initial" and
+                "k.final".
+            t: For a constraint that holds at all times, a time or several. The multiplier is then per unit of time, and
+                in the money of time t.
+
+        Examples:
+            >>> economics.ramsey().solve().multiplier("capital.initial")
+            1.51572
         """
         check_optimized(self, "multipliers")
         specification, reading = self._solved.instance.specification, self._solved.reading

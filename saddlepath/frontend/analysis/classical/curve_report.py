@@ -14,6 +14,7 @@ from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution, split
 from saddlepath.frontend.analysis.classical.curves import given_curves
+from saddlepath.frontend.modelling.arguments import Parameters
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.expression import name_of
 from saddlepath.frontend.modelling.givens import instance_of
@@ -92,7 +93,7 @@ class CurveReport:
 
 
 def check_curve(
-    model: Declarations, curves: Any, horizon: float | None, tol: float, parameters: Mapping[Any, float] | None
+    model: Declarations, curves: Any, horizon: float | None, tol: float, parameters: Parameters | None
 ) -> CurveReport:
     check_tolerance(tol)
     slope_columns(instance_of(model, parameters).problem.equations)

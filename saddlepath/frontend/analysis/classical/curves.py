@@ -15,6 +15,7 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 from saddlepath.frontend.analysis.candidate import solution_of
 from saddlepath.frontend.analysis.fitting import Columns, accumulated, fit, nodes_of
+from saddlepath.frontend.modelling.arguments import Parameters
 from saddlepath.frontend.modelling.calculus import derivative
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.expression import is_function, keyed_by_name
@@ -107,7 +108,7 @@ def _columns(instance: Instance, labels: list[str], end: float) -> Columns:
 
 
 def given_curves(
-    model: Declarations, curves: Mapping[Any, Any], horizon: float | None, parameters: Mapping[Any, float] | None
+    model: Declarations, curves: Mapping[Any, Any], horizon: float | None, parameters: Parameters | None
 ) -> tuple[Problem, Solution]:
     extended, labels = _with_curves(model, curves)
     instance = instance_of(extended, parameters)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.riccati import Sweep
+from saddlepath.frontend.modelling.arguments import Numbers
 from saddlepath.frontend.modelling.expression import keyed_by_name
 from saddlepath.frontend.modelling.instance import Instance
 from saddlepath.frontend.results.reading import shadow_price_label
@@ -84,19 +86,34 @@ class Regulator:
         matrix: Array = self._problem.equations.sense * (lift.T @ self._sweep.matrix(time) @ lift)[:-1, :-1]
         return matrix
 
-    def control(self, t: float | None = None, state: Any = None) -> dict[str, float]:
-        """The optimal controls at that time and state."""
+    def control(self, t: float | None = None, state: Numbers | None = None) -> dict[str, float]:
+        """The optimal controls at that time and state.
+
+        Args:
+            t: The time.
+            state: The states. By default they are the initial ones.
+        """
         time = self._time(t, acting=True)
         return dict(zip(self.controls, (-self._sweep.gain(time) @ self._lifted(time, state)).tolist(), strict=True))
 
-    def value(self, t: float | None = None, state: Any = None) -> float:
-        """The optimal objective from that time and state on, in the money of time t."""
+    def value(self, t: float | None = None, state: Numbers | None = None) -> float:
+        """The optimal objective from that time and state on, in the money of time t.
+
+        Args:
+            t: The time.
+            state: The states. By default they are the initial ones.
+        """
         time = self._time(t)
         point = self._lifted(time, state)
         return float(self._problem.equations.sense * point @ self._sweep.matrix(time) @ point / 2)
 
-    def paths(self, times: Any, state: Any = None) -> pd.DataFrame:
-        """States, controls and shadow prices under the law, from `state` at the first time, or from the start."""
+    def paths(self, times: ArrayLike, state: Numbers | None = None) -> pd.DataFrame:
+        """The states, controls and shadow prices under the law.
+
+        Args:
+            times: The times of the rows.
+            state: The states at the first of those times. By default the paths begin at the model's start.
+        """
         problem, sweep, nx = self._problem, self._sweep, len(self.states)
         asked = np.array([self._time(time) for time in np.ravel(times).tolist()])
         if not len(asked) or (np.diff(asked) < 0).any():

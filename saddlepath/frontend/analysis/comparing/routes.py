@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from saddlepath.backends.errors import ModelError, SolveError
 from saddlepath.backends.problem.settings import Settings
@@ -13,6 +13,7 @@ from saddlepath.backends.transcriptions import ROUTES, check_route, load
 from saddlepath.backends.transcriptions.tuning import TUNING, applicable, check_tuning
 from saddlepath.frontend.analysis.comparing.differences import check_comparable
 from saddlepath.frontend.analysis.comparing.table import Attempt, Comparison
+from saddlepath.frontend.modelling.arguments import Effort, Parameters, Rules
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.modelling.instance import Instance
@@ -104,15 +105,28 @@ def compare(
     methods: Names = None,
     solvers: Names = None,
     within: float | None = None,
-    parameters: Mapping[Any, float] | None = None,
-    guess: Result | Mapping[Any, Any] | None = None,
-    **settings: Any,
+    parameters: Parameters | None = None,
+    guess: Result | Rules | None = None,
+    **settings: Unpack[Effort],
 ) -> Comparison:
-    """Solves a model by each route that applies, or by all combinations of those named, and tabulates the results.
+    """Solves a model by several routes, and sets the results side by side.
 
-    Results among the `subjects`, such as a text's solution or a loaded one, become rows too. `settings` are
-    those of `Model.solve`, and each goes to the routes that it bears on. A route that fails is a row, not an
-    exception. `within` is the relative difference up to which rows agree; by default it follows `tol` or the mesh.
+    A route that fails is a row, not an exception.
+
+    Args:
+        *subjects: A model, results of it such as a textbook's solution or a loaded one, or both.
+        backends: The backends to use. By default all are used.
+        methods: The methods to use. By default they are all that suit the model.
+        solvers: The solvers to use. By default the choice is automatic.
+        within: The relative difference up to which rows agree. By default it follows `tol` or the mesh.
+        parameters: Values of parameters for this call only.
+        guess: Where every route starts.
+        **settings: Other arguments of `Model.solve`. Each goes to the routes that it bears on.
+
+    Examples:
+        >>> m = economics.ramsey()
+        >>> compare(m.solve(), economics.text_solution(m)).agree
+        True
     """
     flat = [item for subject in subjects for item in (subject if isinstance(subject, Iterable) else [subject])]
     models = [item for item in flat if isinstance(item, Declarations)]
@@ -123,7 +137,7 @@ def compare(
         raise ModelError(f"within must be a positive number; it is {within!r}.")
     for name in settings.keys() & {"backend", "method", "solver"}:
         raise ModelError(f"compare takes {name}s=[…], not {name}=.")
-    settings = {name: value for name, value in settings.items() if value is not None}
+    chosen = {name: value for name, value in settings.items() if value is not None}
     instances = [
         *(instance_of(model, parameters) for model in models),
         *(solved_of(result).instance for result in results),
@@ -132,7 +146,7 @@ def compare(
         check_comparable(instances[0].specification, other.specification)
     given = list(map(Attempt.of, results))
     if not models:
-        if settings or any(argument is not None for argument in (backends, methods, solvers, parameters, guess)):
+        if chosen or any(argument is not None for argument in (backends, methods, solvers, parameters, guess)):
             raise ModelError("Without a model nothing is solved. Give the model first, or leave out the settings.")
         return Comparison(given, {}, within)
 
@@ -141,6 +155,6 @@ def compare(
         hints_from(instance, guess)
     every = [Settings.method] if instance.problem.equations.static else [method for _, method in ROUTES]
     pairs = _pairs(_listed("backends", backends, (name for name, _ in ROUTES)), _listed("methods", methods, every))
-    routes = _arguments(instance, pairs, _listed("solvers", solvers, [Settings.solver]), settings)
+    routes = _arguments(instance, pairs, _listed("solvers", solvers, [Settings.solver]), chosen)
     attempts, skipped = _run(models[0], routes, methods is None, parameters=parameters, guess=guess)
     return Comparison([*attempts, *given], skipped, within)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -22,6 +21,7 @@ from saddlepath.backends.strategies.diagnosis.undefined import end_fault, path_f
 from saddlepath.frontend.analysis.fitting import nodes_of, tail_through
 from saddlepath.frontend.analysis.simulation.dated import DatedMotion
 from saddlepath.frontend.analysis.simulation.rules import Policy
+from saddlepath.frontend.modelling.arguments import Parameters
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of
 from saddlepath.frontend.modelling.instance import Instance
@@ -161,7 +161,7 @@ def _chain(model: Declarations, instance: Instance, controls: Any) -> Solved:
     return chained(lives + lives[-1:] * (0 if count == math.inf else int(count) - len(lives)), count)
 
 
-def simulate(model: Declarations, controls: Any, parameters: Mapping[Any, float] | None) -> Solved:
+def simulate(model: Declarations, controls: Any, parameters: Parameters | None) -> Solved:
     began, instance = time.perf_counter(), instance_of(model, parameters)
     solved = (_life if instance.specification.repeat == 1 else _chain)(model, instance, controls)
     return replace(solved, answer=replace(solved.answer, timings={"total": time.perf_counter() - began}))

@@ -21,6 +21,7 @@ from saddlepath.frontend.display.style import (
     save_figure,
     steady_axis,
 )
+from saddlepath.frontend.modelling.arguments import Names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,12 +100,21 @@ def _scenario_labels(table: pd.DataFrame, columns: list[str]) -> list[str]:
 
 
 def plot_sweep(
-    table: pd.DataFrame, names: Any = None, path: FilePath | None = None, *, title: str | None = None
+    table: pd.DataFrame, names: Names | None = None, path: FilePath | None = None, *, title: str | None = None
 ) -> Figure:
-    """A figure of the named columns of a sweep's table, or of the first few that vary; also written to `path`.
+    """Draws the table of a sweep, and returns the matplotlib figure.
 
-    One parameter gives curves, a few values of others a curve each, and two parameters a map. Named
-    scenarios get a line each, and many scenarios in three parameters or more a histogram.
+    One parameter gives curves and two give a map. Named scenarios get a line each, and anything else gives histograms.
+
+    Args:
+        table: What `sweep` returned.
+        names: The columns to draw. By default they are the first four that vary.
+        path: A file to write it to as well, such as a .png, .pdf or .svg.
+        title: The title. By default it is the model's name.
+
+    Examples:
+        >>> table = sweep(economics.ramsey(), {"rho": [0.03, 0.04, 0.05]})
+        >>> figure = plot_sweep(table, ["objective", "final(capital)"])
     """
     if "status" not in getattr(table, "columns", ()) or "objective" not in table.columns:
         raise ModelError("plot_sweep takes the table that sweep returns, with its columns status and objective.")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -17,13 +17,17 @@ from saddlepath.frontend.analysis.sweeping.scenarios import Scenarios, scenarios
 from saddlepath.frontend.data.disk import FilePath, check_writable
 from saddlepath.frontend.data.reader import TABLE_OPTIONS
 from saddlepath.frontend.files.spreadsheets import sources_sheet, write_excel
+from saddlepath.frontend.modelling.arguments import Parameters, SweepOptions
 from saddlepath.frontend.modelling.declarations import Declarations
 from saddlepath.frontend.modelling.givens import instance_of, specification_of
 from saddlepath.frontend.modelling.validation import check_complete
 from saddlepath.frontend.solving.request import settings_from
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     import pandas as pd
+    from distributed import Client
 
     from saddlepath.frontend.model import Model
 
@@ -114,27 +118,40 @@ def _solve_all(
 
 def sweep(
     model: Model,
-    scenarios: Any,
-    executor: Any = None,
+    scenarios: Mapping[Any, Any] | Iterable[Mapping[Any, Any]] | pd.DataFrame | FilePath,
+    executor: Executor | Client | None = None,
     *,
     workers: int | None = None,
     path: FilePath | None = None,
     measures: Measures | None = None,
     warm: bool = True,
     progress: bool | None = None,
-    parameters: Mapping[Any, float] | None = None,
-    **options: Any,
+    parameters: Parameters | None = None,
+    **options: Unpack[SweepOptions],
 ) -> pd.DataFrame:
-    """Solves the model at every point, and returns a row for each with its `status`, `objective` and more.
+    """Solves a model for many values of its parameters, and returns a table with a row for each.
 
-    `scenarios` is a grid such as {"r": [0.03, 0.05], "T": [10, 20]}, or a table with a row for each point: a
-    DataFrame, a list of mappings or a file. A point that fails is a row whose `message` says why. A file is read with
-    `sheet`, `decimal`, `delimiter` and `encoding` as in `read_series`, and its empty cells keep the model's values.
+    A point that fails is a row whose `message` says why.
 
-    `measures` are further columns, by name, each a function of the result. With `path`, a .csv or .xlsx file,
-    each point is kept as it is finished, and the same call resumes. `workers` is a number of processes;
-    `executor` is any `concurrent.futures.Executor` or a Dask client. Unless `warm` is false, each point starts
-    from its neighbour. `parameters` hold at all points, and the other `options` go to `Model.solve`.
+    Args:
+        model: The model, which is left as it is.
+        scenarios: A grid such as `{"r": [0.03, 0.05], "T": [10, 20]}`, or a table with a row for each point: a
+            DataFrame, a list of mappings or a file. A file's empty cells keep the model's values.
+        executor: Any `concurrent.futures.Executor` or a Dask client, to solve the points on.
+        workers: The number of processes to start instead.
+        path: A .csv or .xlsx file that keeps each point as it is finished, so that the same call resumes.
+        measures: Further columns by name, each a function of the result.
+        warm: Whether each point starts from its neighbour's solution.
+        progress: Whether to show a progress bar. By default one shows in a terminal or a notebook.
+        parameters: Values that hold at all points.
+        **options: The arguments of `Model.solve`, and the options for reading a file of scenarios.
+
+    Examples:
+        >>> table = sweep(economics.ramsey(), {"rho": [0.025, 0.05]})
+        >>> table[["rho", "status", "final(capital)"]].round(3)
+             rho   status  final(capital)
+        0  0.025  optimal           7.246
+        1  0.050  optimal           4.804
     """
     from saddlepath.frontend.analysis.sweeping.workers import check_workers
 
@@ -143,14 +160,15 @@ def sweep(
     model, measures = model.copy(), measures or {}
     model.set(parameters)
     check_complete(specification_of(model))
-    options.pop("check", None)
-    reading = {name: value for name in TABLE_OPTIONS if (value := options.pop(name, None)) is not None}
-    settings_from(**{name: value for name, value in options.items() if name != "guess"})
+    settings: dict[str, Any] = dict(options)
+    settings.pop("check", None)
+    reading = {name: value for name in TABLE_OPTIONS if (value := settings.pop(name, None)) is not None}
+    settings_from(**{name: value for name, value in settings.items() if name != "guess"})
     check_workers(executor, workers)
     if not isinstance(measures, Mapping) or not all(map(callable, measures.values())):
         raise ModelError('measures maps names to functions of a result, as in {"k5": lambda r: r.value("k", 5)}.')
     points = scenarios_from(scenarios, model, reading)
-    job = Job(model, points.names, Columns(instance_of(model), measures), options, warm)
+    job = Job(model, points.names, Columns(instance_of(model), measures), settings, warm)
 
     kind = None if path is None else Path(check_writable(path)).suffix.lower()
     if kind not in (None, ".csv", ".xlsx"):
