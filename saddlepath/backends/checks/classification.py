@@ -80,7 +80,7 @@ def _second_order(program: Program, sign: int, tol: float) -> Literal["holds", "
 
 def _verdict(tests: dict[int, str], regular: bool, unique: bool) -> tuple[Kind, str]:
     """From the second-order tests of the signs for which multipliers exist."""
-    curved = "The first-order conditions hold, and so does the second-order sufficient condition on the critical cone."
+    curved = "The first-order conditions hold, and so does the second-order sufficient condition."
     if tests.get(1) == "holds":
         return "minimum", curved
     if tests.get(-1) == "holds":
@@ -90,7 +90,10 @@ def _verdict(tests: dict[int, str], regular: bool, unique: bool) -> tuple[Kind, 
     if not tests:
         return "undecided", "No multipliers exist, but no constraint qualification holds, so an optimum needs none."
     if "flat" in tests.values():
-        return "undecided", "The point is stationary, but second derivatives vanish along a critical direction."
+        return (
+            "undecided",
+            "The point is stationary, but second derivatives vanish along a direction in which it can move.",
+        )
     if unique:
         return "saddle", "The point is stationary, and the objective both rises and falls along feasible curves."
     return "undecided", "The second-order test fails with these multipliers, but there are others."

@@ -27,7 +27,7 @@ def conclude(
     """
     equations, report = problem.equations, Report(problem.name, tuple(checks))
     if not is_smooth(equations):
-        notes = [*notes, "The model has kinks or jumps in its decisions; derivatives are those of the branch in use."]
+        notes = [*notes, "The model has kinks or jumps in its decisions, and is checked on the plan's side of each."]
     if not report.ok:
         verdict = (
             "The result is not shown to be optimal. If it was solved with intervals= or a loose tol, solve without."

@@ -104,7 +104,7 @@ def certified(nlp: NLP, outcome: Outcome, tolerance: float) -> Outcome:
     bound_multipliers = np.where(fixed, balance, outcome.bound_multipliers)
     outcome = replace(outcome, objective=float(objective), bound_multipliers=bound_multipliers)
     if outcome.status == "unbounded" and objective > nlp.values(nlp.start)[0]:
-        message = "The iterates diverged without improving the objective. There may be no optimum; try a guess."
+        message = "The search ran off without improving the objective. There may be no optimum; try a guess."
         return replace(outcome, status="failed", message=message)
     if outcome.status not in ("optimal", "inaccurate"):
         return outcome

@@ -112,7 +112,7 @@ class Run:
             if last.violation <= 1e-6 * size and len(falls) == 3 and falls.all() and lowest:
                 raise Stop("unbounded", optimality.UNBOUNDED)
             if size > 1e8 * self._far:
-                raise Stop("failed", "The iterates diverge. Start closer to a solution, or bound the variables.")
+                raise Stop("failed", "The search diverges. Start closer to a solution, or bound the variables.")
         self.check_time()
         if len(self.log) > self.max_iterations:
             raise Stop("limit", optimality.OUT_OF_ITERATIONS)

@@ -98,7 +98,7 @@ class SQP:
                 self.damping = self.damping / 10 if self.damping > 1e-8 else 0.0
             if length:
                 return length
-        raise Stalled("No SQP step lowers the merit function.")
+        raise Stalled("No step of the solver improves the objective or the constraints.")
 
     def subproblem(self, elastic: bool) -> Subproblem:
         nlp, x = self.nlp, self.x

@@ -91,4 +91,4 @@ def why_infeasible(formulation: Formulation, guess: Guess, run: Run, solver: str
     certain = solver != "bonmin" or program is None or program.convex
     names = _filtered(formulation, guess, run.settings)
     message = conflict_message(problem, list(map(repr, names)), certain) if names else "The dynamics cannot hold."
-    return f"No plan has whole numbers where they are needed. {message}"
+    return f"No choice of the whole numbers or yes-or-no decisions gives a feasible plan. {message}"

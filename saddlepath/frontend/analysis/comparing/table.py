@@ -129,12 +129,12 @@ class Comparison:
         beyond = [not gap <= most for gap, most in zip(final, allowed, strict=True)]
         if not any(beyond):
             if direct.objective > max(_DIRECT_OBJECTIVE, allowed[0]):
-                return f"before sharpening, its own objective is off by {direct.objective:.0e}."
+                return f"before the final correction, its objective is off by {direct.objective:.0e}."
             return self._own_fault(result, allowed[1])
         k = beyond.index(True)
         subject = ("objective differs", "paths differ", "shadow prices differ")[k]
         if is_on_a_mesh(result) or is_on_a_mesh(self.results[self._reference]):
-            cause = "The mesh may be too coarse, or a singular control may ring on it: leave out `intervals`."
+            cause = "The mesh may be too coarse, or a control that enters linearly may zigzag: leave out `intervals`."
         else:
             cause = "They may not be unique." if k else "There may be several local optima."
         if result.parameters != self.results[self._reference].parameters:
@@ -150,7 +150,7 @@ class Comparison:
         most = max(allowed, _allowance(direct).paths, _DIRECT_OBJECTIVE)
         for subject, gap in (("states", paths), ("shadow prices", prices)):
             if gap > most:
-                return f"before sharpening, its own {subject} are off by {gap:.0e}; its mesh allows {most:.0e}."
+                return f"before the final correction, its {subject} are off by {gap:.0e}, more than {most:.0e}."
         return None
 
     @cached_property
@@ -190,7 +190,7 @@ class Comparison:
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A row for each route. The `direct_` columns are what its transcription computed before sharpening."""
+        """A row for each route. The `direct_` columns are its solution before the final correction."""
         import pandas as pd
 
         return pd.DataFrame(list(map(self._row, self._attempts)), pd.Index(list(self._attempts), name="route"))
