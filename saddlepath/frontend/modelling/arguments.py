@@ -1,4 +1,4 @@
-"""The types of the public arguments. Their docstrings are part of the manual's reference."""
+"""The signatures use these names for what an argument may be. You do not need to import them."""
 
 from __future__ import annotations
 
