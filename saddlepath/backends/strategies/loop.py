@@ -29,6 +29,7 @@ from saddlepath.backends.strategies.indirect_shooting import SHOOTING_FROM_DIREC
 from saddlepath.backends.strategies.optima import FIRST_SEARCHES, SEARCHES
 from saddlepath.backends.strategies.programs import PROGRAMS
 from saddlepath.backends.strategies.run import Run, Strategy, Task, cut_short, without_plan
+from saddlepath.backends.strategies.starts.doubling import DOUBLING_FIRST, DOUBLING_LAST
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
 from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
@@ -54,9 +55,11 @@ STRATEGIES: list[Strategy] = [
     DATA_STEPS,
     SIMULATED_START,
     DOUBLING_HORIZON,
+    DOUBLING_FIRST,
     DWINDLING,
     PLAIN,
     # Second looks
+    DOUBLING_LAST,
     FIXED_HORIZONS,
     USUAL_TOLERANCE,
     FEASIBLE_START,

@@ -50,6 +50,7 @@ RESCUES = {
     "downhill from a saddle": two_wells,
     "simulated start": lambda: compound_interest(100),
     "doubling the horizon": lambda: compound_interest(300),
+    "doubling a long horizon": cake,
     "dwindling paths": cake,
 }
 
@@ -57,7 +58,8 @@ RESCUES = {
 @pytest.mark.parametrize("name", RESCUES)
 def test_a_strategy_rescues_its_model(name):
     model, objective = RESCUES[name]()
-    result = model.solve(search=False)
+    # Doubling stands in for the route, and so is left out where the user names one.
+    result = model.solve(search=False, solver="ip" if name == "dwindling paths" else "auto")
     assert result.objective == approx(objective, rel=1e-7)
     assert result.attempts.strategy[result.attempts.outcome == "optimal"].iloc[-1] == name
 

@@ -27,3 +27,15 @@ def test_capitals_that_are_alike_at_the_cut_still_reach_their_steady_state():
     assert list(result.attempts["strategy"]) == ["into a steady state"]
     for k, a in enumerate(yields):
         assert result.value(f"k{k}", 500) == pytest.approx((0.3 * a / (1 / 0.95 - 0.9)) ** (1 / 0.7))
+
+
+@pytest.mark.parametrize(("patience", "curvature", "periods"), [(0.7, 5, 300), (0.9, 2, 300), (0.96, 0.5, 500)])
+def test_a_cake_lasts_through_a_long_and_heavily_discounted_life(patience, curvature, periods):
+    m = Model("cake", periods=periods)
+    left, eaten = m.state("left", initial=1, lower=0), m.control("eaten", lower=0)
+    m.dynamics(left, left - eaten)
+    m.maximize(eaten ** (1 - curvature) / (1 - curvature), discount_factor=patience)
+    fall = patience ** (1 / curvature)
+    first = (1 - fall) / (1 - fall**periods)
+    shares = m.solve().value("eaten", [0, periods - 1]) / [first, first * fall ** (periods - 1)]
+    assert shares == pytest.approx([1, 1])

@@ -11,17 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.numerics.pointwise import Pointwise, column, jacobian_of, nonzeros
-from saddlepath.backends.principle.lengthening import lengthened
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.envelope import NOISE, envelope
 from saddlepath.backends.problem.scales.natural import natural_sizes
-from saddlepath.backends.problem.solution import Answer, Solution, split
-from saddlepath.backends.strategies.finishing.route import resume, solve_route
+from saddlepath.backends.problem.solution import Answer
+from saddlepath.backends.strategies.finishing.route import solve_route
 from saddlepath.backends.strategies.run import Strategy, Task
+from saddlepath.backends.strategies.starts.doubling import by_doubling
 
 _AMPLIFICATION = 8.0
 """The logarithm of the growth of errors beyond which a start is simulated."""
@@ -96,17 +95,6 @@ def simulated(problem: Problem, guess: Guess) -> Guess | None:
     return replace(guess, paths=paths, magnitudes=envelope(times, points, NOISE * natural_sizes(problem), 0.0))
 
 
-def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) -> Solution:
-    """Under a linear payoff, prices depend on the time that is left, so the longer plan's end has the shorter's."""
-    before = 0.3 * (shorter.end - problem.start)
-    old, new = (split(problem.equations, s(np.array([s.end - before]))[0]).costate for s in (shorter, longer))
-    coefficients, ratios = longer.paths.coefficients.copy(), np.nan_to_num(old / new, nan=1.0)
-    columns = split(problem.equations, coefficients)
-    columns.costate[:] *= ratios
-    columns.multiplier[:] *= ratios.max()
-    return replace(longer, paths=Piecewise(longer.paths.breaks, coefficients))
-
-
 def _from_simulation(task: Task) -> Answer | None:
     start = simulated(task.problem, task.guess)
     return None if start is None else solve_route(replace(task.problem, depth=0.0), start, task.run)
@@ -118,23 +106,10 @@ def _may_double(task: Task) -> bool:
 
 
 def _by_doubling(task: Task) -> Answer | None:
-    """Solves a horizon too short for errors to grow, and follows that solution as the horizon doubles."""
-    problem, run, answer = replace(task.problem, depth=0.0), task.run, None
-    if simulated(problem, task.guess) is None:
+    """From a horizon too short for errors to grow."""
+    if simulated(task.problem, task.guess) is None:
         return None
-    for share in 0.5 ** np.arange(np.ceil(np.log2(2 * _amplification(task) / _AMPLIFICATION)), -1, -1):
-        part = replace(problem, horizon=problem.start + share * (problem.horizon - problem.start))
-        if answer is None:
-            answer = solve_route(part, replace(task.guess, horizon=part.horizon), run)
-        else:
-            longer = lengthened(problem, answer.solution, part.horizon - answer.solution.horizon)
-            resumed = resume(part, longer, run) or resume(
-                part, _priced_from_the_end(part, longer, answer.solution), run
-            )
-            answer = resumed and replace(resumed, solver=answer.solver, iterations=answer.iterations)
-        if answer is None or not answer.status.converged:
-            return None
-    return answer
+    return by_doubling(task, 2 * _amplification(task) / _AMPLIFICATION)
 
 
 DOUBLING_HORIZON = Strategy("doubling the horizon", _may_double, _by_doubling)
