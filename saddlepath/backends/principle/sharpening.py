@@ -13,6 +13,7 @@ from saddlepath.backends.principle.boundary_problem import DEGREE, NEAR_ROOT, Bo
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.consistency import with_consistent_controls
 from saddlepath.backends.principle.detection import merged_arcs
+from saddlepath.backends.principle.effort import has_affordable_laws
 from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import Law, law_at
@@ -95,6 +96,8 @@ class Sharpener:
 
     def follow(self, structure: Structure, near: Solution, sizes: Sizes) -> Sharp | None:
         """Sharpens a neighbouring problem's solution, first under the laws that its arcs last had."""
+        if not has_affordable_laws(self.problem, (phase.active for phase in structure.phases), self.settings):
+            return None
         laws = self._remembered.get(structure.signature)
         if laws is not None and (np.diff(structure.times) > 0).all():
             outcome = self._settle(structure, laws, near, sizes, near.paths.breaks)

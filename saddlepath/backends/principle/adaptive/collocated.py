@@ -31,6 +31,8 @@ LEEWAY = 1e-8
 Where an empty store stands idle, the bounds on its stock and on its flows imply each other, and any split of the price
 among them would do. With this leeway only one binds at a time, and its multiplier is a smooth path.
 """
+FINEST = 2e-8
+"""The least error that is aimed at. Below it the leeway of the constraints and the barrier's bias would show."""
 _NARROW = 12
 """With up to this many states and controls, a factorization with pivoting costs little more than one without."""
 _INSIDE = 1e-6

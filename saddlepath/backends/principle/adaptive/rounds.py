@@ -11,7 +11,7 @@ import numpy as np
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.principle.adaptive.central_path import follow_path, hold
-from saddlepath.backends.principle.adaptive.collocated import DEGREE, FRACTIONS, LEEWAY, Collocated, Samples
+from saddlepath.backends.principle.adaptive.collocated import DEGREE, FINEST, FRACTIONS, LEEWAY, Collocated, Samples
 from saddlepath.backends.principle.adaptive.reading import errors_of, paths_of
 from saddlepath.backends.principle.adaptive.remeshing import Manner, Remeshing, hidden_arcs
 from saddlepath.backends.principle.adaptive.sequence import Reading, sequence_of
@@ -23,8 +23,6 @@ from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution, split
 
-FINEST = 2e-8
-"""The least error that is aimed at. Below it the leeway of the constraints and the barrier's bias would show."""
 _ROUNDS, _FLUID_ROUNDS = 20, 10
 """After the first few, in which nodes also move, each round cuts the blur around a switch at least fourfold."""
 _FIRST_GAP, _COLD_GAP = 1e-4, 1.0

@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saddlepath.backends.principle.adaptive.rounds import FINEST, Round, adapt
+from saddlepath.backends.principle.adaptive.collocated import FINEST
+from saddlepath.backends.principle.adaptive.rounds import Round, adapt
 from saddlepath.backends.principle.chattering import Chatter, chatter_in
+from saddlepath.backends.principle.effort import has_affordable_laws
 from saddlepath.backends.principle.sharpening import Sharp, Sharpener, arcs_of
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
@@ -24,8 +26,6 @@ MOST_PHASES = 700
 """Beyond this many arcs and breaks, Newton's method is not asked to settle a draft's at once."""
 _MOST_DATED = 5000
 """The same where an adapted mesh has shown them, and so the first try is likely to succeed."""
-_MOST_FORMULAS = 300
-"""Each set of binding rows needs formulas for every state and control. Beyond this many, adapting is quicker."""
 _PATIENCE = 4
 """For this many rounds, a sequence that is seen to lack a switch is not tried."""
 _TRIES, _REPAIRS = 2, 2
@@ -42,10 +42,8 @@ class Adapted(NamedTuple):
 def is_affordable(
     problem: Problem, actives: Sequence[Collection[int]], breaks: int, settings: Settings, most: int = MOST_PHASES
 ) -> bool:
-    """Whether to settle phases with these rows at once. Indirect shooting and the tightest tolerances need that."""
-    formulas = len({frozenset(active) for active in actives}) * len(problem.equations.decisions)
-    needed = settings.shooter is not None or settings.tol < FINEST
-    return len(actives) + breaks < most and (formulas <= _MOST_FORMULAS or needed)
+    """Whether to settle phases with these rows at once."""
+    return len(actives) + breaks < most and has_affordable_laws(problem, actives, settings)
 
 
 def _as_it_is(found: Round) -> Sharp:

@@ -31,6 +31,8 @@ from saddlepath.backends.strategies.run import Run
 
 _ATTEMPTS = (5, 5, 4, 4, 3, 2, 2)
 """How many sequences of arcs are tried on each successive mesh."""
+_MOST_TIDIED = 50
+"""Among more stretches than this, the mesh's artefacts cannot be told from arcs."""
 _READABLE = 0.03
 """A direct solution whose states break their equations by more than this share is refined before it is read."""
 _FEW_VALUES = 600
@@ -46,7 +48,8 @@ def _activity(problem: Problem, solution: Solution, sizes: Sizes, settings: Sett
 
 def with_rough_arcs(problem: Problem, solution: Solution, sizes: Sizes, settings: Settings) -> Solution:
     activity = _activity(problem, solution, sizes, settings)
-    return replace(solution, arcs=rough_arcs(activity, tidy=len(activity.stretches()) < 50))
+    actives = [active for *_, active in activity.stretches()]
+    return replace(solution, arcs=rough_arcs(activity, tidy=is_affordable(problem, actives, 0, settings, _MOST_TIDIED)))
 
 
 def sharpened(problem: Problem, answer: Answer, run: Run) -> Answer | None:
