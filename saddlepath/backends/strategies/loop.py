@@ -32,6 +32,7 @@ from saddlepath.backends.strategies.run import Run, Strategy, Task, cut_short, w
 from saddlepath.backends.strategies.starts.doubling import DOUBLING_FIRST, DOUBLING_LAST
 from saddlepath.backends.strategies.starts.earlier import FROM_EARLIER, NEWTON_FROM_EARLIER
 from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMULATED_START
+from saddlepath.backends.strategies.starts.isoperimetric import CONVEX_SIDE
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
 from saddlepath.backends.strategies.starts.saddle import LEAVE_SADDLE
 from saddlepath.backends.strategies.tighter import USUAL_TOLERANCE
@@ -53,6 +54,7 @@ STRATEGIES: list[Strategy] = [
     NEWTON_FROM_EARLIER,
     FROM_EARLIER,
     DATA_STEPS,
+    CONVEX_SIDE,
     SIMULATED_START,
     DOUBLING_HORIZON,
     DOUBLING_FIRST,
