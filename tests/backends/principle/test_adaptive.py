@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, linprog
 from scipy.sparse import diags, hstack, identity
 
-from saddlepath import AccuracyWarning, Model, cos, exp, log, maximum, sin
+from saddlepath import AccuracyWarning, Model, cos, exp, integral, log, maximum, sin, sqrt
 from saddlepath.backends.strategies.finishing import adapting, paths
 
 
@@ -150,6 +150,19 @@ def test_a_cost_on_any_gap_with_a_smooth_change_of_output():
     m.minimize(0.4 * maximum(stock, 0) + 2 * maximum(-stock, 0) + change**2 / 2)
     t = np.array([7.0, 9.0, 11.0]) - 1
     assert solved(m).value("output", t) == approx(0.4 + 0.1 * np.sin(t), abs=1e-5)
+
+
+@pytest.mark.parametrize(("length", "left", "right"), [(3.5, 1, 2.5), (4, 1, 3)])
+def test_a_chain_of_a_given_length_hangs_as_a_catenary(length, left, right):
+    m = Model("chain", horizon=1)
+    height, slope = m.state("height", initial=left, final=right), m.control("slope")
+    m.dynamics(height, slope)
+    m.constrain(integral(sqrt(1 + slope**2)) == length)
+    m.minimize(height * sqrt(1 + slope**2))
+    a = brentq(lambda a: 2 * a * np.sinh(0.5 / a) - np.sqrt(length**2 - (right - left) ** 2), 0.01, 100)
+    t, tilt = np.linspace(0, 1, 9), np.arctanh((right - left) / length)
+    shape = a * np.cosh(tilt + (t - 0.5) / a)
+    assert m.solve(search=False).value("height", t) == approx(left + shape - shape[0], abs=1e-6)
 
 
 def test_an_unfinished_solution_says_what_fails_and_guesses_no_cause():
