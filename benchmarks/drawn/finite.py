@@ -110,4 +110,7 @@ def nonlinear(random):
     first = random.uniform(0.4, 3)
     states = [(first, 0.2, None), *[(random.uniform(0, 2), None, None)] * polluting]
     final = {0: first} if random.random() < 0.4 else {}
-    return Sketch(horizon, states, [(0, random.choice([None, 1.5]))], formulas, rate, discrete, final=final)
+    cap = random.choice([None, 1.5])
+    # Without a cap there would be no optimum: a surplus is best dumped in the last instant, when it does no more harm.
+    cap = 1.5 if polluting and final and not discrete else cap
+    return Sketch(horizon, states, [(0, cap)], formulas, rate, discrete, final=final)
