@@ -87,7 +87,7 @@ def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel, Kernel]:
     )
 
 
-def _leeway_shares(equations: Equations) -> Array:
+def leeway_shares(equations: Equations) -> Array:
     """For each row of g: zero unless it has a control that moves the states, and unlike for unlike controls.
 
     With equal shares, the leeways of a store's inflow and outflow would cancel.
@@ -217,7 +217,7 @@ class Collocated:
         prices[self._rows] = size.z[..., layout.primal.stop :] * self._by_row(nodes, shares)
         prices[contacts] = of.multiplier[k, 0, row] * span * problem.discount(nodes[k])
         _, row_sizes[self._boundary], prices[self._boundary] = boundary_sizes(problem, self.near, self.sizes)
-        leeway[path] = self.leeway * _leeway_shares(equations) * size.slack.min(axis=(0, 1))
+        leeway[path] = self.leeway * leeway_shares(equations) * size.slack.min(axis=(0, 1))
 
         # Equal weights make for long steps, and each row's own for a good start. Their geometric mean does best.
         stakes = np.dstack([of.x * of.costate / span, of.u * size.stationarity]).max(axis=2)

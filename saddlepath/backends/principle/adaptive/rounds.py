@@ -48,7 +48,10 @@ _MOST_DISCOUNTING = 500
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """A solution without arcs yet. Unless it is `complete`, some arc is still too short for the mesh."""
+    """A solution without arcs yet. Unless it is `complete`, some arc is still too short for the mesh.
+
+    `right` marks the intervals whose errors are within the tolerance.
+    """
 
     problem: Problem
     samples: Samples
@@ -56,10 +59,11 @@ class Round:
     sizes: Sizes
     error: float
     complete: bool
+    right: Array
 
     @cached_property
     def reading(self) -> Reading:
-        return sequence_of(self.problem, self.samples, self.solution, self.sizes)
+        return sequence_of(self.problem, self.samples, self.solution, self.sizes, self.right)
 
 
 def _quickest(problem: Problem, solution: Solution, sizes: Sizes) -> float:
@@ -154,7 +158,7 @@ class _Rounds:
         self.near = replace(near, objective=seen.objective)
         self.gaps = float(np.clip(1e-3 * error, 1e-10, 1e-5)), _ROUGH_GAP if self.regular and not number else _LAST_GAP
         self._expect(samples, remeshing.assigned, error, number)
-        return Round(problem, samples, self.near, sizes, error, not len(hidden))
+        return Round(problem, samples, self.near, sizes, error, not len(hidden), wide & (errors <= tol))
 
 
 def adapt(problem: Problem, rough: Solution, settings: Settings) -> Iterator[Round]:

@@ -10,17 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.principle.adaptive.collocated import DEGREE, LEEWAY, Samples
+from saddlepath.backends.principle.adaptive.collocated import DEGREE, LEEWAY, Samples, leeway_shares
 from saddlepath.backends.principle.adaptive.edges import edges_of
 from saddlepath.backends.principle.adaptive.switches import switches_of
+from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import binding_ends, runs
 from saddlepath.backends.principle.structure import Phase, Rows, Structure
+from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import Solution, split
 
 _NO_ROOM = 30 * LEEWAY
 """A row whose relative slack stays below this binds, even where other rows carry its price."""
+_HELD_OFF = 1e-4
+"""The relative distance from its bound within which a control that enters linearly counts as resting on it."""
 _AT_ONCE = 1e-6
 """A stretch below this share of the time scale is no arc."""
 
@@ -72,9 +76,18 @@ def _stretches(samples: Samples, binds: Array, pure: Array, span: float) -> list
     return believed or [_Stretch(0, len(binds), _rows(binds.mean(axis=(0, 1)) > 0.5))]
 
 
-def sequence_of(problem: Problem, samples: Samples, solution: Solution, sizes: Sizes) -> Reading:
-    """What lies between two stretches is one junction, dated by the surest of the switches in it."""
+def sequence_of(problem: Problem, samples: Samples, solution: Solution, sizes: Sizes, right: Array) -> Reading:
+    """What lies between two stretches is one junction, dated by the surest of the switches in it.
+
+    An interval that is `right` to the tolerance holds no switch, whatever a stray point in it says.
+    """
     binds = _binding(samples, edges_of(problem, solution).steep, sizes.span)
+    # A control that jumps between its bounds, and pays almost equally at both, is held off them by the barrier.
+    equations, limits = problem.equations, path_limits(problem.equations)
+    jumping = np.setdiff1d(np.arange(equations.nu), canonical(equations).curved) + equations.nx
+    bounds = limits.rows[np.isin(limits.variables, jumping) & (leeway_shares(equations)[limits.rows] > 0)]
+    binds[:, :-1, bounds] |= samples.slack[:, :-1, bounds].max(axis=1, keepdims=True) < _HELD_OFF
+    binds[right, :-1] = binds[right, :-1].mean(axis=1, keepdims=True) > 0.5
     nodes, pure = samples.nodes, problem.equations.pure_state
     dated = defaultdict(list)
     for switch in switches_of(samples, binds, pure, sizes.span):
@@ -88,7 +101,10 @@ def sequence_of(problem: Problem, samples: Samples, solution: Solution, sizes: S
         return _rows(by_point[max(first * DEGREE - 1, 0) : stop * DEGREE].any(axis=0))
 
     opening = frozenset(jump.row for jump in solution.jumps if jump.time == problem.start)
-    phases, doubts = [Phase(problem.start, stretches[0].active, True, opening - stretches[0].active)], [0.0]
+    phases, ranges = (
+        [Phase(problem.start, stretches[0].active, True, opening - stretches[0].active)],
+        [(problem.start, problem.start)],
+    )
     for before, after in pairwise(stretches):
         earliest, latest = nodes[[before.stop, after.first]].tolist()
         touches = touching(before.stop, after.first) - before.active - after.active
@@ -96,13 +112,16 @@ def sequence_of(problem: Problem, samples: Samples, solution: Solution, sizes: S
         dates = [(s.doubt, s.time) for row in rows for s in dated[row] if earliest < s.time < latest]
         doubt, time = min(dates, default=((latest - earliest) / 2, (earliest + latest) / 2))
         phases.append(Phase(time, after.active, touches=touches))
-        doubts.append(doubt)
+        ranges.append((max(time - doubt, earliest), min(time + doubt, latest)))
     closing = touching(stretches[-1].stop, len(binds)) - stretches[-1].active
     binding = binding_ends(problem, solution, sizes)
     structure = Structure(tuple(phases), solution.end, problem.free, binding, closing, dated=True)
     breaks = problem.breaks(problem.start, solution.end)
     nearest = np.rint(np.interp(breaks, structure.times[:-1], np.arange(len(phases)))).astype(int)
-    structure = structure.with_breaks(breaks, np.array(doubts)[nearest] + _AT_ONCE * sizes.span)
+    # A junction moves to a break only if that lies within its range.
+    lows, highs = np.array(ranges)[nearest].T
+    reach = np.where((lows <= breaks) & (breaks <= highs), highs - lows, 0.0)
+    structure = structure.with_breaks(breaks, reach + _AT_ONCE * sizes.span)
     changes = sum(len(before.active ^ after.active) for before, after in pairwise(stretches))
     # A change that shows only at the very last point is no switch.
     seen = sum(switch.changes for row in dated.values() for switch in row) - (binds[-1, -1] != binds[-1, -2]).sum()
