@@ -59,7 +59,7 @@ def test_attempts_are_in_the_users_sign_and_add_up_to_the_time(tmp_path):
     assert saddlepath.load(tmp_path / "plan.saddlepath").attempts.equals(attempts)
 
 
-@pytest.mark.parametrize(("role", "named"), [("costate", "own shadow prices"), ("x", "own states")])
+@pytest.mark.parametrize(("role", "named"), [("costate", "its shadow prices"), ("x", "its states")])
 def test_compare_sees_a_fault_that_the_shared_finish_repairs(monkeypatch, role, named):
     transcribe, model = direct.transcribe, Model("regulator", horizon=2)
     x, u = model.state("x", initial=1), model.control("u")
