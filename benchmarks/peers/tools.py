@@ -83,13 +83,13 @@ def yapss(name, intervals=None, points=3, tol=None):
         mesh.collocation_points, mesh.fraction = (points,) * intervals, (1 / intervals,) * intervals
         ocp.spectral_method = "lgr"
     if tol:
-        ocp.ipopt_options.tol = tol
+        ocp.ipopt_options.tol, ocp.ipopt_options.bound_relax_factor = tol, 0.0
     ocp.ipopt_options.print_level, ocp.ipopt_options.sb = 0, "yes"
     phase = ocp.solve().phase[0]
     return phase.time_c, phase.control[0]
 
 
-def rockit(name, intervals, tol=1e-8):
+def rockit(name, intervals, tol=None):
     import casadi
     import rockit
 
@@ -108,7 +108,7 @@ def rockit(name, intervals, tol=1e-8):
         ocp.subject_to(lower <= (control <= upper) if np.isfinite(upper) else control >= lower)
         ocp.set_initial(control, guess)
     ocp.method(rockit.DirectCollocation(N=intervals, degree=3, scheme="radau"))
-    ocp.solver("ipopt", IPOPT | {"expand": True, "ipopt.tol": tol})
+    ocp.solver("ipopt", IPOPT | {"expand": True} | ({"ipopt.tol": tol, "ipopt.bound_relax_factor": 0} if tol else {}))
     times, values = ocp.solve().sample(u[0], grid="control")
     return (times[:-1] + times[1:]) / 2, values[:-1]  # its controls are constant on an interval
 
@@ -171,7 +171,7 @@ def casadi(name, intervals, points=3, tol=1e-8):
         return np.r_[np.full(points * intervals, state), np.tile(control, points * intervals), [horizon] * free.numel()]
 
     lower, upper = zip(*problem.bounds, strict=True)
-    found = ca.nlpsol("solver", "ipopt", program, IPOPT | {"ipopt.tol": tol})(
+    found = ca.nlpsol("solver", "ipopt", program, IPOPT | {"ipopt.tol": tol, "ipopt.bound_relax_factor": 0})(
         x0=spread(problem.initial, problem.guess, problem.horizon),
         lbx=spread(problem.lowest_state, lower, 1), ubx=spread(np.inf, upper, 200), lbg=0, ubg=0,
     )["x"].full().ravel()  # fmt: skip

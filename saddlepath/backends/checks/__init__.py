@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from saddlepath.backends.checks.by_parts import by_parts, has_many_parts
 from saddlepath.backends.checks.conclusion import with_proof
 from saddlepath.backends.checks.report import Check, Report
 from saddlepath.backends.problem.problem import Problem
@@ -23,6 +25,8 @@ def verify(
     from saddlepath.backends.checks import continuous, discrete
 
     with np.errstate(all="ignore"):
+        if has_many_parts(problem):
+            return by_parts(problem, solution, tol, others, partial(verify, tol=tol, thorough=thorough))
         if problem.equations.discrete:
             report = discrete.verify(problem, solution, tol, others, thorough)
         else:

@@ -12,18 +12,8 @@ from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.form import poles
 from saddlepath.backends.problem.problem import Problem
 
-_PARTIAL = (
-    ca.OP_LOG,
-    ca.OP_SQRT,
-    ca.OP_POW,
-    ca.OP_CONSTPOW,
-    ca.OP_LOG1P,
-    ca.OP_ASIN,
-    ca.OP_ACOS,
-    ca.OP_ATANH,
-    ca.OP_DIV,
-    ca.OP_INV,
-)
+_PARTIAL = (ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_LOG1P, ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH)
+_DIVIDING = (ca.OP_DIV, ca.OP_INV)
 _FEW = 100
 """With more decisions, the curvature across each pole would cost more than a poor start."""
 
@@ -57,7 +47,7 @@ def _past_poles(equations: Equations) -> list[SX]:
 
 def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
     """The rows and columns of the arguments' slopes, and a function for the arguments and those."""
-    if equations.operation_codes.isdisjoint(_PARTIAL):
+    if equations.operation_codes.isdisjoint(_PARTIAL + _DIVIDING * (len(equations.decisions) <= _FEW)):
         return None
     ends = ca.substitute(column([equations.terminal, equations.boundary]), equations.x0, equations.x)
     arguments = column(

@@ -48,6 +48,9 @@ def _pace(problem: Problem, path: BalancedPath) -> float:
 
 def _is_a_ponzi_game(task: Task, path: BalancedPath) -> bool:
     """Whether nothing stops the plan from running up debts, so that even a short one has no optimum."""
+    earlier = task.hints.solution
+    if earlier is not None and earlier.tail is not None:  # what stopped the earlier plan is still there
+        return False
     part, run = cut_at(task.problem, _pace(task.problem, path)), task.run.using(task.settings.as_default_route())
     status = first_draft(part, replace(task.guess, horizon=part.horizon), run).status
     return not status.has_plan and status is not Status.INFEASIBLE
