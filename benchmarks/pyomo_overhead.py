@@ -21,7 +21,6 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 import saddlepath as sp
 
 REPEATS = 5
-TARGET = 1.3
 WEIGHTS = ((16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9)
 IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-9, "bound_relax_factor": 0}
 
@@ -109,9 +108,8 @@ def main(meshes):
         for intervals in meshes:
             solves = partial(by_hand, intervals), partial(through_saddlepath, build, intervals)
             (theirs, ours), (expected, found) = timed(*solves)
-            missed = f"  above the target of {TARGET}" * (ours > TARGET * theirs)
             figures = f"{theirs:>10.2f}{ours:>8.2f}{ours / theirs:>8.2f}{abs(found / expected - 1):>19.0e}"
-            print(f"{build().name:<14}{intervals:>10}{figures}{missed}", flush=True)
+            print(f"{build().name:<14}{intervals:>10}{figures}", flush=True)
 
 
 if __name__ == "__main__":

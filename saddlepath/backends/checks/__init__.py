@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,22 @@ import numpy as np
 from saddlepath.backends.checks.by_parts import by_parts, has_many_parts
 from saddlepath.backends.checks.conclusion import with_proof
 from saddlepath.backends.checks.report import Check, Report
+from saddlepath.backends.problem.form import has_constant_objective
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
+
+
+def _without_prices(problem: Problem, solution: Solution) -> Solution:
+    """Without an objective all prices are zero, and a solver's are noise with nothing to be judged against."""
+    layout, paths, tail = problem.equations.layout, solution.paths, solution.tail
+    primal = np.arange(layout.width) < layout.primal.stop
+    return replace(
+        solution,
+        paths=replace(paths, coefficients=paths.coefficients * primal),
+        boundary_multipliers=0 * solution.boundary_multipliers,
+        jumps=(),
+        tail=tail and replace(tail, level=tail.level * primal, amplitude=tail.amplitude * primal),
+    )
 
 
 def verify(
@@ -24,6 +39,8 @@ def verify(
     """
     from saddlepath.backends.checks import continuous, discrete
 
+    if has_constant_objective(problem.equations) and problem.salvage is None and not problem.free:
+        solution = _without_prices(problem, solution)
     with np.errstate(all="ignore"):
         if has_many_parts(problem):
             return by_parts(problem, solution, tol, others, partial(verify, tol=tol, thorough=thorough))

@@ -71,3 +71,8 @@ def is_quadratic(equations: Equations) -> bool:
 def is_quadratic_program(equations: Equations) -> bool:
     """Whether the constraints are linear and the objective at most quadratic."""
     return has_linear_rows(equations) and is_quadratic(equations)
+
+
+def has_constant_objective(equations: Equations) -> bool:
+    """Whether it only asks for a feasible point, as when a model is used to solve equations."""
+    return not ca.depends_on(column([equations.running, equations.terminal]), _decisions(equations))

@@ -39,3 +39,35 @@ def test_a_cake_lasts_through_a_long_and_heavily_discounted_life(patience, curva
     first = (1 - fall) / (1 - fall**periods)
     shares = m.solve().value("eaten", [0, periods - 1]) / [first, first * fall ** (periods - 1)]
     assert shares == pytest.approx([1, 1])
+
+
+def test_equations_without_an_objective_are_solved():
+    """Hock and Schittkowski's problem 8."""
+    m = Model("two curves")
+    x, y = m.variable("x", guess=2), m.variable("y", guess=1)
+    m.constrain(x**2 + y**2 == 25)
+    m.constrain(x * y == 9)
+    m.minimize(-1)
+    result = m.solve()
+    assert result.status == "optimal" and result.value("x") == pytest.approx((43**0.5 + 7**0.5) / 2)
+
+
+def test_a_flat_minimum_is_reached():
+    """Hock and Schittkowski's problem 49."""
+    m = Model("flat")
+    a, b, c, d, e = (m.variable(name, guess=guess) for name, guess in zip("abcde", [10, 7, 2, -3, 0.8], strict=True))
+    m.constrain(a + b + c + 4 * d == 7)
+    m.constrain(c + 5 * e == 6)
+    m.minimize((a - b) ** 2 + (c - 1) ** 2 + (d - 1) ** 4 + (e - 1) ** 6)
+    result = m.solve()
+    assert result.status == "optimal" and result.objective < 1e-12
+
+
+@pytest.mark.parametrize("time", ["horizon", "periods"])
+def test_any_feasible_plan_is_optimal_where_nothing_is_at_stake(time):
+    m = Model("reach", **{time: 5})
+    x, u = m.state("x", initial=0, final=1), m.control("u", lower=0, upper=1)
+    m.dynamics(x, u**2 + 0.1 * x)
+    m.minimize(0)
+    result = m.solve()
+    assert result.status == "optimal" and result.value("x", 5) == pytest.approx(1)

@@ -16,6 +16,8 @@ from saddlepath.backends.strategies.run import Run
 
 _WIDE, _LONG = 24, 300_000
 """Beyond so many variables a period, or numbers in all, only a symmetric system is cheaper than the solver was."""
+_CREEPING = 1e-3
+"""Relative steps and residuals below this are those of a method that converges slowly, and not of one that is lost."""
 _MARGIN = 1e-5
 """A solver's objective can be lower than the true one by this share, since it meets the constraints only roughly."""
 
@@ -41,6 +43,12 @@ def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Set
     return Sharp(replace(solution, arcs=period_arcs(problem, solution, sizes)), max(error, 1e-15))
 
 
+def _nearer(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Solution:
+    """At a flat minimum, as of x⁴, Newton's method only creeps on. Its last point is still better than the solver's."""
+    solution, error = sharpen_periods(problem, rough, sizes, settings)
+    return solution if error < _CREEPING and solution.objective <= rough.objective else rough
+
+
 def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
     settings, rough = run.settings, answer.solution
     as_in_the_book = is_textbook(settings.solver) and problem.equations.static
@@ -57,4 +65,6 @@ def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
             sharp = sharp_periods(problem, rough, sizes, settings)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, _MARGIN):
             return sharp.answering(replace(answer, direct=rough), settings.tol)
+        if sharp is None and problem.equations.static:
+            rough = _nearer(problem, rough, sizes, settings)
     return replace(answer, solution=rough)
