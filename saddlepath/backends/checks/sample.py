@@ -160,12 +160,14 @@ class Sample:
             self.problem, self.nodes[-1], self._paths(self.nodes[-1:])[0, : sizes.shape[1]], sizes[-1]
         )
         stake = np.maximum(stake, NEGLIGIBLE * final * self.problem.discount(self.nodes[-1]))
-        return np.asarray(np.maximum(local_sizes(self.middles, costates, 1e-100), NEGLIGIBLE * stake / sizes))
+        return np.asarray(
+            np.maximum(local_sizes(self.middles, costates, 1e-100, prices=True), NEGLIGIBLE * stake / sizes)
+        )
 
     @cached_property
     def worths(self) -> Array:
         """How much the terms of H change, to second order, when a variable moves by its own size."""
-        return self._terms(local_sizes(self.middles, self.middle[3], 1e-100))
+        return self._terms(local_sizes(self.middles, self.middle[3], 1e-100, prices=True))
 
     @cached_property
     def row_sizes(self) -> Array:

@@ -16,6 +16,8 @@ NEGLIGIBLE = 1e-3
 """A quantity below this share of its peers is judged against that share, not against itself."""
 
 _WINDOWS = 24
+_CLIMB = 14.0
+"""The logarithm of a rise, without its two largest steps, beside whose end its beginning is lost in the tolerance."""
 _NUDGE = 1e-6
 
 
@@ -70,11 +72,12 @@ def end_reach(problem: Problem, ends: Array, sizes: Array) -> Array:
     return np.asarray(equations.cached("end reach", build)(ends[None], sizes, problem.end_data(ends[0]))[0])
 
 
-def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) -> Array:
+def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE, prices: bool = False) -> Array:
     """Each column's size around each of the sorted times.
 
     Steady growth is followed, and steady decay down to `floor` times the peak. A column that
-    starts at zero, passes through it or drops to it gets its largest value.
+    starts at zero, passes through it or drops to it gets its largest value. But `prices` that climb steadily
+    over many orders of magnitude are followed whatever comes after, or early decisions would go unchecked.
     """
     size = finite_size(values)
     span = times[-1] - times[0]
@@ -89,7 +92,9 @@ def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE) 
     gradual = steps.max(axis=0) < 1 + 2 * np.median(steps, axis=0)
     # A few periods have no typical step to tell a trend from a drop to rounding noise.
     gradual &= (steps.max(axis=0) < 7) | (len(steps) >= _WINDOWS / 2)
-    hull = np.where(gradual, np.maximum(hull, floor * so_far), so_far[-1])
+    rises = np.diff(np.log(np.maximum(so_far, 1e-300)), axis=0)
+    climbs = prices & (np.sort(rises, axis=0)[:-2].sum(axis=0) > _CLIMB)
+    hull = np.where(gradual, np.maximum(hull, floor * so_far), np.where(climbs, so_far, so_far[-1]))
     return np.repeat(hull, np.diff(firsts, append=len(times)), axis=0)
 
 
@@ -118,5 +123,5 @@ def worth_sizes(times: Array, terms: Array) -> Array:
     if inner.sum() > _WINDOWS:
         # A marginal product that explodes at an end says nothing about the rest of the path.
         largest = np.minimum(largest, 100 * largest[inner].max() or np.inf)
-    largest = local_sizes(times, largest)
+    largest = local_sizes(times, largest, prices=True)
     return np.maximum(terms, NEGLIGIBLE * np.where(largest > 0, largest, 1.0))

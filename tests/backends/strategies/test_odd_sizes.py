@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from saddlepath import Model, log
+from saddlepath import Model, log, where
 
 
 def test_a_huge_constant_in_the_payoff_does_not_hide_the_decision():
@@ -71,3 +71,15 @@ def test_any_feasible_plan_is_optimal_where_nothing_is_at_stake(time):
     m.minimize(0)
     result = m.solve()
     assert result.status == "optimal" and result.value("x", 5) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("prize", [1e9, 1e12])
+def test_a_huge_late_prize_does_not_leave_early_effort_unchecked(prize):
+    """Effort is half the shadow price, up to its cap, and that price grows at 0.35 until the prize is paid."""
+    m = Model("prize", horizon=120)
+    x, u = m.state("x", initial=0), m.control("u", lower=0, upper=1)
+    m.dynamics(x, u - 0.3 * x)
+    m.maximize(where((m.t > 100) & (m.t < 101), prize * x, 0) - u**2, discount=0.05)
+    result, capped = m.solve(check=False), 100 - math.log(prize * -math.expm1(-0.35) / 0.7) / 0.35
+    assert result.status == "inaccurate" or result.switching_times[0] == pytest.approx(capped, abs=1e-4)
+    assert result.status == "optimal" or prize > 1e9

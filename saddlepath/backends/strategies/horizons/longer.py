@@ -16,10 +16,11 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.lengthening import lengthened, trend
 from saddlepath.backends.principle.sharpening import Sharp
+from saddlepath.backends.principle.steady import settling_time
 from saddlepath.backends.principle.tails import fitted_tail
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.scales.natural import time_scale
+from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.scales.sizes import Sizes, stock_worth
 from saddlepath.backends.problem.solution import Answer, Solution, split
 from saddlepath.backends.problem.status import Status
@@ -118,6 +119,21 @@ def _runs_down(problem: Problem, solution: Solution, sizes: Sizes, tol: float) -
     return bool(dwindle) and fitted_tail(problem, solution, sizes, tol) is None
 
 
+def _last_change_that_counts(problem: Problem) -> float:
+    """A late change can be too large for discounting to hide. Plans that end before it agree, and are wrong."""
+    if not problem.equations.pieces.numel() or (settled := settling_time(problem)) is None:
+        return -math.inf
+    changes = problem.breaks(problem.start, settled + time_scale(problem))
+    times = np.append(problem.start, (changes + np.append(changes[1:], changes[-1:])) / 2)
+    counts = np.zeros(len(times), bool)
+    # Natural sizes are fitted to make all terms alike, and so can hide the very term that is looked for.
+    for sizes in (natural_sizes(problem), np.ones(len(problem.equations.decisions))):
+        x, u = np.hsplit(0.6 * sizes[None], [problem.equations.nx])
+        worths = abs(problem.equations.at_points(times, x, u, problem.data(times))[1][:, 0]) * problem.discount(times)
+        counts |= (worths > worths[0]) & (worths[0] > 0)
+    return float(times[counts].max(initial=-math.inf))
+
+
 def _attempt(task: Task) -> Answer:
     problem, guess, run = replace(task.problem, depth=0.0), task.guess, task.run
     given, scale = run.settings, time_scale(problem)
@@ -125,6 +141,7 @@ def _attempt(task: Task) -> Answer:
     run = run.using(replace(given, intervals=None, tol=max(0.1 * tol, 1e-11)))
     first = answer = _first(problem, guess, run)
     lengths, objectives = [answer.solution.horizon - problem.start], [answer.solution.objective]
+    last_change = _last_change_that_counts(problem)
     best, error, kept, extra = None, math.inf, None, _FOR_A_TAIL
     while answer.status.has_plan and lengths[-1] < _LONGEST * scale and not given.out_of_time():
         shorter = answer.solution
@@ -149,6 +166,7 @@ def _attempt(task: Task) -> Answer:
         if len(objectives) > 2 and abs(objectives[-1] - objectives[-2]) > 0.1 * abs(objectives[-2] - objectives[-3]):
             change *= 10
         error = max(float(np.interp(wanted, times, differences)), change, answer.accuracy)
+        error = error if shorter.horizon > last_change else 1.0
         end = max(float(times[differences <= max(error, 0.5 * tol)].max(initial=times[0])), float(times[1]))
         best = replace(answer, solution=up_to(problem, longer, end), accuracy=error, direct=None)
         if error <= 0.5 * tol and extra and _runs_down(problem, best.solution, sizes, tol):
