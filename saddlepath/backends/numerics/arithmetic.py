@@ -17,6 +17,8 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "asinh": np.arcsinh, "acosh": np.arccosh, "atanh": np.arctanh,
     "if_else_zero": lambda condition, a: np.where(condition, a, 0.0),
 }  # fmt: skip
+POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
+"""The operations that raise a magnitude to a fixed power, up to a constant factor."""
 _SAME_NAME = {
     "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "fabs", "sign", "fmin", "fmax",
     "floor", "ceil", "hypot",

@@ -5,7 +5,7 @@ CasADi evaluates point by point. For many points of a short formula that is some
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import casadi as ca
@@ -33,6 +33,22 @@ def instructions(function: Any) -> list[Instruction]:
     return steps
 
 
+def carry_out(
+    steps: Sequence[Instruction], inputs: Sequence[Any], outputs: Sequence[Any], apply: Callable[..., Any]
+) -> None:
+    """Fills the `outputs`, with constants as floats and `apply(name, *operands)` for each operation."""
+    work: dict[int, Any] = {}
+    for name, source, target in steps:
+        if name == "const":
+            work[target[0]] = source
+        elif name == "input":
+            work[target[0]] = inputs[source[0]][source[1]]
+        elif name == "output":
+            outputs[target[0]][target[1]] = work[source[0]]
+        else:
+            work[target[0]] = apply(name, *map(work.__getitem__, source))
+
+
 class Vectorized:
     """`is_possible` unless the function has an operation that NumPy lacks."""
 
@@ -48,18 +64,7 @@ class Vectorized:
             for first in range(0, count, _CHUNK):
                 rows = slice(first, first + _CHUNK)
                 inputs = [argument[rows].T if len(argument) > 1 else argument[0] for argument in arguments]
-                self._run([result[rows].T for result in results], inputs)
+                carry_out(self._steps, inputs, [result[rows].T for result in results], self._apply)
 
-    def _run(self, outputs: Sequence[Array], inputs: Sequence[Array]) -> None:
-        work: dict[int, Any] = {}
-        for name, source, target in self._steps:
-            if name == "const":
-                work[target[0]] = source
-            elif name == "input":
-                work[target[0]] = inputs[source[0]][source[1]]
-            elif name == "output":
-                outputs[target[0]][target[1]] = work[source[0]]
-            elif len(source) == 1:
-                work[target[0]] = self._operations[name](work[source[0]])
-            else:
-                work[target[0]] = self._operations[name](work[source[0]], work[source[1]])
+    def _apply(self, name: str, *operands: Any) -> Any:
+        return self._operations[name](*operands)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.numerics.arithmetic import POWERS
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise, column
@@ -23,7 +24,6 @@ _LOOKAHEAD, _SAMPLES = 60, 2400
 """Trends are followed for so many time scales, and must be regular in the last quarter of that."""
 _EXACT = 1e-10
 """A relative deviation from a trend, or from an equation between rates, that is taken for rounding."""
-_POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 _ALIKE = ("add", "sub", "fmin", "fmax", "hypot")
 _COMPARED = ("lt", "le", "eq", "ne")
 
@@ -75,7 +75,7 @@ def _apply(level: _Term, name: str, *operands: _Term | float) -> _Term:
         if first.rate is None or last.rate is None:
             return _Term(None)
         return _Term(first.rate + last.rate if name == "mul" else first.rate - last.rate, conditions)
-    power = last.number if name in ("pow", "constpow") else _POWERS.get(name)
+    power = last.number if name in ("pow", "constpow") else POWERS.get(name)
     if power is not None:
         return _Term(first.rate if first.rate is None else power * first.rate, conditions)
     # Any other function keeps its meaning only if its arguments do not grow.

@@ -85,6 +85,12 @@ def end_box(problem: Problem, horizon: float) -> tuple[Array, Array]:
     return lower[0, :-1].reshape(2, -1), upper[0, :-1].reshape(2, -1)
 
 
+def horizon_bounds(problem: Problem) -> tuple[float, float]:
+    """The earliest and the latest final time."""
+    lower, upper = end_limits(problem.equations).box(problem.end_data(problem.horizon))
+    return lower[0, -1], upper[0, -1]
+
+
 def inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
     """The bounds on (x, u), drawn in by a share of each variable's size or range."""
     equations = problem.equations

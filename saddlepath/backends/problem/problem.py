@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
@@ -48,6 +49,12 @@ class Problem:
     @property
     def infinite(self) -> bool:
         return math.isinf(self.horizon)
+
+    @property
+    def depends_on_time(self) -> bool:
+        """Other than by discounting: through a given path, a condition or a formula."""
+        equations = self.equations
+        return bool(self.series or equations.pieces.numel() or ca.depends_on(equations.all_terms, equations.t))
 
     def discount(self, times: Array | float) -> Any:
         return np.exp(-self.rate * (times - self.start))

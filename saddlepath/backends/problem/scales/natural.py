@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.numerics.arithmetic import on_arrays
+from saddlepath.backends.numerics.arithmetic import POWERS, on_arrays
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import pick
@@ -29,7 +29,6 @@ _BOUND = 0.4
 _OVERSHOOT = 10
 """A fitted size may exceed a variable's largest bound by this factor, since bounds can widen later."""
 _FITTED: WeakKeyDictionary[Problem, Array] = WeakKeyDictionary()
-_POWERS = {"neg": 1.0, "fabs": 1.0, "twice": 1.0, "sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 _MOST_TERMS = 12
 """Along a long sum the weight of earlier terms halves at each step. Only this many of the heaviest are kept."""
 _LARGEST_DENSE = 150
@@ -104,8 +103,8 @@ class _Balance:
             return operands[1]
         if first is None or last is None:
             return 0.0 if name == "mul" or first is None else 1.0
-        if name in _POWERS:
-            return first.times(_POWERS[name])
+        if name in POWERS:
+            return first.times(POWERS[name])
         if name in ("mul", "div"):
             return first.plus(last, 1.0 if name == "mul" else -1.0)
         if name in ("pow", "constpow") and not isinstance(operands[1], _Size):

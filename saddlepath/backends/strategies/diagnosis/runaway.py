@@ -15,7 +15,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.scaling import Scaling
-from saddlepath.backends.problem.bounds import end_limits, path_limits
+from saddlepath.backends.problem.bounds import end_limits, horizon_bounds, path_limits
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
@@ -146,9 +146,7 @@ def _never_worse(ladder: Iterator[Rung | None], run: Run) -> Rung | None:
 
 
 def has_open_horizon(problem: Problem) -> bool:
-    return problem.free and bool(
-        np.isinf(end_limits(problem.equations).box(problem.end_data(problem.horizon))[1][0, -1])
-    )
+    return problem.free and bool(np.isinf(horizon_bounds(problem)[1]))
 
 
 def waiting_costs(problem: Problem, solution: Solution, run: Run) -> bool:

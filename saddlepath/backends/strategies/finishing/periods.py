@@ -33,20 +33,17 @@ def _sharp_if_large(problem: Problem, rough: Solution, settings: Settings) -> tu
     return rough, Sharp(solution, max(error, 1e-15)) if error <= max(settings.tol, 1e-7) else None
 
 
-def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Sharp | None:
-    if _is_large(problem, rough, settings):
-        return _sharp_if_large(problem, rough, settings)[1]
-    solution, error = sharpen_periods(problem, rough, sizes, settings)
+def _if_converged(problem: Problem, solution: Solution, error: float, settings: Settings) -> Sharp | None:
     if not error <= max(settings.tol, 1e-7):
         return None
     sizes = Sizes.of(problem, solution)
     return Sharp(replace(solution, arcs=period_arcs(problem, solution, sizes)), max(error, 1e-15))
 
 
-def _nearer(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Solution:
-    """At a flat minimum, as of x⁴, Newton's method only creeps on. Its last point is still better than the solver's."""
-    solution, error = sharpen_periods(problem, rough, sizes, settings)
-    return solution if error < _CREEPING and solution.objective <= rough.objective else rough
+def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Sharp | None:
+    if _is_large(problem, rough, settings):
+        return _sharp_if_large(problem, rough, settings)[1]
+    return _if_converged(problem, *sharpen_periods(problem, rough, sizes, settings), settings)
 
 
 def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
@@ -62,9 +59,11 @@ def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
     rough = replace(rough, arcs=period_arcs(problem, rough, sizes))
     if not as_in_the_book:
         with run.timed("maximum principle"):
-            sharp = sharp_periods(problem, rough, sizes, settings)
+            last, error = sharpen_periods(problem, rough, sizes, settings)
+            sharp = _if_converged(problem, last, error, settings)
         if sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, _MARGIN):
             return sharp.answering(replace(answer, direct=rough), settings.tol)
-        if sharp is None and problem.equations.static:
-            rough = _nearer(problem, rough, sizes, settings)
+        # At a flat minimum, as of x⁴, Newton's method only creeps on. Its last point is still better than the solver's.
+        if sharp is None and problem.equations.static and error < _CREEPING and last.objective <= rough.objective:
+            rough = last
     return replace(answer, solution=rough)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from saddlepath.backends.problem.bounds import end_limits
+from saddlepath.backends.problem.bounds import horizon_bounds
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import INDIRECT
@@ -26,7 +26,7 @@ _AS_GOOD = 1e-4
 def _best_held(problem: Problem, guess: Guess, run: Run) -> Answer | None:
     """The best of the plans for fixed horizons around the guess."""
     horizons = problem.start + (problem.horizon - problem.start) * _MULTIPLES
-    lower, upper = (bound[0, -1] for bound in end_limits(problem.equations).box(problem.end_data(problem.horizon)))
+    lower, upper = horizon_bounds(problem)
     trials = [held_at(problem, guess, horizon, run) for horizon in np.unique(horizons.clip(lower, upper)).tolist()]
     solved = [trial for trial in trials if trial.status.converged]
     best = min((trial.solution.objective for trial in solved), default=0.0)

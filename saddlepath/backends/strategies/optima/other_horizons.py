@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.problem.bounds import end_limits
+from saddlepath.backends.problem.bounds import horizon_bounds
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer, Solution
 from saddlepath.backends.strategies.finishing.free_horizon import held_at
@@ -26,7 +25,7 @@ _ROUNDING = 1e-10
 
 
 def _range(problem: Problem, solution: Solution) -> tuple[float, float]:
-    lower, upper = (bound[0, -1] for bound in end_limits(problem.equations).box(problem.end_data(problem.horizon)))
+    lower, upper = horizon_bounds(problem)
     span = max(problem.horizon, solution.end) - problem.start
     reach = problem.start + _REACH * span
     # A bound that is not far beyond says that the user thinks such dates possible.
@@ -36,7 +35,7 @@ def _range(problem: Problem, solution: Solution) -> tuple[float, float]:
 def _turns(problem: Problem, solution: Solution) -> int:
     """How often the equations, at the plan's last decisions, change between rising and falling over time."""
     equations, (first, last) = problem.equations, _range(problem, solution)
-    if not (problem.series or equations.pieces.numel() or ca.depends_on(equations.all_terms, equations.t)):
+    if not problem.depends_on_time:
         return 0
     times, ends = np.linspace(first, last, _PROBES + 1)[1:], solution(np.array([problem.start, solution.end]))
     x, u = ends[:, equations.layout.x], ends[1:, equations.layout.u]

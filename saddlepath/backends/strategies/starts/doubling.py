@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.piecewise import Piecewise
@@ -47,7 +46,7 @@ def by_doubling(task: Task, excess: float) -> Answer | None:
             resumed = resume(part, longer, run) or resume(
                 part, _priced_from_the_end(part, longer, answer.solution), run
             )
-            answer = resumed and replace(resumed, solver=answer.solver, iterations=answer.iterations, direct=None)
+            answer = resumed and replace(resumed, solver=answer.solver, iterations=answer.iterations)
         if answer is None or not answer.status.converged:
             return None
     return answer
@@ -65,18 +64,13 @@ def _is_long(task: Task) -> bool:
     return _windows(task) > 1 and equations.nx > 0 and is_separable(equations) and not equations.integers.any()
 
 
-def _is_long_and_timeless(task: Task) -> bool:
-    problem, equations = task.problem, task.problem.equations
-    return _is_long(task) and not (
-        problem.series or equations.pieces.numel() or ca.depends_on(equations.all_terms, equations.t)
-    )
-
-
 def _attempt(task: Task) -> Answer | None:
     return by_doubling(task, 2 * _windows(task))
 
 
-DOUBLING_FIRST = Strategy("doubling a long horizon", _is_long_and_timeless, _attempt)
+DOUBLING_FIRST = Strategy(
+    "doubling a long horizon", lambda task: _is_long(task) and not task.problem.depends_on_time, _attempt
+)
 DOUBLING_LAST = Strategy(
-    "doubling a long horizon", lambda task: _is_long(task) and not _is_long_and_timeless(task), _attempt
+    "doubling a long horizon", lambda task: _is_long(task) and task.problem.depends_on_time, _attempt
 )
