@@ -43,6 +43,8 @@ if TYPE_CHECKING:
     from saddlepath.frontend.analysis.steady import SteadyState
     from saddlepath.frontend.display.conditions import Conditions
     from saddlepath.frontend.display.typesetting import Sheet
+    from saddlepath.frontend.modelling.instance import Instance
+    from saddlepath.frontend.results.plan import Solved
 
 
 class Model(Declarations):
@@ -110,13 +112,17 @@ class Model(Declarations):
         )  # fmt: skip
         instance = self._instance(parameters)
         solved = solve_model(instance, settings, guess)
-        timings = {**solved.answer.timings, "total": time.perf_counter() - began}
-        result = Result(replace(solved, answer=replace(solved.answer, timings=timings)))
-        warn_of_failures(self._assumptions, instance, result)
+        result = self._result(instance, solved, time.perf_counter() - began)
         if check and (result.status == "inaccurate" or is_best_so_far(solved)):
             warnings.warn(f"{self.name}: {result.message}", AccuracyWarning, stacklevel=2)
         elif check and not result.success:
             raise SolveError(f"{self.name}: {result.status}. {result.message}", result)
+        return result
+
+    def _result(self, instance: Instance, solved: Solved, seconds: float) -> Result:
+        timings = {**solved.answer.timings, "total": seconds}
+        result = Result(replace(solved, answer=replace(solved.answer, timings=timings)))
+        warn_of_failures(self._assumptions, instance, result, stacklevel=4)
         return result
 
     def simulate(

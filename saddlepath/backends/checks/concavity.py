@@ -78,7 +78,11 @@ class _Inputs:
         self.along: list[list[Any]] = [[time], primal[:nx], primal[nx:], data]
         end = float(edges[-2]) if problem.infinite else problem.horizon
         first = [variable(len(primal) + k, *state.bounds, state.value) for k, state in enumerate(primal[:nx])]
-        self.at_ends: list[list[Any]] = [[float(end)], first, primal[:nx], problem.end_data(end)[0].tolist()]
+        final: Term = float(end)
+        end_data: list[Term] = problem.end_data(end)[0].tolist()
+        if problem.free:
+            final, end_data[len(data) : 2 * len(data)] = time, data
+        self.at_ends: list[list[Any]] = [[final], first, primal[:nx], end_data]
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,11 +165,14 @@ def _curve_with(rows: list[Shape], multipliers: Array) -> bool:
 
 
 def _convex_proof(problem: Problem, solution: Solution) -> _Proof | None:
-    equations = problem.equations
-    values = solution.paths.grid(gauss(solution.paths.degree + 1)[0])[1].reshape(-1, equations.layout.width)
-    proof = _proof(problem, values[0, equations.layout.primal])
-    if proof is None or problem.free or not (proof.running.convex and proof.terminal.convex):
+    """A free horizon counts as given, whatever it is."""
+    equations, paths = problem.equations, solution.paths
+    proof = _proof(problem, paths.coefficients[0, 0, equations.layout.primal])
+    if proof is None or not (proof.running.convex and proof.terminal.convex):
         return None
+    if all(row.convex and row.concave for row in (*proof.dynamics, *proof.path, *proof.boundary)):
+        return proof
+    values = paths.grid(gauss(paths.degree + 1)[0])[1].reshape(-1, equations.layout.width)
     if solution.tail is not None:
         values = np.vstack([values, solution.tail(solution.end + time_scale(problem) * np.array([0.0, 1.0, 10.0]))])
     point = split(equations, values)
@@ -181,7 +188,7 @@ def _convex_proof(problem: Problem, solution: Solution) -> _Proof | None:
 
 
 def is_convex(problem: Problem, solution: Solution) -> bool:
-    """Whether H and the end terms are convex everywhere, at the multipliers of this solution."""
+    """Whether H and the end terms are convex in (x, u) everywhere, at the multipliers of this solution."""
     return _convex_proof(problem, solution) is not None
 
 
@@ -233,5 +240,5 @@ def _none_ends_richer(problem: Problem, solution: Solution, proof: _Proof) -> bo
 
 def is_global(problem: Problem, solution: Solution) -> bool:
     """Whether a solution that meets the necessary conditions is thereby proved to be the best of all."""
-    proof = _convex_proof(problem, solution) if is_smooth(problem.equations) else None
+    proof = _convex_proof(problem, solution) if is_smooth(problem.equations) and not problem.free else None
     return proof is not None and (not problem.infinite or _none_ends_richer(problem, solution, proof))

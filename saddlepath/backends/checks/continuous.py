@@ -21,29 +21,35 @@ from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
 from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.problem.family import Family
 from saddlepath.backends.problem.form import is_linear_in_controls, is_smooth
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.solution import Solution, split
 
+_POINTWISE = ("constraints", "multiplier signs", "complementarity", "stationarity")
+"""The checks which say that the controls meet the first-order conditions for a minimum of H."""
 _SEARCHED = 1200
 """Times by controls at which other controls are tried, so that this search does not dominate with many of them."""
 
 
-def _objective(sample: Sample, ends: Ends) -> tuple[Errors, float]:
+def _objective(sample: Sample, ends: Ends) -> tuple[Errors, Array]:
     """The error of the reported objective, and the present value that it is relative to."""
-    problem, times = sample.problem, sample.grid[0]
-    weights = problem.discount(times) * sample.widths[:, None] * sample.weights * (sample.solution.end > problem.start)
-    costs = np.where(weights > 0, sample.values.running[..., 0] * weights, 0.0)
-    costs[~sample.regular] = np.nan_to_num(costs[~sample.regular], posinf=0, neginf=0)
+    problem, times = sample.problem, sample.grid[0][..., 1:-1]
+    weights = problem.discount(times) * sample.widths[..., None] * sample.weights[1:-1]
+    weights *= sample.solution.end > problem.start
+    costs = sample.values.running[..., 1:-1, 0] * weights
+    if not np.isfinite(costs).all():
+        costs = np.where((weights > 0) & (sample.regular[:, None] | np.isfinite(costs)), costs, 0.0)
     rest, doubt = ends.discount * ends.cost, 0.0
     if problem.infinite:
-        rest, doubt = infinity.remaining_cost(problem, sample.solution, sample.nodes[-1])
+        rest, doubt = sample.each(infinity.unchecked_cost).T
     # An objective that is zero by cancellation is judged against what is at stake in the decisions.
-    stake = 1e-2 * (sample.worths.max(axis=1) @ weights.sum(axis=1) + ends.prices[:-1] @ ends.sizes[:-1])
-    size = float(finite_size(costs).sum() + abs(rest) + stake)
-    gap = np.maximum(abs(costs.sum() + rest - sample.solution.objective) - doubt, 0)
-    return Errors(ratio(np.array([gap]), np.array(size)), [""]), size
+    stake = weights.sum(axis=-1) @ sample.worths.max(axis=1) + (ends.prices * ends.sizes)[..., :-1].sum(axis=-1)
+    size = finite_size(costs).sum(axis=(-2, -1)) + abs(rest) + 1e-2 * stake
+    reported = sample.each(lambda _, solution: solution.objective)
+    gap = np.maximum(abs(costs.sum(axis=(-2, -1)) + rest - reported) - doubt, 0)
+    return Errors(ratio(gap, size), [""]), size
 
 
 def _stationarity(sample: Sample, tol: float) -> Array:
@@ -52,38 +58,37 @@ def _stationarity(sample: Sample, tol: float) -> Array:
     errors = ratio(gradient[..., nx:], (sample.worths / sample.sizes)[:, None, nx:])
     if not is_smooth(sample.equations):
         times, points, *others = sample.inputs
-        for control in range(nx, points.shape[1]):
+        for control in range(nx, points.shape[-1]):
             shift = np.zeros(points.shape)
-            shift[:, control] = tol * np.repeat(sample.sizes[:, control], len(sample.fractions))
+            shift[..., control] = tol * sample.sizes[:, None, control]
             below, above = (values_at(sample.problem, times, points + way * shift, *others).gradient for way in (-1, 1))
-            kink = (below[:, control] <= 0) & (above[:, control] >= 0)
-            errors[..., control - nx][kink.reshape(errors.shape[:2])] = 0.0
+            errors[..., control - nx][(below[..., control] <= 0) & (above[..., control] >= 0)] = 0.0
     return sample.masked(errors)
 
 
 def _multiplier_checks(sample: Sample, ends: Ends, tol: float) -> list[Check]:
     """Feasibility, signs and complementarity of the path rows, their atoms, and the boundary rows."""
-    equations, nx, (times, columns) = sample.equations, sample.equations.nx, sample.grid
+    equations, leverage, (times, columns) = sample.equations, sample.leverage, sample.grid
     multipliers = split(equations, columns).multiplier
-    # A multiplier of a state constraint acts through the costate, over the problem's time scale.
-    prices = sample.worths / sample.sizes
-    prices[:, :nx] = np.maximum(prices[:, :nx], sample.costate_sizes / time_scale(sample.problem))
-    leverage = (finite_size(sample.expansion.g) / prices[:, None]).max(axis=2)
     nodes, atom_slacks, slopes = sample.at_atoms
-    lanes = nodes.clip(max=len(sample.widths) - 1)
-    atom_forces = sample.atoms[nodes] * (finite_size(slopes) / sample.costate_sizes[lanes, None]).max(axis=2, initial=0)
+    lanes = np.minimum(nodes, len(leverage) - 1)
+    atom_leverage = (finite_size(slopes) / sample.costate_sizes[lanes, None]).max(axis=-1, initial=0)
+    atom_forces = sample.atoms[..., nodes, :] * atom_leverage
     path_names, end_names = ([row.name for row in rows] for rows in (equations.path_rows, equations.boundary_rows))
     groups = [
         (sample.slacks, sample.masked(multipliers * leverage[:, None]), equations.path_equalities, path_names, times),
-        (atom_slacks, atom_forces, equations.path_equalities, path_names, sample.nodes[nodes]),
+        (atom_slacks, atom_forces, equations.path_equalities, path_names, sample.nodes[..., nodes]),
         (np.where(ends.imposed, ends.slacks, 0.0), ends.forces * np.sign(ends.multipliers),
          equations.boundary_equalities, end_names, None),
     ]  # fmt: skip
-    broken, negative, loose = [], [], []
+    broken, negative, loose = list[Errors](), list[Errors](), list[Errors]()
     for slacks, forces, equalities, names, when in groups:
-        broken.append(Errors(np.where(equalities, abs(slacks), -slacks), names, when))
-        negative.append(Errors(np.where(equalities, 0.0, -forces), names, when))
-        loose.append(Errors(np.where(equalities, 0.0, np.minimum(abs(forces), 1) * slacks.clip(0, 1)), names, when))
+        errors = -slacks, -forces, np.minimum(abs(forces), 1) * np.minimum(np.maximum(slacks, 0), 1)
+        if equalities.any():
+            errors[0][..., equalities] = abs(slacks[..., equalities])
+            errors[1][..., equalities] = errors[2][..., equalities] = 0.0
+        for found, values in zip((broken, negative, loose), errors, strict=True):
+            found.append(Errors(values, names, when))
     del broken[1]
     named = (("constraints", broken), ("multiplier signs", negative), ("complementarity", loose))
     return [worst(name, tol, *errors) for name, errors in named]
@@ -97,13 +102,13 @@ def _is_convex_at_ends(ends: Ends) -> bool:
 
 
 def _simulations(sample: Sample, tol: float, thorough: bool) -> list[Check]:
-    """The state equations and the adjoint equations."""
+    """The state equations and the adjoint equations. A family is never simulated; it has only the bounds."""
     states, checks = [state.name for state in sample.equations.states], []
     bounds = (None, None) if thorough else drift_bounds(sample)
     for name, bound, simulate in zip(
         ("dynamics", "adjoint equation"), bounds, (state_errors, costate_errors), strict=True
     ):
-        if bound is not None and is_small(bound, tol):
+        if bound is not None and (is_small(bound, tol) or isinstance(sample.problem, Family)):
             checks.append(worst(name, tol, Errors(bound, states)))
         else:
             checks.append(worst(name, tol, Errors(abs(simulate(sample, tol)), states, sample.grid[0])))
@@ -121,6 +126,25 @@ def _curvature_checks(sample: Sample, tol: float, search: bool) -> list[Check]:
     return checks
 
 
+def first_order(sample: Sample, ends: Ends, tol: float, thorough: bool) -> list[Check]:
+    """The conditions that need no second derivatives."""
+    equations, times = sample.equations, sample.grid[0]
+    states, controls = ([variable.name for variable in group] for group in (equations.states, equations.controls))
+    objective, stakes = _objective(sample, ends)
+    members = zip(sample.members, stakes.flat, strict=True) if sample.problem.infinite else ()
+    at_infinity = [infinity.transversality(*own, stake) for own, stake in members]
+    feasibility, *multipliers = _multiplier_checks(sample, ends, tol)
+    checks = [worst("objective", tol, objective), feasibility]
+    if equations.nx:
+        dynamics, adjoint = _simulations(sample, tol, thorough)
+        gaps = worst("costate jumps", tol, Errors(abs(costate_gaps(sample)), states, sample.nodes[..., 1:-1]))
+        checks = [dynamics, *checks, adjoint, gaps]
+    checks += [worst("transversality", tol, *ends.transversality(), *at_infinity), *multipliers]
+    if equations.nu:
+        checks.append(worst("stationarity", tol, Errors(_stationarity(sample, tol), controls, times)))
+    return checks
+
+
 def verify(
     problem: Problem, solution: Solution, tol: float, others: Sequence[Check] = (), thorough: bool = True
 ) -> Report:
@@ -133,23 +157,11 @@ def verify(
         sample = Sample(problem, solution, Piecewise(moment, solution.paths.coefficients[:1, :1]), least=2)
     else:
         sample = Sample(problem, solution, infinity.with_tail(problem, solution))
-    ends, times = Ends(sample), sample.grid[0]
-    states, controls = ([variable.name for variable in group] for group in (equations.states, equations.controls))
-    objective, stake = _objective(sample, ends)
-    at_infinity = [infinity.transversality(problem, solution, stake)] if problem.infinite else []
-    feasibility, *multipliers = _multiplier_checks(sample, ends, tol)
-    checks = [worst("objective", tol, objective), feasibility]
-    if equations.nx:
-        dynamics, adjoint = _simulations(sample, tol, thorough)
-        gaps = worst("costate jumps", tol, Errors(abs(costate_gaps(sample)), states, sample.nodes[1:-1]))
-        checks = [dynamics, *checks, adjoint, gaps]
-    checks += [worst("transversality", tol, *ends.transversality(), *at_infinity), *multipliers]
-    proved = False
+    ends = Ends(sample)
+    checks, proved = first_order(sample, ends, tol, thorough), False
     if equations.nu:
-        stationarity = worst("stationarity", tol, Errors(_stationarity(sample, tol), controls, times))
-        close = not thorough and hold_closely([feasibility, *multipliers, stationarity])
+        close = not thorough and hold_closely(check for check in checks if check.name in _POINTWISE)
         proved = close and is_smooth(equations) and is_convex(problem, solution)
-        checks.append(stationarity)
         if not proved:
             checks += _curvature_checks(sample, tol, search=not (close and is_linear_in_controls(equations)))
     convex = proved or (legendre.joint_deficit(sample) < FLAT and _is_convex_at_ends(ends))

@@ -22,14 +22,23 @@ def _fastest(tail: Tail) -> float:
     return float(np.where(tail.amplitude == 0, 0.0, abs(tail.rate)).max(initial=0))
 
 
+def checked_until(problem: Problem, solution: Solution) -> float:
+    """The end of the first stretch of the tail, which faces the same checks as the paths."""
+    if solution.tail is None or not problem.infinite:
+        return solution.end
+    return solution.end + min((solution.end - problem.start) / 4, 2 / (_fastest(solution.tail) or 1e-300))
+
+
 def with_tail(problem: Problem, solution: Solution) -> Piecewise:
-    """The paths, followed by the first stretch of the tail, so that it faces the same checks."""
+    """The paths, followed by that stretch."""
     paths, tail, end = solution.paths, solution.tail, solution.end
     if tail is None or not problem.infinite:
         return paths
-    length = min((end - problem.start) / 4, 2 / (_fastest(tail) or 1e-300))
+    length = checked_until(problem, solution) - end
     if problem.equations.discrete:
         return paths.then(by_period(end, tail(end + np.arange(max(np.ceil(length), 2)))))
+    if not tail.amplitude.any():
+        return paths.then(Piecewise(np.array([end, end + length]), tail.level[None, None]))
     breaks, fractions = np.linspace(end, end + length, _LANES + 1), gauss(5)[0]
     values = tail((breaks[:-1, None] + length / _LANES * fractions).ravel())
     return paths.then(Piecewise.through(breaks, (fractions, values.reshape(_LANES, len(fractions), -1))))
@@ -67,10 +76,22 @@ def _seam(problem: Problem, solution: Solution) -> Array:
     )
 
 
+def _rests(problem: Problem, solution: Solution) -> bool:
+    """Whether nothing changes along the tail but a discount factor that falls."""
+    still = solution.tail is not None and not solution.tail.amplitude.any()
+    return still and problem.rate > 0 and not problem.depends_on_time
+
+
 def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[float, float]:
     """The present value of the cost from `start` on, and how far that may be off."""
     if solution.cycle:
         return _repeated_cost(problem, solution, start), 0.0
+    if _rests(problem, solution):
+        assert solution.tail is not None
+        point, time = split(problem.equations, solution.tail.level[None]), np.array([start])
+        cost = problem.equations.at_points(time, point.x, point.u, problem.data(time))[1][0, 0]
+        patience = -math.expm1(-problem.rate) if problem.equations.discrete else problem.rate
+        return float(cost * problem.discount(start) / patience), 0.0
     if solution.tail is None:
         times, weights = np.array([start - problem.equations.discrete]), np.zeros(1)
     else:
@@ -90,6 +111,10 @@ def remaining_cost(problem: Problem, solution: Solution, start: float) -> tuple[
     patience = max(times[last] - problem.start, 10 / problem.rate if problem.rate > 0 else 0.0)
     # Without discounting, the rounding error of a cost that has died out would add up for ever.
     return total, float(finite_size(costs[last]) * patience)
+
+
+def unchecked_cost(problem: Problem, solution: Solution) -> tuple[float, float]:
+    return remaining_cost(problem, solution, checked_until(problem, solution))
 
 
 def _end_conditions(problem: Problem, solution: Solution, tail: Tail) -> tuple[Array, Array]:
@@ -116,6 +141,8 @@ def transversality(problem: Problem, solution: Solution, stake: float) -> Errors
     names = [state.name for state in equations.states]
     if tail is None:
         return Errors(_seam(problem, solution) if solution.cycle else np.zeros(len(names)), names)
+    if _rests(problem, solution) and not equations.at_the_end.any():
+        return Errors(np.zeros(len(names)), names)
     # λ and x are each a level plus an exponential, so their product has four terms.
     sizes = split(equations, np.stack([tail.level, tail.amplitude]))
     rates = split(equations, np.stack([0 * tail.rate, np.where(tail.amplitude == 0, 0.0, tail.rate)]))

@@ -104,8 +104,9 @@ def state_errors(sample: Sample, tol: float) -> Array:
 
 def costate_gaps(sample: Sample) -> Array:
     """λ(t+) + Σ η ∂g/∂x − λ(t−) at each inner node, relative to the size of λ before it."""
-    ends = sample.paths.grid(np.array([0.0, 1.0]))[1][:, :, sample.equations.layout.costate]
-    gaps = (ends[1:, 0] + sample.atom_pushes[1:-1] - ends[:-1, 1]) / sample.costate_sizes[:-1]
+    costates = sample.equations.layout.costate
+    gaps = sample.lefts[..., 1:, costates] + sample.atom_pushes[..., 1:-1, :] - sample.rights[..., :-1, costates]
+    gaps /= sample.costate_sizes[:-1]
     return np.where((sample.regular[1:] & sample.regular[:-1])[:, None], gaps, 0.0)
 
 

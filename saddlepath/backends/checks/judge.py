@@ -46,7 +46,8 @@ class Judge:
         # Otherwise the solution is that of the relaxation, and all that holds of that holds of it.
         return with_integers_held(problem, report) if problem.equations.discrete or self.settings.intervals else report
 
-    def __call__(self, candidate: Answer) -> Answer:
+    def __call__(self, candidate: Answer, report: Report | None = None) -> Answer:
+        """The `report` on the candidate may be at hand, where it was checked together with others."""
         if not candidate.status.converged:
             return candidate
         if not math.isfinite(candidate.solution.objective):
@@ -66,7 +67,8 @@ class Judge:
             return replace(candidate, status=Status.INACCURATE, message=message, accuracy=narrowest.error)
         if narrowest.error > candidate.accuracy:
             candidate = replace(candidate, accuracy=narrowest.error)
-        report = None if self._is_on_a_mesh(candidate) else self.report(candidate.solution, thorough=False)
+        if report is None and not self._is_on_a_mesh(candidate):
+            report = self.report(candidate.solution, thorough=False)
         failures = [] if report is None else self._binding(report.failures)
         if failures and all(check.name in _SECOND_ORDER for check in failures):
             return _rejected(candidate, Status.STATIONARY, _STATIONARY.format(", ".join(c.name for c in failures)))

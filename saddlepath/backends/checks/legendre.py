@@ -75,11 +75,11 @@ def generalized_legendre_clebsch(sample: Sample) -> Errors | None:
     if not len(lanes):
         return None
     lanes = lanes[:: len(lanes) // _SINGULAR_LANES + 1]
-    count, fractions = len(sample.fractions), np.array([1, len(sample.fractions) // 2, len(sample.fractions) - 2])
-    points = (lanes[:, None] * count + fractions).ravel()
-    found = expansion_at(sample.problem, *(part[points] for part in sample.inputs))
+    fractions = np.array([1, len(sample.fractions) // 2, len(sample.fractions) - 2])
+    chosen = (part[lanes] for part in sample.inputs)
+    found = expansion_at(sample.problem, *(part[:, fractions] if part.shape[1] > 1 else part for part in chosen))
     sizes, worths = sample.sizes[lanes, None, None], sample.worths[lanes].max(axis=1)[:, None, None, None]
-    f, g, hessian = (_finite(m).reshape(len(lanes), 3, *m.shape[1:]) * sizes for m in (found.f, found.g, found.hessian))
+    f, g, hessian = (_finite(part) * sizes for part in (found.f, found.g, found.hessian))
     f, hessian = f / sizes[..., :nx].mT, hessian * sizes.mT / worths
     g = _normalized(g * (sample.touching[lanes] & ~equations.pure_state)[:, None, :, None])
 

@@ -45,12 +45,13 @@ def worst(name: str, threshold: float, *groups: Errors) -> Check:
     """The check whose error is the largest in the groups. An undefined error is infinite."""
     error, where = 0.0, ""
     for group in groups:
-        if group.values.size:
-            values = np.nan_to_num(group.values, nan=np.inf, posinf=np.inf).reshape(-1, len(group.labels))
-            row, column = np.unravel_index(values.argmax(), values.shape)
-            if values[row, column] > error:
-                time = "" if group.times is None else f"at t = {group.times.ravel()[row]:.6g}"
-                error, where = float(values[row, column]), f"{group.labels[int(column)]} {time}".strip()
+        largest = float(group.values.max(initial=0))
+        if not largest <= error and error < np.inf:
+            undefined = np.isnan(largest)
+            places = np.isnan(group.values) if undefined else group.values == largest
+            row, column = divmod(int(places.argmax()), len(group.labels))
+            time = "" if group.times is None else f"at t = {group.times.flat[row]:.6g}"
+            error, where = np.inf if undefined else largest, f"{group.labels[column]} {time}".strip()
     return Check(name, error, threshold, where)
 
 

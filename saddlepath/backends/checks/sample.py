@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.checks.sizes import NEGLIGIBLE, local_sizes, ratio, variable_sizes, worth_sizes
+from saddlepath.backends.checks.sizes import (
+    NEGLIGIBLE,
+    local_sizes,
+    ratio,
+    relative_slacks,
+    variable_sizes,
+    worth_sizes,
+)
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.piecewise import Cuts, Piecewise, gauss
 from saddlepath.backends.numerics.pointwise import Pointwise, column
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.bounds import path_limits
@@ -55,10 +63,14 @@ def arguments(problem: Problem, times: Array, columns: Array, data: Array) -> li
     """(t, z, d, λ, μ), with controls and states under a root moved back inside their bounds."""
     equations = problem.equations
     layout = equations.layout
-    point, (lower, upper) = split(equations, columns), path_limits(equations).box(times, data)
-    free = ~equations.path_uses[[row.domain for row in equations.path_rows], layout.x].any(axis=0)
-    lower[:, layout.x][:, free], upper[:, layout.x] = -np.inf, np.inf
-    return [times, np.clip(columns[:, layout.primal], lower, upper), data, point.costate, point.multiplier]
+    lower, upper = path_limits(equations).box_over(times, data)
+    held = equations.cached("held in bounds", lambda: np.flatnonzero(equations.positive[layout.x]).tolist())
+    primal = columns[..., layout.primal].copy("K")
+    bounded: list[Any] = [*held, layout.u]
+    for part in bounded:
+        np.maximum(primal[..., part], lower[..., part], out=primal[..., part])
+    np.minimum(primal[..., layout.u], upper[..., layout.u], out=primal[..., layout.u])
+    return [times, primal, data, columns[..., layout.costate], columns[..., layout.multiplier]]
 
 
 def _function(problem: Problem, second: bool) -> Pointwise:
@@ -77,62 +89,75 @@ def _function(problem: Problem, second: bool) -> Pointwise:
     return equations.cached(("check derivatives", second), build)
 
 
-def values_at(problem: Problem, *inputs: Array) -> Values:
-    return Values(*_function(problem, False)(*inputs))
+def values_at(problem: Problem, times: Array, *others: Array) -> Values:
+    return Values(*_function(problem, False).over(times[..., None], *others))
 
 
-def expansion_at(problem: Problem, *inputs: Array) -> Expansion:
-    return Expansion(*_function(problem, True)(*inputs))
+def expansion_at(problem: Problem, times: Array, *others: Array) -> Expansion:
+    return Expansion(*_function(problem, True).over(times[..., None], *others))
 
 
 class Sample:
     """Cuts `paths` into lanes, on each of which the solution and the equations are smooth.
 
-    Arrays are indexed by [lane, point, …] or, where they belong to a lane's middle, by [lane, …].
+    Arrays are indexed by [lane, point, …] or, where they belong to a lane's middle, by [lane, …]. `members` has the
+    one problem with its solution; see `together.py` for several.
     """
 
     def __init__(self, problem: Problem, solution: Solution, paths: Piecewise, least: int = 256) -> None:
         self.problem, self.solution, self.equations = problem, solution, problem.equations
+        self.members = [(problem, solution)]
         start, end = paths.breaks[[0, -1]]
         nodes = np.unique(paths.breaks)
-        extra = np.unique([*problem.breaks(start, end), *(jump.time for jump in solution.jumps)])
-        extra = extra[(extra > start) & (extra < end)]
-        after = np.searchsorted(nodes, extra)
-        nodes = np.union1d(
-            nodes, extra[np.minimum(nodes[after] - extra, extra - nodes[after - 1]) > 1e-11 * (end - start)]
-        )
-        self.nodes = subdivide(nodes, np.ceil(np.diff(nodes) / (end - start) * least).clip(1))
-        self.widths, self.middles = np.diff(self.nodes), (self.nodes[:-1] + self.nodes[1:]) / 2
-        self.data, self._paths = problem.data(self.middles), paths
-        self.middle = arguments(problem, self.middles, paths(self.middles), self.data)
+        extra = np.array([*problem.breaks(start, end), *(jump.time for jump in solution.jumps)])
+        if len(extra := extra[(extra > start) & (extra < end)]):
+            after = np.searchsorted(nodes, extra)
+            nodes = np.union1d(
+                nodes, extra[np.minimum(nodes[after] - extra, extra - nodes[after - 1]) > 1e-11 * (end - start)]
+            )
+        nodes = subdivide(nodes, np.ceil((nodes[1:] - nodes[:-1]) / (end - start) * least).clip(1))
         points, weights = gauss(paths.degree + 3)
-        self.fractions, self.weights = np.r_[_EDGE, points, 1 - _EDGE], np.r_[0, weights, 0]
+        self.fractions, self.weights = np.array([_EDGE, *points, 1 - _EDGE]), np.array([0, *weights, 0])
+        self.cuts = Cuts(paths, nodes, self.fractions), Cuts(paths, nodes, np.array([0, 0.5, 1]))
+        self._lay_out(paths, nodes)
+
+    def _lay_out(self, paths: Piecewise, nodes: Array) -> None:
+        self.source, self.nodes = paths, nodes
+        self.widths, self.middles = nodes[..., 1:] - nodes[..., :-1], (nodes[..., :-1] + nodes[..., 1:]) / 2
+        self.data, marks = self.problem.data(self.middles), self.cuts[1].values(paths)
+        self.lefts, self.centres, self.rights = (marks[..., k, :] for k in range(3))
+
+    def each(self, measure: Callable[[Problem, Solution], Any]) -> Array:
+        """What `measure` makes of the solution, as an array."""
+        return np.asarray(measure(self.problem, self.solution))
+
+    @cached_property
+    def middle(self) -> list[Array]:
+        return arguments(self.problem, self.middles, self.centres, self.data)
 
     @cached_property
     def paths(self) -> Piecewise:
         """The solution's polynomials, lane by lane."""
-        fractions = gauss(self._paths.degree + 1)[0]
-        times = self.nodes[:-1, None] + self.widths[:, None] * fractions
-        owners = np.repeat(self._paths.interval(self.middles), len(fractions))
-        values = self._paths.within(owners, times.ravel()).reshape(*times.shape, -1)
-        return Piecewise.through(self.nodes, (fractions, values))
+        fractions = gauss(self.source.degree + 1)[0]
+        return Piecewise.through(self.nodes, (fractions, Cuts(self.source, self.nodes, fractions).values(self.source)))
 
     @cached_property
     def grid(self) -> tuple[Array, Array]:
         """Times and columns (x, u, λ, μ) at the `fractions` of every lane."""
-        return self.paths.grid(self.fractions)
+        return self.cuts[0].times(self.source), self.cuts[0].values(self.source)
+
+    def slopes(self, columns: slice) -> Array:
+        """The rates of change of these columns on the grid."""
+        return self.cuts[0].values(Piecewise(self.source.breaks, self.source.coefficients[..., columns]).derivative())
 
     @cached_property
     def inputs(self) -> list[Array]:
-        """The `arguments` at all points of the grid, lane after lane."""
-        times, columns = self.grid
-        data = np.repeat(self.data, len(self.fractions), axis=0)
-        return arguments(self.problem, times.ravel(), columns.reshape(times.size, -1), data)
+        """The `arguments` on the grid. The data have one point a lane."""
+        return arguments(self.problem, *self.grid, self.data[..., None, :])
 
     @cached_property
     def values(self) -> Values:
-        shape = self.grid[0].shape
-        return Values(*(part.reshape(*shape, part.shape[1]) for part in values_at(self.problem, *self.inputs)))
+        return values_at(self.problem, *self.inputs)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -156,9 +181,7 @@ class Sample:
         speeds = np.einsum("kij,kj->ki", finite_size(self.expansion.f), self.sizes) / sizes
         stake = self._terms(costates).max(axis=1, keepdims=True) / np.maximum(speeds, 1 / time_scale(self.problem))
         # At the very top of a terminal payoff, as in a perfect fit, nothing else is at stake.
-        final = terminal_stake(
-            self.problem, self.nodes[-1], self._paths(self.nodes[-1:])[0, : sizes.shape[1]], sizes[-1]
-        )
+        final = terminal_stake(self.problem, self.nodes[-1], self.rights[-1, : sizes.shape[1]], sizes[-1])
         stake = np.maximum(stake, NEGLIGIBLE * final * self.problem.discount(self.nodes[-1]))
         return np.asarray(
             np.maximum(local_sizes(self.middles, costates, 1e-100, prices=True), NEGLIGIBLE * stake / sizes)
@@ -175,13 +198,26 @@ class Sample:
         return np.maximum(sizes, NEGLIGIBLE * local_sizes(self.middles, sizes, 1e-100))
 
     @cached_property
+    def leverage(self) -> Array:
+        """The largest share that a unit of each multiplier has in a condition.
+
+        That of a state constraint acts through the costate, over the problem's time scale.
+        """
+        prices, nx = self.worths / self.sizes, self.equations.nx
+        prices[:, :nx] = np.maximum(prices[:, :nx], self.costate_sizes / time_scale(self.problem))
+        leverage: Array = (finite_size(self.expansion.g) / prices[:, None]).max(axis=2)
+        return leverage
+
+    @cached_property
     def slacks(self) -> Array:
         """−g relative to its size, at the solution's own unclipped values."""
-        times, columns = self.grid
-        point = split(self.equations, columns.reshape(times.size, -1))
-        raw = self.equations.at_points(times.ravel(), point.x, point.u, self.inputs[2])[2].reshape(self.values.g.shape)
-        rows = np.where(np.isnan(raw), self.values.g, raw)
-        return ratio(rows, self.row_sizes[:, None]) * np.where(rows < 0, 1, -1)
+        equations, (times, columns) = self.equations, self.grid
+        inputs = [equations.t, equations.x, equations.u, equations.d]
+        point, path = split(equations, columns), equations.cached("path", lambda: Pointwise(inputs, [equations.path]))
+        rows = path.over(times[..., None], point.x, point.u, self.inputs[2])[0]
+        if (undefined := np.isnan(rows)).any():
+            rows = np.where(undefined, self.values.g, rows)
+        return relative_slacks(rows, self.row_sizes[:, None])
 
     @cached_property
     def touching(self) -> Array:
@@ -190,10 +226,15 @@ class Sample:
         return touching
 
     @cached_property
+    def at_ends(self) -> Array:
+        """The columns at the start and at the end."""
+        return np.stack([self.lefts[..., 0, :], self.rights[..., -1, :]], axis=-2)
+
+    @cached_property
     def singular_ends(self) -> list[bool]:
         """Whether a derivative is infinite at the start, and at the end, as that of k^0.3 is where k runs out."""
         ends = self.nodes[[0, -1]]
-        inputs = arguments(self.problem, ends, self._paths(ends), self.data[[0, -1]])
+        inputs = arguments(self.problem, ends, self.at_ends, self.data[[0, -1]])
         inputs[1] = np.where(abs(inputs[1]) < EMPTY * self.sizes[[0, -1]], 0.0, inputs[1])
         expansion = expansion_at(self.problem, *inputs)
         parts = (expansion.f, expansion.running, expansion.in_time)
@@ -210,33 +251,49 @@ class Sample:
 
     def masked(self, errors: Array) -> Array:
         """Errors by lane, without those in the slivers."""
+        if not any(self.singular_ends):
+            return errors
         return np.where(self.regular.reshape(-1, *[1] * (errors.ndim - 1)), errors, 0.0)
+
+    @cached_property
+    def jump_nodes(self) -> list[int]:
+        """The node of each of the solution's jumps, or −1 beyond the sample."""
+        first, last = self.nodes[0], self.nodes[-1] + _EDGE * self.widths[-1]
+        return [
+            int(abs(self.nodes - jump.time).argmin()) if first <= jump.time <= last else -1
+            for jump in self.solution.jumps
+        ]
 
     @cached_property
     def atoms(self) -> Array:
         """The atoms η of the multipliers, as [node, row]."""
-        atoms = np.zeros((len(self.nodes), self.equations.ng))
-        for jump in self.solution.jumps:
-            if self.nodes[0] <= jump.time <= self.nodes[-1] + _EDGE * self.widths[-1]:
-                atoms[abs(self.nodes - jump.time).argmin(), jump.row] += jump.size
+        atoms = np.zeros((*self.nodes.shape, self.equations.ng))
+        sizes = self.each(lambda _, solution: [jump.size for jump in solution.jumps])
+        for k, (jump, node) in enumerate(zip(self.solution.jumps, self.jump_nodes, strict=True)):
+            if node >= 0:
+                atoms[..., node, jump.row] += sizes[..., k]
         return atoms
 
     @cached_property
     def at_atoms(self) -> tuple[Array, Array, Array]:
         """The nodes that have an atom, and there the slacks and ∂g/∂x; at a break, from the side where g is larger."""
-        nodes = np.flatnonzero(self.atoms.any(axis=1))
-        times, sides = self.nodes[nodes], []
-        for lanes in (np.maximum(nodes - 1, 0), np.minimum(nodes, len(self.widths) - 1)):
-            inputs = arguments(self.problem, times, self.paths.within(lanes, times), self.data[lanes])
+        nodes, last = np.array(sorted(set(self.jump_nodes) - {-1}), int), len(self.regular) - 1
+        if not len(nodes):
+            return nodes, self.atoms[..., :0, :], np.zeros((*self.atoms[..., :0, :].shape, self.equations.nx))
+        times, sides = self.nodes[..., nodes], []
+        for lanes in (np.maximum(nodes - 1, 0), np.minimum(nodes, last)):
+            columns = np.where((lanes < nodes)[:, None], self.rights[..., lanes, :], self.lefts[..., lanes, :])
+            inputs = arguments(self.problem, times, columns, self.data[..., lanes, :])
             slacks = ratio(values_at(self.problem, *inputs).g, self.row_sizes[lanes])
-            sides.append((slacks, expansion_at(self.problem, *inputs).g[:, :, self.equations.layout.x]))
+            sides.append((slacks, expansion_at(self.problem, *inputs).g[..., self.equations.layout.x]))
         before = sides[0][0] <= sides[1][0]
-        return nodes, np.minimum(sides[0][0], sides[1][0]), np.where(before[:, :, None], sides[0][1], sides[1][1])
+        return nodes, np.minimum(sides[0][0], sides[1][0]), np.where(before[..., None], sides[0][1], sides[1][1])
 
     @cached_property
     def atom_pushes(self) -> Array:
         """Σ η ∂g/∂x at each node."""
         nodes, _, slopes = self.at_atoms
-        pushes = np.zeros((len(self.nodes), self.equations.nx))
-        pushes[nodes] = np.einsum("ki,kij->kj", self.atoms[nodes], np.nan_to_num(slopes))
+        pushes = np.zeros((*self.nodes.shape, self.equations.nx))
+        if len(nodes):
+            pushes[..., nodes, :] = np.einsum("...i,...ij->...j", self.atoms[..., nodes, :], np.nan_to_num(slopes))
         return pushes

@@ -10,14 +10,15 @@ from saddlepath.backends.checks.integration import costate_gaps
 from saddlepath.backends.checks.report import Check
 from saddlepath.backends.checks.sample import Sample
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.problem.equations import RATE
 
 _ROOM = 10
 """An argument must hold with so much room, since errors grow several times over before a simulation restarts."""
 
 
 def _total(sample: Sample, residuals: Array, sizes: Array, gaps: Array) -> Array:
-    inside = sample.widths[:, None] * (sample.weights[1:-1] @ abs(residuals[:, 1:-1])) / sizes
-    return np.asarray(inside.sum(axis=0) + abs(gaps).sum(axis=0))
+    means = (abs(residuals[..., 1:-1, :]) * sample.weights[1:-1, None]).sum(axis=-2)
+    return np.asarray((sample.widths[..., None] * means / sizes).sum(axis=-2) + abs(gaps).sum(axis=-2))
 
 
 def drift_bounds(sample: Sample) -> tuple[Array, Array]:
@@ -26,11 +27,11 @@ def drift_bounds(sample: Sample) -> tuple[Array, Array]:
     By Grönwall's inequality a simulation strays from the solution by at most this, times the flow's amplification.
     """
     layout, columns = sample.equations.layout, sample.grid[1]
-    slopes, sizes = sample.paths.derivative().grid(sample.fractions)[1], sample.sizes[:, layout.x]
-    ends = sample.paths.grid(np.array([0.0, 1.0]))[1][:, :, layout.x]
-    states = _total(sample, sample.values.f - slopes[..., layout.x], sizes, (ends[:-1, 1] - ends[1:, 0]) / sizes[1:])
-    adjoint = sample.values.gradient[..., layout.x] - sample.problem.rate * columns[..., layout.costate]
-    residuals = sample.masked(adjoint + slopes[..., layout.costate])
+    sizes, rate = sample.sizes[:, layout.x], sample.data[..., None, RATE, None]
+    gaps = (sample.rights[..., :-1, layout.x] - sample.lefts[..., 1:, layout.x]) / sizes[1:]
+    states = _total(sample, sample.values.f - sample.slopes(layout.x), sizes, gaps)
+    adjoint = sample.values.gradient[..., layout.x] - rate * columns[..., layout.costate]
+    residuals = sample.masked(adjoint + sample.slopes(layout.costate))
     return states, _total(sample, residuals, sample.costate_sizes, costate_gaps(sample))
 
 

@@ -24,8 +24,16 @@ _NUDGE = 1e-6
 def ratio(errors: Array, sizes: Array) -> Array:
     """|errors| / sizes, where no error is 0 and an undefined one is infinite."""
     with np.errstate(all="ignore"):
-        shares = np.where(errors == 0, 0.0, abs(errors) / sizes)
-    return np.where(np.isnan(shares), np.inf, shares)
+        shares = np.asarray(abs(errors) / sizes)
+    undefined = np.isnan(shares)
+    return np.where(undefined, np.where(errors == 0, 0.0, np.inf), shares) if undefined.any() else shares
+
+
+def relative_slacks(rows: Array, sizes: Array) -> Array:
+    """−rows / sizes, where an undefined row is broken without limit."""
+    with np.errstate(all="ignore"):
+        slacks: Array = rows / -sizes
+    return ratio(rows, sizes) * np.where(rows < 0, 1, -1) if np.isnan(slacks).any() else slacks
 
 
 def reach(rows: Callable[[Array], Array], points: Array, sizes: Array) -> Array:

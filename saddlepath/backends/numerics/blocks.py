@@ -130,8 +130,29 @@ class Assembly:
             cost = float(sum(costs.sum() for costs, _ in results))
         return cost, np.bincount(self._row_slots, terms, self.shape[0] + 1)[1:].astype(float, copy=False)
 
-    def derivatives(self, z: Array) -> tuple[Array, Array]:
-        results = [block.kernel.jacobian[2](z[block.variables], block.data) for block in self.blocks]
+    @cached_property
+    def _sums(self) -> tuple[Any, Any]:
+        """A, and the matrix that adds the blocks' rows to c."""
+        from scipy import sparse
+
+        rows = self._row_slots[len(self.linear[0]) :] - 1
+        kept = np.flatnonzero(rows >= 0)
+        adding = sparse.csr_array((np.ones(len(kept)), (rows[kept], kept)), (self.shape[0], len(rows)))
+        return sparse.csr_array((self.linear[2], tuple(self.linear[:2])), self.shape), adding
+
+    def rows_at(self, points: Array, data: Sequence[Array]) -> Array:
+        """c for each column of `points`, with each block's `data` as [point of the block, column, entry]."""
+        found = [
+            block.kernel.values.over(points[block.variables.T].transpose(1, 2, 0), own)[1].swapaxes(1, 2)
+            for block, own in zip(self.blocks, data, strict=True)
+        ]
+        linear, adding = self._sums
+        return np.asarray(linear @ points + adding @ np.vstack([rows.reshape(-1, points.shape[1]) for rows in found]))
+
+    def derivatives(self, z: Array, data: Sequence[Array] | None = None) -> tuple[Array, Array]:
+        """With the blocks' own data, unless others are given."""
+        given = zip(self.blocks, data or [block.data for block in self.blocks], strict=True)
+        results = [block.kernel.jacobian[2](z[block.variables], own) for block, own in given]
         terms = np.concatenate([gradient.ravel() for gradient, _ in results])
         jacobian = self._jacobian([self.linear[2], *(entries for _, entries in results)])
         return np.bincount(self._variable_slots, terms, self.shape[1]), jacobian

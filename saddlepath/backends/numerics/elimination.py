@@ -45,7 +45,7 @@ def _least_squares(places: tuple[Array, Array], entries: Array, soft: Array, loo
         factors = splu(sparse.csc_matrix((np.concatenate([diagonal, entries, entries]), where)))
     except RuntimeError:
         raise ArithmeticError from None
-    return lambda targets: factors.solve(np.concatenate([np.zeros(width), targets]))[:width]
+    return lambda targets: factors.solve(np.concatenate([np.zeros((width, targets.shape[1])), targets]))[:width]
 
 
 def _split_cells(cells: Cells, places: Array, entries: Array) -> tuple[Solve, Array, Array]:
@@ -100,7 +100,7 @@ class Elimination:
         )
 
     def factor(self, entries: Array, soft: Array, loose: Array) -> Solve:
-        """b → x for the matrix with these entries; see `_least_squares`."""
+        """b → x for the matrix with these entries, also for several columns b; see `_least_squares`."""
         blocks, outer = [], [entries[self._outer]]
         for group, (chosen, places) in zip(self.cells, self._gathers, strict=True):
             try:
@@ -114,15 +114,15 @@ class Elimination:
             outer.append(-(onward @ response).ravel())
         reduced = _least_squares(self._places, np.concatenate(outer), soft[self.kept_rows], loose[self.kept_columns])
 
-        def solve(targets: Array) -> Array:
-            targets, step, inner = targets.copy(), np.zeros(len(loose)), []
+        def solve(given: Array) -> Array:
+            targets, inner = given.reshape(len(given), -1).copy(), []
+            step = np.zeros((len(loose), targets.shape[1]))
             for group, inverse, onward, _ in blocks:
-                inner.append(inverse(targets[group.rows[:, : group.size], None]))
-                targets[group.rows[:, group.size :]] -= (onward @ inner[-1])[:, :, 0]
+                inner.append(inverse(targets[group.rows[:, : group.size]]))
+                targets[group.rows[:, group.size :]] -= onward @ inner[-1]
             step[self.kept_columns] = reduced(targets[self.kept_rows])
             for (group, _, _, response), own in zip(blocks, inner, strict=True):
-                moved = response @ step[group.columns[:, group.size :], None]
-                step[group.columns[:, : group.size]] = (own - moved)[:, :, 0]
-            return step
+                step[group.columns[:, : group.size]] = own - response @ step[group.columns[:, group.size :]]
+            return step.reshape(-1, *given.shape[1:])
 
         return solve

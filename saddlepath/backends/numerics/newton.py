@@ -8,7 +8,7 @@ counting of equations can go wrong. A wrong structure shows as a residual that d
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -28,6 +28,8 @@ _FIRST_REACH = 20.0
 _LEAST_DAMPING = 1e-3
 _FAST = 0.02
 """While the old factors shrink the correction by this factor, they are cheaper than new ones."""
+_SLOW = 0.6
+"""Where shared factors shrink a correction by less than this, they belong to another solution."""
 
 
 class Equation(NamedTuple):
@@ -67,17 +69,19 @@ class Shooting(NamedTuple):
     full_steps: bool
 
 
-def _factor(equation: Equation, point: Array) -> tuple[Array, Callable[[Array], Array]]:
+def _factor(
+    equation: Equation, point: Array, data: Sequence[Array] | None = None
+) -> tuple[Array, Callable[[Array], Array]]:
     """Row weights, and the map from residuals to a scaled step."""
     pattern = equation.assembly.jacobian_pattern
-    entries = equation.assembly.derivatives(point)[1] * equation.sizes[pattern.columns]
+    entries = equation.assembly.derivatives(point, data)[1] * equation.sizes[pattern.columns]
     if not np.isfinite(entries).all():
         raise ArithmeticError
     largest = np.zeros(pattern.shape[0])
     np.maximum.at(largest, pattern.rows, abs(entries))
     weights = np.divide(1, largest, out=np.zeros(len(largest)), where=largest > 0)
     solve = equation.elimination.factor(entries * weights[pattern.rows], equation.soft, equation.loose)
-    return weights, lambda residuals: solve(-residuals * weights)
+    return weights, lambda residuals: solve((-residuals.T * weights).T)
 
 
 def _largest(values: Array) -> float:
@@ -129,3 +133,32 @@ def iterates(equation: Equation, shooting: Shooting | None = None) -> Iterator[R
 def find_root(equation: Equation) -> Root:
     *_, last = islice(iterates(equation), _STEPS + 1)
     return last
+
+
+def find_roots(equation: Equation, starts: Array, data: Sequence[Array], around: int | None = None) -> list[Root]:
+    """The roots of the same equations with other `data`, for each column of `starts`; see `Assembly.rows_at`.
+
+    All columns share one factorization: that of the equation itself, and after the first step that of the column
+    `around`, if one is named. The iteration then converges linearly, and the faster the closer a root lies to that
+    one. A column whose corrections do not shrink is left where it is.
+    """
+    points, (lengths, misses) = starts.copy(), np.full((2, starts.shape[1]), math.inf)
+    going, sizes = np.arange(starts.shape[1]), equation.sizes[:, None]
+    try:
+        weights, solve = _factor(equation, equation.start)
+        for count in range(2 * _STEPS):
+            residuals = equation.assembly.rows_at(points[:, going], [part[:, going] for part in data])
+            if count == 1 and around is not None and around in going:
+                weights, solve = _factor(equation, points[:, around], [part[:, around] for part in data])
+            steps = solve(residuals)
+            before, length = lengths[going], abs(steps).max(axis=0)
+            lengths[going], misses[going] = length, (abs(residuals) * weights[:, None]).max(axis=0)
+            shrinks = length < (_SLOW if count > 2 else 2) * before
+            points[:, going[shrinks]] += sizes * steps[:, shrinks]
+            going = going[shrinks & (length > _CONVERGED)]
+            if not len(going) or equation.stop(equation.start):
+                break
+    except ArithmeticError:
+        lengths[going] = math.inf
+    lengths[np.isnan(lengths)] = math.inf
+    return [Root(*found) for found in zip(points.T, lengths.tolist(), misses.tolist(), strict=True)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Literal, TypeAlias
@@ -75,7 +76,11 @@ def interpolation(nodes: Array, fractions: Array, derivative: bool = False) -> A
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """`coefficients[k, j, i]` multiplies the j-th Legendre polynomial in column i between breaks k and k+1."""
+    """`coefficients[k, j, i]` multiplies the j-th Legendre polynomial in column i between breaks k and k+1.
+
+    Several functions with as many intervals can be stacked along a first axis of both arrays. Those are read by
+    `grid`, `derivative` and `Cuts`.
+    """
 
     breaks: Array
     coefficients: Array
@@ -84,17 +89,22 @@ class Piecewise:
     def through(cls, breaks: Array, *groups: tuple[Array, Array]) -> Piecewise:
         """Interpolates groups of columns, each given as (fractions of an interval, values[interval, point, column])."""
         size = max(len(fractions) for fractions, _ in groups)
-        coefficients = np.zeros((len(breaks) - 1, size, sum(values.shape[2] for _, values in groups)))
+        coefficients = np.zeros((*groups[0][1].shape[:-2], size, sum(values.shape[-1] for _, values in groups)))
         first = 0
         for fractions, values in groups:
             inverse = _from_values(tuple(fractions.tolist()))
-            coefficients[:, : len(fractions), first : first + values.shape[2]] = inverse @ values
-            first += values.shape[2]
+            coefficients[..., : len(fractions), first : first + values.shape[-1]] = inverse @ values
+            first += values.shape[-1]
         return cls(np.asarray(breaks, float), coefficients)
 
     @property
     def degree(self) -> int:
-        return int(self.coefficients.shape[1]) - 1
+        return int(self.coefficients.shape[-2]) - 1
+
+    @property
+    def widths(self) -> Array:
+        widths: Array = self.breaks[..., 1:] - self.breaks[..., :-1]
+        return widths
 
     def interval(self, times: Array, side: Side = "right") -> Array:
         return self.breaks[1:-1].searchsorted(times, side)
@@ -115,11 +125,11 @@ class Piecewise:
 
     def grid(self, fractions: Array) -> tuple[Array, Array]:
         """Times[interval, point] and values[interval, point, column] at the same fractions of every interval."""
-        times = self.breaks[:-1, None] + np.diff(self.breaks)[:, None] * fractions
+        times = self.breaks[..., :-1, None] + self.widths[..., None] * fractions
         return times, basis(fractions, self.degree) @ self.coefficients
 
     def derivative(self) -> Piecewise:
-        widths = np.diff(self.breaks)[:, None, None]
+        widths = self.widths[..., None, None]
         return Piecewise(self.breaks, _slopes(self.degree) @ self.coefficients / np.where(widths > 0, widths, 1))
 
     def on(self, breaks: Array, degree: int | None = None) -> Piecewise:
@@ -136,5 +146,41 @@ class Piecewise:
     def then(self, later: Piecewise) -> Piecewise:
         """This function followed by one that starts where it ends."""
         size = max(self.degree, later.degree)
-        parts = [np.pad(part.coefficients, ((0, 0), (0, size - part.degree), (0, 0))) for part in (self, later)]
-        return Piecewise(np.concatenate([self.breaks[:-1], later.breaks]), np.concatenate(parts))
+        breaks, count = np.concatenate([self.breaks[:-1], later.breaks]), len(self.coefficients)
+        coefficients = np.zeros((len(breaks) - 1, size + 1, self.coefficients.shape[-1]))
+        coefficients[:count, : self.degree + 1] = self.coefficients
+        coefficients[count:, : later.degree + 1] = later.coefficients
+        return Piecewise(breaks, coefficients)
+
+
+def stacked(functions: Sequence[Piecewise]) -> Piecewise:
+    return Piecewise(np.array([one.breaks for one in functions]), np.array([one.coefficients for one in functions]))
+
+
+class Cuts:
+    """Points at the same `fractions` of each cell between the `nodes`, where every cell lies within one interval.
+
+    They are held as shares of their intervals, and so serve all functions on corresponding meshes. Results are
+    indexed by [function, cell, point, column], without the first for a lone function. In memory a long axis comes
+    last, since NumPy is slow along short ones.
+    """
+
+    def __init__(self, paths: Piecewise, nodes: Array, fractions: Array) -> None:
+        self.owners = paths.interval((nodes[:-1] + nodes[1:]) / 2)
+        left, widths = paths.breaks[self.owners], paths.widths[self.owners]
+        widths = np.where(widths > 0, widths, 1)
+        self._shares = ((nodes[:-1] - left + fractions[:, None] * (nodes[1:] - nodes[:-1])) / widths).T
+        self._basis = basis(self._shares.ravel(), paths.degree).reshape(len(left), len(fractions), -1)
+
+    def times(self, paths: Piecewise) -> Array:
+        left, widths = (part.T[self.owners, None] for part in (paths.breaks, paths.widths))
+        if paths.breaks.ndim == 1:
+            return np.asarray(left + widths * self._shares, order="F")
+        return np.asarray(left + widths * self._shares[:, :, None], order="C").transpose(2, 0, 1)
+
+    def values(self, paths: Piecewise) -> Array:
+        coefficients, powers = paths.coefficients, self._basis[:, :, : paths.degree + 1]
+        if coefficients.ndim == 3:
+            return np.asfortranarray(powers @ coefficients[self.owners])
+        planes: Array = powers @ np.ascontiguousarray(coefficients.transpose(3, 1, 2, 0)).take(self.owners, axis=1)
+        return planes.transpose(3, 1, 2, 0)

@@ -16,12 +16,16 @@ from saddlepath.backends.numerics.vectorized import Vectorized
 
 SX: TypeAlias = Any
 _KEPT_BUFFERS = 24
+_KEPT_NUMBERS = 200_000
+"""A buffer for more numbers than this is not kept for the next call."""
 _WIDE = 3000
 """With more inputs, looking for repeated subexpressions costs more than evaluating them ever will."""
 _SHORT = 150
 """With fewer instructions than this, looking for common subexpressions takes longer than it ever saves."""
 _PER_POINT, _PER_STEP, _PER_COLUMN = 0.3, 0.0015, 2.5
 """Microseconds that CasADi takes for a point and for each instruction there, and NumPy for an instruction."""
+_PER_TRANSLATION = 5.0
+"""Microseconds to read an instruction out of CasADi."""
 _LONGEST_VECTORIZED = 3000
 """Functions with more instructions have rows so wide that NumPy gains nothing."""
 LONG_ROW = 32
@@ -97,6 +101,20 @@ def nonzeros(matrix: SX) -> tuple[Array, Array, SX]:
     return np.array(rows, int), np.array(columns, int), entries_of(matrix)
 
 
+class _Buffer:
+    """CasADi's function at so many points, bound once to arrays for its arguments and results."""
+
+    def __init__(self, function: Any, count: int, widths: Sequence[int], shapes: Sequence[tuple[int, ...]]) -> None:
+        self._function = function.map(count) if count > 1 else function
+        self._buffer, self.run = self._function.buffer()
+        self.arguments = [np.zeros((count, width)) for width in widths]
+        self.results = [np.zeros((count, *shape)) for shape in shapes]
+        for arrays, bind in ((self.arguments, self._buffer.set_arg), (self.results, self._buffer.set_res)):
+            for index, array in enumerate(arrays):
+                if array.size:
+                    bind(index, array.reshape(-1).data)
+
+
 class Pointwise:
     """A function of vectors, called with a row a point: (n, k) arrays in, (n, …) arrays out.
 
@@ -112,41 +130,57 @@ class Pointwise:
         length = self.function.n_instructions()
         if length > _SHORT and sum(self._widths) < _WIDE:
             self.function = ca.Function("pointwise", list(inputs), flat, {"cse": True})
-        self._buffers: dict[tuple[int, int], Any] = {}
+        self._buffers: dict[tuple[int, int], _Buffer] = {}
+        self._roomy = _KEPT_NUMBERS // (1 + sum(self._widths) + sum(map(math.prod, self._shapes)))
         self._many = math.inf
         if length <= _LONGEST_VECTORIZED and isinstance(inputs[0], ca.SX):
             self._many = _PER_COLUMN * (length + 10) / (_PER_POINT + _PER_STEP * length)
+        self._unspent = _PER_TRANSLATION / _PER_COLUMN * self._many
 
     @cached_property
     def _vectorized(self) -> Vectorized:
         return Vectorized(self.function)
 
+    def _by_columns(self, count: int) -> bool:
+        """Whether NumPy is quicker, once CasADi has lost as much time as it takes to read the instructions."""
+        if count <= self._many:
+            return False
+        self._unspent -= count - self._many
+        return self._unspent < 0 and self._vectorized.is_possible
+
     def __call__(self, *arguments: Array) -> list[Array]:
         count = min(map(len, arguments)) and max(map(len, arguments))
+        if count and not self._by_columns(count):
+            return self._by_points(count, arguments)
         results = [np.empty((count, *shape)) for shape in self._shapes]
-        if count == 0:
-            return results
-        if count > self._many and self._vectorized.is_possible:
+        if count:
             flat = [np.asarray(argument, float).reshape(len(argument), -1) for argument in arguments]
             self._vectorized.fill([result.reshape(count, -1) for result in results], flat, count)
-            return results
+        return results
+
+    def _by_points(self, count: int, arguments: Sequence[Array]) -> list[Array]:
         key = count, threading.get_ident()
-        entry = self._buffers.get(key)
-        if entry is None:
+        buffer = self._buffers.get(key)
+        if buffer is None:
             if len(self._buffers) >= _KEPT_BUFFERS:
                 self._buffers.clear()
-            mapped = self.function.map(count) if count > 1 else self.function
-            entry = self._buffers[key] = (*mapped.buffer(), mapped)
-        buffer, run, _ = entry
-        held = []  # the buffer keeps pointers only
-        for index, (argument, width) in enumerate(zip(arguments, self._widths, strict=True)):
-            if width:
-                if len(argument) != count:
-                    argument = np.repeat(argument, count, axis=0)
-                held.append(np.ascontiguousarray(argument, float).reshape(count * width))
-                buffer.set_arg(index, held[-1].data)
-        for index, result in enumerate(results):
-            if result.size:
-                buffer.set_res(index, result.reshape(-1).data)
-        run()
-        return results
+            buffer = _Buffer(self.function, count, self._widths, self._shapes)
+            if count <= self._roomy:
+                self._buffers[key] = buffer
+        for target, argument in zip(buffer.arguments, arguments, strict=True):
+            target[:] = argument.reshape(len(argument), -1) if argument.ndim != 2 else argument
+        buffer.run()
+        return [result.copy() for result in buffer.results] if count <= self._roomy else buffer.results
+
+    def over(self, *arguments: Array) -> list[Array]:
+        """At points that are laid out along any axes, which broadcast. Each argument's last axis holds its entries."""
+        grid = np.broadcast_shapes(*(argument.shape[:-1] for argument in arguments))
+        count = math.prod(grid)
+        if self._by_columns(count):
+            found = self._vectorized.over([math.prod(shape) for shape in self._shapes], arguments, grid)
+        else:
+            rows = [np.empty((*grid, argument.shape[-1])) for argument in arguments]
+            for target, argument in zip(rows, arguments, strict=True):
+                target[...] = argument
+            found = self(*(part.reshape(count, part.shape[-1]) for part in rows))
+        return [result.reshape(*grid, *shape) for result, shape in zip(found, self._shapes, strict=True)]

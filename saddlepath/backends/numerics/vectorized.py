@@ -66,5 +66,16 @@ class Vectorized:
                 inputs = [argument[rows].T if len(argument) > 1 else argument[0] for argument in arguments]
                 carry_out(self._steps, inputs, [result[rows].T for result in results], self._apply)
 
+    def over(self, widths: Sequence[int], arguments: Sequence[Array], grid: tuple[int, ...]) -> list[Array]:
+        """For arguments [*grid, entry] that broadcast. Each column of a result lies in memory as the largest does."""
+        columns = [[argument[..., k] for k in range(argument.shape[-1])] for argument in arguments]
+        largest = max((part for parts in columns for part in parts[:1]), key=np.size)
+        order = np.argsort(largest.strides)[::-1].tolist() if largest.ndim == len(grid) else list(range(len(grid)))
+        back = [1 + order.index(axis) for axis in range(len(grid))]
+        results = [np.empty((width, *(grid[axis] for axis in order))).transpose(0, *back) for width in widths]
+        with np.errstate(all="ignore"):
+            carry_out(self._steps, columns, results, self._apply)
+        return [result.transpose(*range(1, len(grid) + 1), 0) for result in results]
+
     def _apply(self, name: str, *operands: Any) -> Any:
         return self._operations[name](*operands)

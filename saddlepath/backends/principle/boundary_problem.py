@@ -6,14 +6,14 @@ avoid the ends of an interval, where a marginal product may be infinite.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from saddlepath.backends.numerics.elimination import Cells
-from saddlepath.backends.numerics.newton import Root, find_root
+from saddlepath.backends.numerics.newton import Root, find_root, find_roots
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss, interpolation
 from saddlepath.backends.principle.canonical import canonical
@@ -28,6 +28,8 @@ from saddlepath.backends.principle.degeneracy import with_right_signs
 from saddlepath.backends.principle.reduction import Law
 from saddlepath.backends.principle.structure import Structure
 from saddlepath.backends.principle.unknowns import System
+from saddlepath.backends.problem.equations import FIRST_PARAMETER, RATE
+from saddlepath.backends.problem.family import Family
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
 from saddlepath.backends.problem.solution import Jump, Solution, split
@@ -262,7 +264,7 @@ class BoundaryProblem:
         return other if other.residual < _NO_RESIDUAL and violation(other) < 0.5 * violation(root) else root
 
     def solve(self, out_of_time: Callable[[], bool]) -> Shot:
-        problem, equations = self.problem, self.problem.equations
+        problem = self.problem
         span = self.structure.end - problem.start
 
         def stop(point: Array) -> bool:
@@ -280,24 +282,46 @@ class BoundaryProblem:
             root = again if again.step < NEAR_ROOT else root
         if root.step < _AT_ROOT and collocating:
             root = self._with_other_multipliers(root, stop)
-        point, times = root.point, root.point[self.times]
-        structure = self.structure.at(times)
-        if not (np.diff(times) > 0).all():
-            return Shot(structure, None, root.step, root.residual)
-        starts = [
-            start + (end - start) * mesh[:-1] for start, end, mesh in zip(times, times[1:], self.meshes, strict=False)
-        ]
-        breaks = np.concatenate([*starts, times[-1:]])
-        points = point[np.vstack([places.points for places in self.places])]
-        lefts = point[np.vstack([places.nodes[:-1] for places in self.places])]
-        coefficients = np.pad(Piecewise.through(breaks, (_FRACTIONS, points)).coefficients, ((0, 0), (0, 1), (0, 0)))
-        stages = np.hstack([lefts[:, None], points])[:, :, self._differential]
-        coefficients[:, :, self._differential] = Piecewise.through(breaks, (_NODES, stages)).coefficients
-        multipliers = point[self.multipliers] * np.where(in_current_value(equations), problem.discount(times[-1]), 1.0)
-        jumps = tuple(
-            sorted(
-                (Jump(float(times[k]), row, float(point[atom])) for k, row, atom in self._atoms), key=lambda j: j.time
-            )
-        )
-        solution = Solution(Piecewise(breaks, coefficients), multipliers, np.nan, float(times[-1]), jumps)
-        return Shot(structure, solution, root.step, root.residual)
+        return self._shots([problem], [root])[0]
+
+    def solve_family(self, family: Family, out_of_time: Callable[[], bool], spread: bool) -> list[Shot]:
+        """The same arcs and shares of the mesh for all members, from the guess, which solves this problem.
+
+        Members that are `spread` to one side of it share the derivatives of the middle one.
+        """
+        members, nd = family.members, self.problem.equations.nd
+        equation = self.system.equation(lambda _: out_of_time(), np.append(self.times[self._fixed], self._levels))
+        starts = np.repeat(equation.start[:, None], len(members), axis=1)
+        if not self.structure.free_end:
+            starts[self.times[-1]] = [member.horizon for member in members]
+        numbers = np.array([[member.rate, *member.parameters] for member in members])
+        places, data = np.r_[RATE, FIRST_PARAMETER : FIRST_PARAMETER + numbers.shape[1] - 1], []
+        *inner, _ = self.system.assembly.blocks
+        for block in inner:
+            data.append(np.repeat(block.data.T[:, :, None], len(members), axis=2).transpose(1, 2, 0))
+            # A block has d once, or for both sides of a junction, and then at most two other numbers.
+            for copy in range(block.data.shape[1] // nd):
+                data[-1][..., copy * nd + places] = numbers
+        data.append(family.end_data(starts[self.times[-1]])[None])
+        return self._shots(members, find_roots(equation, starts, data, len(members) // 2 if spread else None))
+
+    def _shots(self, problems: Sequence[Problem], roots: Sequence[Root]) -> list[Shot]:
+        points, differential = np.array([root.point for root in roots]), self._differential
+        dates = points[:, self.times]
+        starts = [dates[:, [k]] + (dates[:, [k + 1]] - dates[:, [k]]) * mesh[:-1] for k, mesh in enumerate(self.meshes)]
+        breaks = np.hstack([*starts, dates[:, -1:]])
+        inner = points[:, np.vstack([places.points for places in self.places])]
+        lefts = points[:, np.vstack([places.nodes[:-1, None] for places in self.places])]
+        coefficients = np.zeros((*inner.shape[:2], DEGREE + 1, inner.shape[3]))
+        coefficients[:, :, :DEGREE] = Piecewise.through(breaks, (_FRACTIONS, inner)).coefficients
+        stages = np.concatenate([lefts, inner], axis=2)[..., differential]
+        coefficients[..., differential] = Piecewise.through(breaks, (_NODES, stages)).coefficients
+        late, lengths, shots = in_current_value(self.problem.equations), np.diff(dates).min(axis=1), []
+        for k, (problem, root, times) in enumerate(zip(problems, roots, dates.tolist(), strict=True)):
+            multipliers = root.point[self.multipliers] * np.where(late, problem.discount(times[-1]), 1.0)
+            atoms = (Jump(times[place], row, float(root.point[atom])) for place, row, atom in self._atoms)
+            jumps = tuple(sorted(atoms, key=lambda jump: jump.time))
+            solution = Solution(Piecewise(breaks[k], coefficients[k]), multipliers, np.nan, times[-1], jumps)
+            structure = replace(self.structure.at(dates[k]), end=times[-1])
+            shots.append(Shot(structure, solution if lengths[k] > 0 else None, root.step, root.residual))
+        return shots

@@ -42,19 +42,22 @@ class Inspection:
         return largest
 
 
-def _samples(problem: Problem, paths: Piecewise) -> tuple[Array, Array, Array, Array]:
-    """Times, quadrature weights, mesh intervals and data of a grid that is finer than the mesh."""
-    breaks = paths.breaks
-    widths = np.diff(breaks)
-    parts = np.maximum(_CELLS * widths / (breaks[-1] - breaks[0]), np.minimum(abs(problem.rate) * widths / 2, 100))
-    parts = np.ceil(parts).astype(int).clip(1)
-    cells = subdivide(breaks, parts)
+def sampling(problem: Problem, paths: Piecewise) -> tuple[Array, Array, Array]:
+    """The nodes of cells that are finer than the mesh, and the fractions and quadrature weights of points in each."""
+    widths = paths.widths
+    parts = np.maximum(_CELLS * widths / widths.sum(), np.minimum(abs(problem.rate) * widths / 2, 100))
     fractions, weights = gauss(min(paths.degree + 3, 9))
-    fractions, weights = np.r_[1e-9, fractions, 1 - 1e-9], np.r_[0, weights, 0]
-    times = (cells[:-1, None] + np.diff(cells)[:, None] * fractions).ravel()
-    intervals = np.repeat(np.arange(len(widths)), parts * len(fractions))
+    cells = subdivide(paths.breaks, np.maximum(np.ceil(parts), 1))
+    return cells, np.array([1e-9, *fractions, 1 - 1e-9]), np.array([0, *weights, 0])
+
+
+def _samples(problem: Problem, paths: Piecewise) -> tuple[Array, Array, Array, Array]:
+    """Times, quadrature weights, mesh intervals and data at those points."""
+    breaks, (cells, fractions, weights) = paths.breaks, sampling(problem, paths)
+    lengths = (cells[1:] - cells[:-1])[:, None]
+    intervals = np.repeat(paths.interval(cells[:-1] + lengths[:, 0] / 2), len(fractions))
     data = problem.data((breaks[:-1] + breaks[1:]) / 2)[intervals]
-    return times, (np.diff(cells)[:, None] * weights).ravel(), intervals, data
+    return (cells[:-1, None] + lengths * fractions).ravel(), (lengths * weights).ravel(), intervals, data
 
 
 def _total(problem: Problem, solution: Solution, times: Array, weights: Array, running: Array) -> float:
@@ -77,8 +80,8 @@ def objective_of(problem: Problem, solution: Solution) -> float:
     return _total(problem, solution, times, weights, running)
 
 
-def _hidden_peaks(times: Array, intervals: Array, excess: Array) -> Array:
-    """Times at which a column rises above zero between samples that stay below it, by parabolas through three."""
+def hidden_peaks(times: Array, intervals: Array, excess: Array) -> tuple[Array, Array]:
+    """When, and which, columns rise above zero between samples that stay below it, by parabolas through three."""
     apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * np.gradient(times))
     times, intervals, excess = times[apart], intervals[apart], excess[apart]
     tops = (excess[1:-1] < 0) & (excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])
@@ -87,7 +90,7 @@ def _hidden_peaks(times: Array, intervals: Array, excess: Array) -> Array:
     bend = (after - before) / (times[k + 2] - times[k])
     peaks = (times[k] + times[k + 1]) / 2 - before / (2 * bend)
     heights = excess[k + 1, column] - bend * (peaks - times[k + 1]) ** 2
-    return np.unique(peaks[heights > 1e-10])
+    return peaks[heights > 1e-10], column[heights > 1e-10]
 
 
 def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
@@ -98,9 +101,9 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
         values, size = paths.within(intervals, times), sizes(times)
         rates, stationarity, path, running = system.residuals(times, values, data)
         force = split(equations, values / size.z).multiplier
-        peaks = np.empty(0) if again else _hidden_peaks(times, intervals, np.hstack([path / size.slack, -force]))
-        if not len(peaks):
+        if again or not len(peaks := hidden_peaks(times, intervals, np.hstack([path / size.slack, -force]))[0]):
             break
+        peaks = np.unique(peaks)
         at = np.searchsorted(times, peaks)
         times, weights = np.insert(times, at, peaks), np.insert(weights, at, 0)
         intervals, data = np.insert(intervals, at, intervals[at]), np.insert(data, at, data[at], axis=0)

@@ -19,6 +19,7 @@ from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import Law, law_at
 from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
 from saddlepath.backends.principle.structure import Rows, Structure
+from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
@@ -28,16 +29,16 @@ from saddlepath.backends.problem.solution import Answer, Arc, Solution, split
 from saddlepath.backends.problem.status import Status
 
 _REFINEMENTS = 14
-_NARROWEST = 1e-9
+NARROWEST = 1e-9
 """The share of the horizon below which an interval is not cut further."""
 _MOST_UNKNOWNS = 400_000
 _MARGIN, _ROUNDING = 0.02, 2e-13
 """The mesh is refined to this share of `tol`, since the error is only estimated, but not below what rounding allows."""
-_COLLAPSED, _SHRUNK = 1e-8, 0.05
+COLLAPSED, _SHRUNK = 1e-8, 0.05
 """A phase is gone if it is this share of the horizon or, where Newton's method failed, of the shortest at the start."""
 _ALWAYS_OF_USE = 1e-7
 """A solution this accurate is kept even where `tol` asks for more."""
-_UNTIMED = 1e-4
+UNTIMED = 1e-4
 """With a larger imbalance in its own terms, the condition on a free horizon holds only because those have faded."""
 _HOPELESS = 12
 """If this many times the intervals have not gained a digit, the error is not that of the mesh."""
@@ -88,7 +89,7 @@ class Sharpener:
                     attempts -= 1
                     outcome = self._settle(candidate, laws, guess, sizes, nodes)
                     if isinstance(outcome, Sharp):
-                        if all(law.unique and not law.silent for law in laws):
+                        if _are_regular(laws):
                             self._remembered[candidate.signature] = laws
                         return outcome
                     pending.append(outcome)
@@ -104,6 +105,13 @@ class Sharpener:
             if isinstance(outcome, Sharp):
                 return outcome
         return self.sharpen(structure, near, sizes, near.paths.breaks, 3)
+
+    def regular_laws(self, structure: Structure, solution: Solution, sizes: Sizes) -> list[Law] | None:
+        """The laws of a sharpened solution's arcs, if they determine all controls and multipliers."""
+        if not has_affordable_laws(self.problem, (phase.active for phase in structure.phases), self.settings):
+            return None
+        laws = self._remembered.get(structure.signature) or self._laws(structure, solution, sizes)
+        return laws if laws and _are_regular(laws) else None
 
     @property
     def _remembered(self) -> dict[object, list[Law]]:
@@ -126,21 +134,21 @@ class Sharpener:
     ) -> Sharp | tuple[Iterator[Structure], Solution, Array]:
         """Solves one structure on ever finer meshes. Returns the solution, or structures to try instead."""
         problem, tol = self.problem, self.settings.tol
-        useful, target = max(tol, _ALWAYS_OF_USE), max(_MARGIN * tol, _ROUNDING)
+        useful, target = max(tol, _ALWAYS_OF_USE), mesh_target(tol)
         best: Sharp | None = None
         rough, coarse, residual = guess, nodes, np.inf
         history: list[tuple[int, float]] = []
         for _ in range(_REFINEMENTS):
-            meshes = _phase_meshes(structure, nodes)
+            meshes = phase_meshes(structure, nodes)
             shot = self._shot(structure, laws, meshes, guess, sizes)
             if shot.step > NEAR_ROOT and history:
                 start = with_consistent_controls(problem, structure, laws, meshes, guess, sizes)
                 shot = self._shot(structure, laws, meshes, start, sizes)
             span = abs(shot.structure.end - problem.start)
             self._log(shot, meshes)
-            collapsed = np.diff(shot.structure.times).min() <= _COLLAPSED * span
+            collapsed = np.diff(shot.structure.times).min() <= COLLAPSED * span
             if collapsed or shot.solution is None or shot.step > NEAR_ROOT or self._left_its_piece(shot):
-                shortest = _COLLAPSED * span if collapsed else _SHRUNK * np.diff(structure.times).min()
+                shortest = COLLAPSED * span if collapsed else _SHRUNK * np.diff(structure.times).min()
                 return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
             if history or not _alike(guess, shot.solution):
                 sizes = Sizes.of(problem, shot.solution)
@@ -148,17 +156,17 @@ class Sharpener:
             inspection = inspect(problem, guess, sizes)
             errors = self._errors(structure, laws, guess, sizes, inspection)
             nodes = guess.paths.breaks
-            trusted = np.diff(nodes) > _NARROWEST * span
+            trusted = np.diff(nodes) > NARROWEST * span
             error = float(errors[trusted].max())
             signs = Signs(problem, structure, guess, sizes, inspection, trusted)
-            threshold, before, residual = _least_wrong_sign(error, tol), residual, shot.residual
+            threshold, before, residual = least_wrong_sign(error, tol), residual, shot.residual
             if _is_inconsistent(residual, before, error, tol):
                 others = with_switches_apart(problem, structure), signs.insertions(rough), signs.repairs(threshold)
                 return best or (chain(*others), guess, coarse)
             if signs.worst > threshold:
                 return best or (signs.repairs(threshold), guess, coarse)
             accuracy = max(error, shot.step, shot.residual, signs.worst)
-            if structure.free_end and accuracy <= useful and timing_imbalance(problem, guess) > max(_UNTIMED, tol):
+            if structure.free_end and accuracy <= useful and timing_imbalance(problem, guess) > max(UNTIMED, tol):
                 break
             if accuracy <= useful and (best is None or accuracy < best.accuracy):
                 finished = self._finished(structure, guess, sizes, inspection, threshold)
@@ -198,12 +206,9 @@ class Sharpener:
         equations, paths = self.problem.equations, solution.paths
         middles = (paths.breaks[:-1] + paths.breaks[1:]) / 2
         phase = np.searchsorted(structure.times, middles).clip(1, len(laws)) - 1
-        active = np.array([np.isin(np.arange(equations.ng), list(p.active)) for p in structure.phases])[phase]
+        active = structure.active(equations.ng)[phase]
         errors = seen.by_interval(np.hstack([seen.defects, seen.stationarity, seen.path * active[seen.intervals]]))
-        last = abs(paths.coefficients[:, DEGREE - 2 : DEGREE]) / sizes(middles).z[:, None]
-        # The first omitted coefficient, were the decay of the last two to go on at a tenth of its pace or more.
-        tail = split(equations, np.maximum(0.3 * last[:, 1], 0.01 * last[:, 0]))
-        tails = np.hstack([tail.u, 0.1 * tail.multiplier]).max(axis=1, initial=0)
+        tails = omitted_terms(equations, paths.coefficients, sizes(middles).z)
         largest: Array = np.maximum(errors, tails * np.array([law.unique for law in laws])[phase])
         return largest
 
@@ -227,7 +232,24 @@ class Sharpener:
         )
 
 
-def _least_wrong_sign(error: float, tol: float) -> float:
+def _are_regular(laws: list[Law]) -> bool:
+    return all(law.unique and not law.silent for law in laws)
+
+
+def mesh_target(tol: float) -> float:
+    return max(_MARGIN * tol, _ROUNDING)
+
+
+def omitted_terms(equations: Equations, coefficients: Array, sizes: Array) -> Array:
+    """By interval, the error of the controls and multipliers that their last Legendre coefficients suggest."""
+    last = abs(coefficients[..., DEGREE - 2 : DEGREE, :]) / sizes[:, None]
+    # The first omitted coefficient, were the decay of the last two to go on at a tenth of its pace or more.
+    tail = split(equations, np.maximum(0.3 * last[..., 1, :], 0.01 * last[..., 0, :]))
+    largest: Array = np.concatenate([tail.u, 0.1 * tail.multiplier], axis=-1).max(axis=-1, initial=0)
+    return largest
+
+
+def least_wrong_sign(error: float, tol: float) -> float:
     """A smaller one may be the mesh's error. It lies far below `tol`, since a very short arc shows only faintly."""
     return max(10 * error, 1e-3 * tol, 1e-11)
 
@@ -261,7 +283,7 @@ def _alike(before: Solution, after: Solution) -> bool:
     return old.shape == new.shape and bool((abs(new - old) <= 0.3 * abs(old) + 1e-9 * abs(old).max(axis=0)).all())
 
 
-def _phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
+def phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
     """The nodes inside each phase, as shares of it, but for one that would leave a sliver at its edge."""
     meshes, times = [], structure.times
     for start, end in pairwise(times):

@@ -6,7 +6,7 @@ function a + b − √(a² + b² + 2ε). Newton's method runs from many starts a
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -287,3 +287,26 @@ def steady_states(
         between = np.vstack([low + shares * (high - low) for low, high in pairs])
         note(search.run(search.at_rest(between), 1e-8))
     return states
+
+
+def moved_on(problems: Sequence[Problem], time: float, z: Array, sizes: Array) -> tuple[Array, Array]:
+    """The steady state z in each of some neighbouring problems, with the same rows binding, and the running costs.
+
+    Rows are NaN where Newton's method fails, or where other rows should bind.
+    """
+    equations, times = problems[0].equations, np.array([time + 1.0])
+    first, data = equations.layout.multiplier.start, np.vstack([problem.data(times) for problem in problems])
+    binds = equations.path_equalities | (z[first:] != 0)
+    used, points = np.flatnonzero(np.append(np.ones(first, bool), binds)), np.tile(z, (len(problems), 1))
+    for _ in range(_STEPS // 4):
+        residuals, slopes = rest_conditions(equations)(times, points, data)
+        slopes = slopes[:, used[:, None], used] * sizes[used]
+        largest = np.maximum(abs(slopes).max(axis=2), 1e-300)
+        steps = _damped_steps(slopes / largest[:, :, None], residuals[:, used] / largest)
+        points[:, used] += steps * sizes[used]
+        done = (abs(steps).max(axis=1) < 1e-10) & (abs(residuals[:, used] / largest).max(axis=1) < 1e-10)
+        if done.all():
+            break
+    signs = np.where(binds, (points[:, first:] > 0) | equations.path_equalities, residuals[:, first:] < 0)
+    points[~(done & signs.all(axis=1))] = np.nan
+    return points, canonical(equations).residuals(times, points, data)[3][:, 0]

@@ -53,6 +53,13 @@ class Structure:
         """Everything but the times."""
         return tuple((p.active, p.fixed, p.touches) for p in self.phases), self.binding, self.final_touches
 
+    def active(self, count: int) -> Array:
+        """Which of so many rows of g are active, as [phase, row]."""
+        table = np.zeros((len(self.phases), count), bool)
+        for rows, phase in zip(table, self.phases, strict=True):
+            rows[list(phase.active)] = True
+        return table
+
     def at(self, times: Array) -> Structure:
         phases = tuple(p if p.fixed else replace(p, start=float(t)) for p, t in zip(self.phases, times, strict=False))
         return replace(self, phases=phases, end=float(times[-1]) if self.free_end else self.end, dated=False)

@@ -65,10 +65,15 @@ class System:
     def sizes(self) -> Array:
         return np.concatenate(self._sizes)
 
-    def solve(self, stop: Callable[[Array], bool], held: Array | None = None, start: Array | None = None) -> Root:
+    def equation(
+        self, stop: Callable[[Array], bool], held: Array | None = None, start: Array | None = None
+    ) -> Equation:
         """`held` unknowns keep their starting values. Nothing can be added after this."""
         sizes = self.sizes.copy()
         sizes[0 if held is None else np.append(held, 0)] = 0
         start = np.concatenate(self._starts) if start is None else start
         soft, loose = np.concatenate(self._soft), np.concatenate(self._loose)
-        return self.find_root(Equation(self.assembly, start, sizes, soft, loose, stop, self._elimination))
+        return Equation(self.assembly, start, sizes, soft, loose, stop, self._elimination)
+
+    def solve(self, stop: Callable[[Array], bool], held: Array | None = None, start: Array | None = None) -> Root:
+        return self.find_root(self.equation(stop, held, start))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -27,7 +29,7 @@ class Limits:
         self.variables = uses.indices[uses.indptr[self.rows]].astype(int)
         self.equalities = equalities[self.rows]
         offsets = ca.substitute(pick(expressions, self.rows), variables, ca.SX.zeros(self.size))
-        self._offsets = Pointwise(inputs, [offsets])
+        self._offsets, self._in_time = Pointwise(inputs, [offsets]), (offsets, inputs[0])
         self._below, self._above = (self._layers((side * self.slopes > 0) | self.equalities) for side in (-1, 1))
 
     def _layers(self, chosen: Array) -> list[Array]:
@@ -46,11 +48,23 @@ class Limits:
 
     def box(self, *inputs: Array) -> tuple[Array, Array]:
         """The tightest lower and upper bounds on all the variables, a row a point."""
-        values = self.values(*inputs)
-        lower, upper = np.full((len(values), self.size), -np.inf), np.full((len(values), self.size), np.inf)
+        return self._tightest(self.values(*inputs))
+
+    def box_over(self, times: Array, data: Array) -> tuple[Array, Array]:
+        """The same for (t, d) along any axes. Bounds that do not move with t keep the axes of the data."""
+        moments = times[..., None] if self._moves else data[..., :1]
+        return self._tightest(-self._offsets.over(moments, data)[0] / self.slopes + 0.0)
+
+    @cached_property
+    def _moves(self) -> bool:
+        return bool(ca.depends_on(*self._in_time))
+
+    def _tightest(self, values: Array) -> tuple[Array, Array]:
+        shape = *values.shape[:-1], self.size
+        lower, upper = np.full(shape, -np.inf, order="F"), np.full(shape, np.inf, order="F")
         for side, tighter, layers in ((lower, np.maximum, self._below), (upper, np.minimum, self._above)):
             for rows in layers:
-                side[:, self.variables[rows]] = tighter(side[:, self.variables[rows]], values[:, rows])
+                side[..., self.variables[rows]] = tighter(side[..., self.variables[rows]], values[..., rows])
         return lower, upper
 
 

@@ -121,6 +121,15 @@ class Equations:
         return len(self.path_rows)
 
     @cached_property
+    def nd(self) -> int:
+        return int(self.d.numel())
+
+    @cached_property
+    def holds_time(self) -> bool:
+        """Whether time enters other than by discounting and the given paths."""
+        return bool(self.pieces.numel() or ca.depends_on(self.all_terms, self.t))
+
+    @cached_property
     def layout(self) -> Layout:
         edges = list(accumulate([0, self.nx, self.nu, self.nx, self.ng]))
         x, u, costate, multiplier = (slice(*ends) for ends in pairwise(edges))

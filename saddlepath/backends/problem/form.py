@@ -75,4 +75,8 @@ def is_quadratic_program(equations: Equations) -> bool:
 
 def has_constant_objective(equations: Equations) -> bool:
     """Whether it only asks for a feasible point, as when a model is used to solve equations."""
-    return not ca.depends_on(column([equations.running, equations.terminal]), _decisions(equations))
+
+    def build() -> bool:
+        return not ca.depends_on(column([equations.running, equations.terminal]), _decisions(equations))
+
+    return equations.cached("constant objective", build)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, RATE, START, Equations
-from saddlepath.backends.problem.timeline import Timeline, around, timeline
+from saddlepath.backends.problem.timeline import Timeline, around, timeline, timing_parameters
 
 _CLOSE = 1e-9
 """Breaks that are closer than this share of the horizon are one; a mesh could not tell them apart."""
@@ -53,15 +52,14 @@ class Problem:
     @property
     def depends_on_time(self) -> bool:
         """Other than by discounting: through a given path, a condition or a formula."""
-        equations = self.equations
-        return bool(self.series or equations.pieces.numel() or ca.depends_on(equations.all_terms, equations.t))
+        return bool(self.series) or self.equations.holds_time
 
     def discount(self, times: Array | float) -> Any:
         return np.exp(-self.rate * (times - self.start))
 
     def data(self, anchors: Array) -> Array:
         """The data vector d of the smooth piece that holds each anchor, a row each."""
-        data = np.empty((len(anchors), self.equations.d.numel()))
+        data = np.empty((len(anchors), self.equations.nd))
         data[:, RATE], data[:, START], data[:, ANCHOR] = self.rate, self.start, anchors
         place = FIRST_PARAMETER + len(self.parameters)
         data[:, FIRST_PARAMETER:place] = self.parameters
@@ -94,9 +92,12 @@ class Problem:
 
     def breaks(self, start: float, end: float) -> Array:
         """The times strictly between `start` and `end` at which the equations or the data change abruptly."""
-        if self.equations.discrete or not end > start:
+        if self.equations.discrete or not end > start or not self.depends_on_time:
             return np.empty(0)
-        times = np.union1d(self._knots(start, end), self._timeline(start, end).changes)
+        times = self._timeline(start, end).changes
+        if not (self.series or len(times)):
+            return times
+        times = np.union1d(self._knots(start, end), times)
         close = _CLOSE * (end - start)
         times = times[(times > start + close) & (times < end - close)]
         return times[np.diff(times, prepend=-np.inf) > close]
@@ -128,13 +129,15 @@ class Problem:
             )
 
     def _knots(self, start: float, end: float) -> Array:
-        knots = np.unique(np.concatenate([np.empty(0), *(series.x[1:-1] for series in self.series)]))
+        if not self.series:
+            return np.empty(0)
+        knots = np.unique(np.concatenate([series.x[1:-1] for series in self.series]))
         return knots[(knots > start) & (knots < end)]
 
     def _timeline(self, start: float, end: float) -> Timeline:
         """The pieces of a problem share its equations and data, and so the last timeline that was worked out."""
         last: dict[str, Any] = self.equations.cached("timeline", dict)
-        numbers = self.parameters.tobytes(), *map(id, self.series)
+        numbers = self.parameters[timing_parameters(self.equations)].tobytes(), *map(id, self.series)
         known: Timeline | None = last.get("timeline") if last.get("numbers") == numbers else None
         if known is None or not known.complete or start < known.start or end > known.end:
             if known is not None and known.complete and start < known.end and end > known.start:

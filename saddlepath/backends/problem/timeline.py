@@ -17,8 +17,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from saddlepath.backends.numerics.enclosure import Enclosure, enclose
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
-from saddlepath.backends.problem.equations import ANCHOR, Equations
+from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, Equations
 
 Data = Callable[[Array], Array]
 """Anchors → the data vector, a row each."""
@@ -109,21 +109,34 @@ def _without_artefacts(equations: Equations, data: Data, changes: Array, span: f
     return np.delete(changes, np.r_[idle, idle + 1])
 
 
-def _curves(equations: Equations) -> tuple[Graph, Pointwise] | None:
+def _curves(equations: Equations) -> tuple[Graph, Pointwise, SX] | None:
     """The parts of the equations that hold no decision and are curved in time."""
     terms, inputs = column([equations.dynamics, equations.running, equations.path]), [equations.t, equations.d]
     if not ca.depends_on(terms, equations.t):
         return None
     parts = column(ca.extract_parametric(terms, column(inputs))[2])
     curved = [int(k) for k in np.flatnonzero(depends(ca.densify(ca.jacobian(parts, equations.t)), equations.t))]
-    return (Graph(inputs, [parts[curved]]), Pointwise(inputs, [parts[curved]])) if curved else None
+    parts = pick(parts, curved)
+    return (Graph(inputs, [parts]), Pointwise(inputs, [parts]), parts) if curved else None
+
+
+def timing_parameters(equations: Equations) -> Array:
+    """Which of the parameters can bear on the timeline."""
+
+    def build() -> Array:
+        count, curves = len(equations.parameter_names), equations.cached("curves in time", lambda: _curves(equations))
+        if equations.pieces.numel() or curves is None:
+            return np.full(count, equations.pieces.numel() > 0)
+        return np.asarray(depends(curves[2], equations.d)[:, FIRST_PARAMETER : FIRST_PARAMETER + count].any(axis=0))
+
+    return equations.cached("timing parameters", build)
 
 
 def _bumps(equations: Equations, data: Data, edges: Array) -> Array:
     """Times within and on both sides of each smooth bump, such as exp(−(t − 5)²/10⁻⁶), that a mesh could step over."""
     if (curves := equations.cached("curves in time", lambda: _curves(equations))) is None:
         return np.empty(0)
-    graph, function = curves
+    graph, function, _ = curves
     edges = np.union1d(edges, edges[0] + (edges[-1] - edges[0]) * (np.arange(_BUMP_CELLS) + 1 / math.pi) / _BUMP_CELLS)
     left, right, fixed = edges[:-1], edges[1:], data((edges[:-1] + edges[1:]) / 2)
     ends = np.stack([function(left, fixed)[0], function(right, fixed)[0]])

@@ -139,6 +139,14 @@ def search(task: Task) -> Answer:
     return replace(explained, status=Status.FAILED) if explained.status is Status.STATIONARY else explained
 
 
+def is_final(task: Task) -> bool:
+    """Whether the loop would leave the task's optimum as it is."""
+    if any(strategy.reviews and _is_tried(strategy, task) for strategy in STRATEGIES):
+        return False
+    assert task.best is not None
+    return explain(task.problem, task.best, task.guess, task.run) is task.best
+
+
 def solve_problem(problem: Problem, settings: Settings, hints: Hints, judge: Judge | None) -> Answer:
     """Without a `judge` the answer is at best `CONVERGED`, which will do for a step in some larger computation."""
     check_route(settings.backend, settings.method)

@@ -1,31 +1,49 @@
-"""Differentiates the solution of the optimality system with respect to a number in the problem.
+"""Differentiates the solution of the optimality system with respect to numbers in the problem.
 
-By the implicit function theorem that solution is smooth as long as its arcs stay the same. Newton's
-method carries it to both sides of the parameter, to within rounding, and the derivative is the
-difference quotient. Junctions move, so each side's arcs are continued to the original junctions first.
+By the implicit function theorem that solution is smooth as long as its arcs stay the same. The system's Jacobian is
+factorized once, at the solution, and those factors carry it to both sides of every parameter at once, to within
+rounding. The derivative of any quantity is then its difference quotient. Junctions move, so each side's arcs are
+continued to the original junctions first. A side on which the arcs change gets a solve of its own.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from saddlepath.backends.errors import ModelError, SolveError
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
-from saddlepath.backends.problem.guess import Hints
+from saddlepath.backends.principle.tails import fitted_tail
+from saddlepath.backends.problem.guess import Hints, with_scales
 from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution
+from saddlepath.backends.strategies.horizons.longer import CUT_FROM, up_to
 from saddlepath.backends.strategies.loop import solve_problem
+from saddlepath.backends.strategies.together import carried_over, room_beside
 
 _SETTINGS = Settings(tol=1e-9)
 _REFINED: WeakKeyDictionary[Solution, Solution | None] = WeakKeyDictionary()
 """All the parameters of one result start from the same accurate solution."""
 _CHANGE = 1e-4
 """The relative change of the solution that one step should bring about."""
+_STEP_TRIALS = 4
+
+Sides = dict[int, Solution]
+"""The solutions above and below a parameter, by the sign of the shift."""
+
+
+class Variation(NamedTuple):
+    """The `problem` with a parameter shifted, and that parameter's `size`, or 0 if that is unknown."""
+
+    problem: Callable[[float], Problem]
+    size: float
 
 
 @dataclass(frozen=True)
@@ -38,9 +56,9 @@ class Neighbour:
     aligned: Solution
 
 
-def _solved(family: Callable[[float], Problem], shift: float, near: Solution) -> Solution | None:
+def _solved(problem: Problem, near: Solution) -> Solution | None:
     try:
-        answer = solve_problem(family(shift), _SETTINGS, Hints(solution=near), None)
+        answer = solve_problem(problem, _SETTINGS, Hints(solution=near), None)
     except ModelError:
         return None
     return answer.solution if answer.status.converged or answer.accuracy < 1e-6 else None
@@ -80,32 +98,80 @@ def _aligned(problem: Problem, base: Solution, other: Solution) -> Solution:
     return replace(other, paths=Piecewise.through(np.unique(breaks), (fractions, values)), horizon=base.horizon)
 
 
-def neighbours(family: Callable[[float], Problem], size: float, solution: Solution) -> tuple[Solution, list[Neighbour]]:
-    """The solution of `family(0)` and its neighbours, on one side only where the other has different arcs.
+def _around(problem: Problem, base: Solution, wanted: Sequence[tuple[Variation, float]]) -> list[Solution | None]:
+    """The solution at each of these shifts, or None where there is none."""
+    others: dict[int, Problem] = {}
+    for k, (variation, shift) in enumerate(wanted):
+        with suppress(ModelError):
+            others[k] = variation.problem(shift)
+    if base in CUT_FROM:
+        return _around_an_endless(base, others, len(wanted))
+    return _followed(problem, base, others, len(wanted))
 
-    `size` is the parameter's, or 0 if that is unknown.
-    """
-    if solution not in _REFINED:
-        _REFINED[solution] = _solved(family, 0.0, solution)
-    problem, base = family(0.0), _REFINED[solution]
-    if base is None:
-        raise SolveError("The solution cannot be made accurate enough to differentiate it.")
-    step = _CHANGE * (size or 1.0)
-    for attempt in range(4):
-        sides = {sign: found for sign in (1, -1) if (found := _solved(family, sign * step, base)) is not None}
-        regular = {sign: found for sign, found in sides.items() if same_arcs(base, found)}
-        moved = min((_distance(problem, base, found) for found in sides.values()), default=1.0)
-        factor = float(np.clip(_CHANGE / max(moved, 1e-300), 1e-3, 1 if size else 1e3))
-        if attempt == 3 or 0.1 < factor < 100:
-            break
-        step *= factor
-    sides = regular or sides
+
+def _followed(problem: Problem, base: Solution, others: dict[int, Problem], count: int) -> list[Solution | None]:
+    found: list[Solution | None] = [None] * count
+    scaled, places = with_scales(problem, Hints()), list(others)
+    room = room_beside(scaled, base, _SETTINGS)
+    for first in range(0, len(places), room) if room else ():
+        group = places[first : first + room]
+        members = [replace(others[k], natural=scaled.natural, fading=scaled.fading) for k in group]
+        for k, answer in zip(group, carried_over(scaled, base, members, _SETTINGS, spread=False), strict=True):
+            found[k] = None if answer is None else answer.solution
+    for k, other in others.items():
+        found[k] = found[k] or _solved(other, base)
+    return found
+
+
+def _around_an_endless(base: Solution, others: dict[int, Problem], count: int) -> list[Solution | None]:
+    """Where ever longer horizons were tried, the longest serves the neighbours too."""
+    part, longest = CUT_FROM[base]
+    parts = {k: replace(one, horizon=part.horizon, salvage=part.salvage, depth=part.depth) for k, one in others.items()}
+    found, end = _followed(part, longest, parts, count), base.end - part.equations.discrete
+    with np.errstate(all="ignore"):
+        sizes = Sizes.of(part, longest)
+        for k, other in others.items():
+            if (finite := found[k]) is not None and finite.end > end:
+                tail = base.tail and fitted_tail(other, up_to(other, finite, end), sizes, _SETTINGS.tol)
+                found[k] = replace(up_to(other, finite, end), tail=tail) if tail or not base.tail else None
+            found[k] = found[k] or _solved(other, base)
+    return found
+
+
+def _quotient(problem: Problem, base: Solution, variation: Variation, step: float, sides: Sides) -> list[Neighbour]:
+    """On one side only where the other has different arcs."""
+    sides = {sign: found for sign, found in sides.items() if same_arcs(base, found)} or sides
     if len(sides) == 2:
         terms = [(sign, sign / 2, found) for sign, found in sides.items()]
     else:
         sign, near = next(iter(sides.items()), (0, base))
-        far = _solved(family, 2 * sign * step, near) if sign else None
+        far = _around(problem, base, [(variation, 2 * sign * step)])[0] if sign else None
         if far is None:
             raise SolveError("The model has no optimum at neighbouring values of the parameter.")
         terms = [(0, -1.5 * sign, base), (sign, 2 * sign, near), (2 * sign, -sign / 2, far)]
-    return base, [Neighbour(k * step, weight / step, s, _aligned(problem, base, s)) for k, weight, s in terms]
+    return [Neighbour(k * step, weight / step, s, _aligned(problem, base, s)) for k, weight, s in terms]
+
+
+def neighbours(
+    problem: Problem, solution: Solution, variations: Sequence[Variation]
+) -> tuple[Solution, list[list[Neighbour]]]:
+    """The `solution` made accurate, and its neighbours for each variation."""
+    if solution not in _REFINED:
+        _REFINED[solution] = _solved(problem, solution)
+    if (base := _REFINED[solution]) is None:
+        raise SolveError("The solution cannot be made accurate enough to differentiate it.")
+    steps = {k: _CHANGE * (variation.size or 1.0) for k, variation in enumerate(variations)}
+    done: dict[int, list[Neighbour]] = {}
+    for attempt in range(_STEP_TRIALS):
+        pending = [k for k in steps if k not in done]
+        found = _around(problem, base, [(variations[k], sign * steps[k]) for k in pending for sign in (1, -1)])
+        for k, above, below in zip(pending, found[::2], found[1::2], strict=True):
+            sides = {sign: side for sign, side in ((1, above), (-1, below)) if side is not None}
+            moved = min((_distance(problem, base, side) for side in sides.values()), default=1.0)
+            factor = float(np.clip(_CHANGE / max(moved, 1e-300), 1e-3, 1 if variations[k].size else 1e3))
+            if attempt + 1 == _STEP_TRIALS or 0.1 < factor < 100:
+                done[k] = _quotient(problem, base, variations[k], steps[k], sides)
+            steps[k] *= factor
+        if len(done) == len(steps):
+            break
+    return base, [done[k] for k in steps]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from saddlepath.frontend.analysis.sensitivity import Sensitivity
+from saddlepath.frontend.analysis.sensitivity import Sensitivity, surroundings
 from saddlepath.frontend.modelling.arguments import Name, Times
 
 if TYPE_CHECKING:
@@ -20,7 +20,10 @@ class Sensitivities(Mapping[str, Sensitivity]):
     """A `Sensitivity` for each parameter, by name. Its numbers come as Series, and its paths with a column each."""
 
     def __init__(self, result: Result, names: Sequence[str]) -> None:
-        self._each = {name: Sensitivity(result, name) for name in names}
+        self._each = {
+            name: Sensitivity(result, name, around)
+            for name, around in zip(names, surroundings(result, names), strict=True)
+        }
 
     def __getitem__(self, name: str) -> Sensitivity:
         return self._each[name]

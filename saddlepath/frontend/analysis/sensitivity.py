@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from saddlepath.backends.errors import AccuracyWarning, ModelError, SolveError, unknown_name
+from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
+from saddlepath.backends.problem.solution import Solution
 from saddlepath.backends.problem.status import Status
-from saddlepath.backends.strategies.neighbours import neighbours, same_arcs
+from saddlepath.backends.strategies.neighbours import Neighbour, Variation, neighbours, same_arcs
 from saddlepath.frontend.analysis.whole_plans import check_differentiable, warn_of_change_of_plan
 from saddlepath.frontend.modelling.arguments import Name, Times
 from saddlepath.frontend.modelling.expansion import expanded
@@ -32,6 +35,33 @@ if TYPE_CHECKING:
 _SETTINGS, _STEP = Settings(tol=1e-9), 1e-5
 """How plans with dates are solved again, and at what relative change of the parameter."""
 
+Surroundings = tuple[Solution, list[Neighbour]]
+"""An accurate solution, and its neighbours along one parameter."""
+
+
+def _shifted(instance: Instance, name: str, shift: float) -> Instance:
+    return Instance(instance.specification, instance.parameters | {name: instance.parameters[name] + shift})
+
+
+def surroundings(result: Result, names: Sequence[str]) -> list[Surroundings | None]:
+    """For all these parameters at once. Plans with dates or lives have none, and are solved again."""
+    solved = solved_of(result)
+    for name in names:
+        if name not in result.parameters:
+            raise unknown_name("parameter", name, result.parameters)
+    if not solved.answer.status.has_plan:
+        raise ModelError(f"Only an optimum has sensitivities, and this result is {result.status}.")
+    check_differentiable(solved)
+    if solved.parts or solved.lives or not names:
+        return [None] * len(names)
+
+    def problem(name: str, shift: float) -> Problem:
+        return _shifted(solved.instance, name, shift).problem
+
+    variations = [Variation(partial(problem, name), abs(solved.instance.parameters[name])) for name in names]
+    base, around = neighbours(solved.instance.problem, solved.answer.solution, variations)
+    return [(base, own) for own in around]
+
 
 class Sensitivity:
     """Derivatives with respect to one parameter. Paths are differentiated at a fixed time t.
@@ -40,30 +70,18 @@ class Sensitivity:
     are called as on a result.
     """
 
-    def __init__(self, result: Result, parameter: Any) -> None:
-        name, values = name_of(parameter), result.parameters
-        if name not in values:
-            raise unknown_name("parameter", name, values)
-        if not solved_of(result).answer.status.has_plan:
-            raise ModelError(f"Only an optimum has sensitivities, and this result is {result.status}.")
-        check_differentiable(solved_of(result))
-        self.parameter: str = name
+    def __init__(self, result: Result, parameter: Any, around: Surroundings | None = None) -> None:
+        self.parameter: str = name_of(parameter)
         self._result, self._junctions = result, np.empty((0, 2))
-        if solved_of(result).parts or solved_of(result).lives:
+        if (around := around or surroundings(result, [self.parameter])[0]) is None:
             self._by_solving_again()
         else:
-            self._by_newton()
+            self._from_neighbours(*around)
         self.objective: float = self._slope(lambda near: near.objective)
 
-    def _by_newton(self) -> None:
+    def _from_neighbours(self, base: Solution, around: list[Neighbour]) -> None:
         result, name, values = self._result, self.parameter, solved_of(self._result).instance.parameters
-
-        def instance(shift: float) -> Instance:
-            return Instance(solved_of(result).instance.specification, values | {name: values[name] + shift})
-
-        base, around = neighbours(
-            lambda shift: instance(shift).problem, abs(values[name]), solved_of(result).answer.solution
-        )
+        instance = partial(_shifted, solved_of(result).instance, name)
         self._terms = [
             (
                 n.weight,

@@ -6,7 +6,7 @@ them all. Here the user's own expressions are evaluated by NumPy, at points near
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,18 +70,23 @@ def _errors(names: list[str], written: list[Sized], lowered: Array, times: Array
 
 
 class _Audit:
-    def __init__(self, instance: Instance, solution: Solution) -> None:
-        self.instance, self.problem, self.solution = instance, instance.problem, solution
+    """Each of the instances, which share their equations, is evaluated at the same points. Rows go by instance."""
+
+    def __init__(self, instances: Sequence[Instance], solution: Solution) -> None:
+        instance, self.instances, self.solution = instances[0], instances, solution
+        self.problem = instance.problem
         self.specification, self.equations = instance.specification, instance.problem.equations
         self.rows = dict(_rows(self.specification))
 
     def _point(self, times: Array) -> tuple[Array, Array, dict[str, Any]]:
         """States and controls near the solution, and the values of all symbols there."""
-        decisions, layout = self.equations.decisions, self.equations.layout
+        decisions, layout, count = self.equations.decisions, self.equations.layout, len(times) // len(self.instances)
         primal = self.solution.paths(times)[:, layout.primal] * (1 + _JITTER * np.sin(1 + np.arange(len(decisions))))
         leaves: dict[str, Any] = {variable.name: primal[:, k] for k, variable in enumerate(decisions)}
         leaves |= {name: series.polynomial(times) for name, series in self.specification.series.items()}
-        return primal[:, layout.x], primal[:, layout.u], leaves | self.instance.parameters
+        names = list(self.instances[0].parameters)
+        values = np.repeat([[instance.parameters[name] for name in names] for instance in self.instances], count, 0)
+        return primal[:, layout.x], primal[:, layout.u], leaves | dict(zip(names, values.T, strict=True))
 
     def along(self) -> Errors:
         """The dynamics, the running payoff and the constraints on paths."""
@@ -90,8 +95,10 @@ class _Audit:
         count = len(breaks) - 1 - equations.discrete
         chosen = np.unique(np.linspace(0, count - 1, min(count, _POINTS)).astype(int))
         times = breaks[chosen] + (0 if equations.discrete else np.diff(breaks)[chosen] / np.pi)
+        data = np.vstack([instance.problem.data(times) for instance in self.instances])
+        times = np.tile(times, len(self.instances))
         x, u, leaves = self._point(times)
-        rates, running, path = equations.at_points(times, x, u, self.problem.data(times))
+        rates, running, path = equations.at_points(times, x, u, data)
         states = specification.names("state")
         rows = {row.name: k for k, row in enumerate(equations.path_rows) if row.name in self.rows}
         roots = [*map(specification.dynamics.__getitem__, states), specification.objective.running]
@@ -104,8 +111,8 @@ class _Audit:
         problem, equations, objective = self.problem, self.equations, self.specification.objective
         assert objective is not None
         breaks = self.solution.paths.breaks
-        start = np.array([problem.start])
-        end = breaks[-1:] - (1 if equations.discrete else _JITTER * (breaks[-1] - breaks[-2]))
+        start = np.full(len(self.instances), float(problem.start))
+        end = np.full_like(start, breaks[-1] - (1 if equations.discrete else _JITTER * (breaks[-1] - breaks[-2])))
         (first, _, opening), (last, _, closing) = self._point(start), self._point(end)
         # A constant is read at either end, and where it is zero the two differ by all of their rounding.
         for k, state in enumerate(equations.states):
@@ -121,12 +128,13 @@ class _Audit:
                 leaves, time = (opening, start) if node.operation == "initial" else (closing, end)
                 inner = {id(part): known[id(part)] for part in walk(node.operands) if part.operation in MARKS}
                 known[id(node)] = _evaluated(list(node.operands), leaves, time, inner)[0]
-        terminal, boundary = equations.at_ends(end, first, last, problem.end_data(float(end[0])))
+        data = np.vstack([instance.problem.end_data(float(end[0])) for instance in self.instances])
+        terminal, boundary = equations.at_ends(end, first, last, data)
         lowered = np.hstack([equations.sense * terminal, boundary[:, list(rows.values())]])
         return _errors(["the terminal payoff", *rows], _evaluated(roots, closing, end, known), lowered, None)
 
 
-def as_written(instance: Instance, solution: Solution, tol: float) -> Check:
+def as_written(instances: Sequence[Instance], solution: Solution, tol: float) -> Check:
     with np.errstate(all="ignore"):
-        audit = _Audit(instance, solution)
+        audit = _Audit(instances, solution)
         return worst("model as written", tol, audit.along(), audit.at_ends())

@@ -27,7 +27,7 @@ def check_tolerance(tol: object) -> None:
 
 
 def judge_of(instance: Instance, settings: Settings) -> Judge:
-    return Judge(instance.problem, settings, partial(as_written, instance))
+    return Judge(instance.problem, settings, partial(as_written, [instance]))
 
 
 def _at_dates(inner: Solved, calendar_form: Instance, tol: float | None) -> list[Check]:

@@ -7,6 +7,7 @@ from pytest import approx
 from sketch import POSITIVE, one_state
 
 from saddlepath import AccuracyWarning, Model, ModelError, inf, log
+from saddlepath.backends.numerics.elimination import Elimination
 from saddlepath.economics import brock_mirman, jorgenson, thompson
 
 
@@ -89,3 +90,31 @@ def test_several_parameters_side_by_side():
     assert paths.to_numpy() == pytest.approx(np.array([[0, 0.5], [0, 1]]), abs=1e-7)
     assert effects.value("u", 1).loc["north", "goal[north]"] == pytest.approx(0.5)
     assert effects.value("x", [1, 2]).shape[1] == 6 and effects.switching_times.empty
+
+
+def test_all_parameters_share_one_factorization(monkeypatch):
+    """A cake of size s, eaten by T with the weight w, is worth wT ln(s/T)."""
+    m = Model("cake", horizon=1)
+    m.set_horizon(m.parameter("T", 2))
+    x, c = m.state("x", initial=m.parameter("s", 6), final=0), m.control("c")
+    m.dynamics(x, -c)
+    m.maximize(m.parameter("w", 3) * np.log(c))
+    result = m.solve()
+    result.sensitivity("s")  # This also makes the solution accurate, which is done once.
+    counted, factor = [], Elimination.factor
+    monkeypatch.setattr(Elimination, "factor", lambda *arguments: counted.append(1) or factor(*arguments))
+    expected = {"T": 3 * np.log(3) - 3, "s": 1, "w": 2 * np.log(3)}
+    assert dict(result.sensitivities().objective) == pytest.approx(expected, rel=1e-7) and len(counted) == 1
+
+
+def test_a_deposit_without_a_steady_state_is_differentiated_on_its_longest_horizon():
+    """With the payoff 2√q, extraction is 2rS e^(−2rt), and the deposit is worth √(2S/r)."""
+    m = Model("deposit", horizon=np.inf)
+    stock, q = m.state("stock", initial=m.parameter("S", 100), lower=0), m.control("q", lower=0)
+    backstop = m.control("backstop", lower=0, upper=1)
+    m.dynamics(stock, -q)
+    m.maximize(2 * np.sqrt(q) + m.parameter("gain", 1) * backstop, discount=m.parameter("r", 0.08))
+    effects = m.solve().sensitivities()
+    expected = {"S": 50 / 200, "gain": 1 / 0.08, "r": -50 / 0.16 - 1 / 0.08**2}
+    assert dict(effects.objective) == pytest.approx(expected, rel=1e-6)
+    assert effects["S"].value("q", [0, 10]) == pytest.approx(0.16 * np.exp([0, -1.6]), rel=1e-6)

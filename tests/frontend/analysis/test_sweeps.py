@@ -54,7 +54,9 @@ def test_a_grid_is_built_once_and_solved_from_neighbours(monkeypatch, solves):
     built, lower = [], instance.lower
     monkeypatch.setattr(instance, "lower", lambda *arguments: built.append(1) or lower(*arguments))
     m = cake()
-    table = sweep(m, {m["s"]: [3, 1, 2], "T": [2, 2.5]}, measures={"half": lambda r: r.value("x", r.horizon / 2)})
+    table = sweep(
+        m, {m["s"]: [3, 1, 2], "T": [2, 2.5]}, measures={"half": lambda r: r.value("x", r.horizon / 2)}, solver="ip"
+    )
     assert table[["s", "T"]].to_numpy().tolist() == [list(point) for point in itertools.product([3, 1, 2], [2, 2.5])]
     assert (table.status == "optimal").all() and len(built) == 1 and m.parameters["s"] == 1
     s, T = table["s"].to_numpy(), table["T"].to_numpy()
@@ -183,10 +185,10 @@ def test_a_killed_process_resumes(tmp_path, solves):
 import os, pickle, saddlepath
 solve = saddlepath.Model.solve
 saddlepath.Model.solve = lambda m, **o: os._exit(9) if o["parameters"]["a"] == 5 else solve(m, **o)
-saddlepath.sweep(pickle.load(open("model", "rb")), {"a": range(1, 9)}, path="out.csv")
+saddlepath.sweep(pickle.load(open("model", "rb")), {"a": range(1, 9)}, path="out.csv", solver="ip")
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
-    table = sweep(parabola(), {"a": range(1, 9)}, path=tmp_path / "out.csv")
+    table = sweep(parabola(), {"a": range(1, 9)}, path=tmp_path / "out.csv", solver="ip")
     assert table.x.tolist() == approx(range(1, 9)) and min(call["parameters"]["a"] for call in solves) >= 4
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model", "out.csv"]
 

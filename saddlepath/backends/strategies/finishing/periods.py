@@ -22,7 +22,7 @@ _MARGIN = 1e-5
 """A solver's objective can be lower than the true one by this share, since it meets the constraints only roughly."""
 
 
-def _is_large(problem: Problem, solution: Solution, settings: Settings) -> bool:
+def is_large(problem: Problem, solution: Solution, settings: Settings) -> bool:
     """Or has integers, which only the symmetric system can hold."""
     large = len(problem.equations.decisions) > _WIDE or solution.paths.coefficients.size > _LONG
     return (large or bool(problem.equations.integers.any())) and not settings.shooter
@@ -41,7 +41,7 @@ def _if_converged(problem: Problem, solution: Solution, error: float, settings: 
 
 
 def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Settings) -> Sharp | None:
-    if _is_large(problem, rough, settings):
+    if is_large(problem, rough, settings):
         return _sharp_if_large(problem, rough, settings)[1]
     return _if_converged(problem, *sharpen_periods(problem, rough, sizes, settings), settings)
 
@@ -49,7 +49,7 @@ def sharp_periods(problem: Problem, rough: Solution, sizes: Sizes, settings: Set
 def finish_periods(problem: Problem, answer: Answer, run: Run) -> Answer:
     settings, rough = run.settings, answer.solution
     as_in_the_book = is_textbook(settings.solver) and problem.equations.static
-    if _is_large(problem, rough, settings) and not as_in_the_book:
+    if is_large(problem, rough, settings) and not as_in_the_book:
         with run.timed("maximum principle"):
             rough, sharp = _sharp_if_large(problem, rough, settings)
         return (

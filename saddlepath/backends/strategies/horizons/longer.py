@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _LONGEST = 300
 """The longest horizon tried, in time scales."""
 _DWINDLED, _FOR_A_TAIL = 0.05, 4
 """Where stocks fall below this share of their peaks, so many more horizons are tried to find their tail."""
+CUT_FROM: WeakKeyDictionary[Solution, tuple[Problem, Solution]] = WeakKeyDictionary()
+"""The finite problem, and its solution, whose first stretch an endless solution is."""
 
 
 def diverges(problem: Problem, direction: float) -> str:
@@ -192,6 +195,7 @@ def _attempt(task: Task) -> Answer:
         )
         return replace(best, status=Status.INACCURATE, message=message)
     solution = replace(best.solution, tail=fitted_tail(problem, best.solution, sizes, tol))
+    CUT_FROM[solution] = part, longer
     listed = [f"The arcs are listed up to t = {solution.end:.6g}."] * (solution.tail is None and len(longer.arcs) > 1)
     best = Sharp(solution, error, tuple(listed)).answering(best, tol)
     return _with_own_route(part, longer, best, run.using(given))

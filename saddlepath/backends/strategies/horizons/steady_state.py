@@ -39,15 +39,19 @@ _LENGTHENINGS = 7
 _SLOW = 6 * WINDOW
 """An approach that takes more time scales than this is not drafted window by window."""
 _SLOW_INTERVALS = 24
-_LAST_PERIODS = 1
+LAST_PERIODS = 1
 """At a linear salvage value all investments of the last period pay alike, so the states after it mean nothing."""
 _LAST_SHARE = 0.05
 """Arcs that begin in this last share of a cut horizon are caused by the cut."""
 
 
 def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
-    point, rate = split(problem.equations, steady.z), problem.rate
-    perpetuity = 0.0 if rate <= 0 else steady.running / (-math.expm1(-rate) if problem.equations.discrete else rate)
+    return valued_at(problem, steady.z, steady.running, horizon)
+
+
+def valued_at(problem: Problem, z: Array, running: float, horizon: float) -> Problem:
+    point, rate = split(problem.equations, z), problem.rate
+    perpetuity = 0.0 if rate <= 0 else running / (-math.expm1(-rate) if problem.equations.discrete else rate)
     horizon = problem.start + math.ceil(horizon - problem.start) if problem.equations.discrete else horizon
     return replace(problem, horizon=horizon, salvage=np.append(perpetuity - point.costate @ point.x, point.costate))
 
@@ -55,7 +59,7 @@ def truncated(problem: Problem, steady: Steady, horizon: float) -> Problem:
 def _distances(problem: Problem, steady: Steady, solution: Solution) -> tuple[Array, Array]:
     """Times, and the largest relative distance of the states from the steady state at each or any later one."""
     times = (
-        solution.paths.breaks[: -1 - _LAST_PERIODS]
+        solution.paths.breaks[: -1 - LAST_PERIODS]
         if problem.equations.discrete
         else subdivide(solution.paths.breaks, np.full(len(solution.paths.breaks) - 1, 4))
     )
@@ -65,8 +69,8 @@ def _distances(problem: Problem, steady: Steady, solution: Solution) -> tuple[Ar
     return times, np.maximum.accumulate(gaps.x.max(axis=1)[::-1])[::-1]
 
 
-def _held(problem: Problem, steady: Steady, solution: Solution, horizon: float) -> Solution:
-    """A solution cut back to `horizon`, or continued to it at the steady state."""
+def resting(problem: Problem, z: Array, solution: Solution, horizon: float) -> Solution:
+    """A solution cut back to `horizon`, or continued to it at the steady state z."""
     end = horizon + problem.equations.discrete
     paths = solution.paths.between(problem.start, min(end, solution.end - problem.equations.discrete))
     if end > paths.breaks[-1]:
@@ -76,7 +80,7 @@ def _held(problem: Problem, steady: Steady, solution: Solution, horizon: float) 
             else 1 + (end - paths.breaks[-1]) // time_scale(problem) // 5
         )
         breaks = np.linspace(paths.breaks[-1], end, int(count) + 1)
-        paths = paths.then(Piecewise(breaks, np.tile(steady.z, (len(breaks) - 1, 1, 1))))
+        paths = paths.then(Piecewise(breaks, np.tile(z, (len(breaks) - 1, 1, 1))))
     return replace(solution, paths=paths, horizon=horizon, tail=None)
 
 
@@ -91,17 +95,17 @@ def _without_last_turn(problem: Problem, answer: Answer) -> Answer:
     return replace(answer, solution=replace(solution, paths=solution.paths.between(problem.start, turns[0]), arcs=arcs))
 
 
-def _for_ever(problem: Problem, steady: Steady, answer: Answer) -> Answer:
+def for_ever(problem: Problem, z: Array, answer: Answer) -> Answer:
     def endless(solution: Solution) -> Solution:
         late = solution.end - _LAST_SHARE * (solution.end - problem.start) - problem.equations.discrete
         arcs = [arc for arc in solution.arcs if arc.start < late]
         arcs[-1:] = [replace(arc, end=math.inf) for arc in arcs[-1:]]
         paths = (
-            solution.paths.between(problem.start, solution.end - 1 - _LAST_PERIODS)
+            solution.paths.between(problem.start, solution.end - 1 - LAST_PERIODS)
             if problem.equations.discrete
             else solution.paths
         )
-        tail = Tail(float(paths.breaks[-1]), steady.z, 0 * steady.z, 0 * steady.z)
+        tail = Tail(float(paths.breaks[-1]), z, 0 * z, 0 * z)
         jumps = tuple(jump for jump in solution.jumps if jump.time < late)
         return replace(solution, paths=paths, horizon=math.inf, arcs=tuple(arcs), jumps=jumps, tail=tail)
 
@@ -139,12 +143,12 @@ def _resumed(problem: Problem, steady: Steady, earlier: Solution, settled: float
     horizon = earlier.end
     for _ in range(2):
         part = truncated(problem, steady, horizon)
-        answer = resume(part, _held(problem, steady, earlier, part.horizon), run)
+        answer = resume(part, resting(problem, steady.z, earlier, part.horizon), run)
         needed = None if answer is None else _needed(problem, steady, answer.solution, settled, run.settings.tol)
         if answer is None or needed is None:
             return None
         if needed <= part.horizon:
-            return _for_ever(problem, steady, answer)
+            return for_ever(problem, steady.z, answer)
         earlier, horizon = answer.solution, problem.start + 1.3 * (needed - problem.start)
     return None
 
@@ -198,7 +202,7 @@ def _path_into(problem: Problem, steady: Steady, settled: float, guess: Guess, r
             answer = answer if settings.intervals else _without_last_turn(problem, answer)
             left = float(_distances(problem, steady, answer.solution)[1][-1])
             if not answer.status.converged or settings.intervals or left < settings.tol:
-                return _for_ever(problem, steady, replace(answer, accuracy=max(answer.accuracy, left)))
+                return for_ever(problem, steady.z, replace(answer, accuracy=max(answer.accuracy, left)))
             needed = horizon + 0.5 * (horizon - problem.start)
         if needed is None:
             # Near its end any plan turns toward the salvage value, so its middle tells where it is heading.

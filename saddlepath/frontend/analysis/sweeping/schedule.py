@@ -84,7 +84,8 @@ class Schedule:
         return Stretch(rest)
 
     def _submit(self, stretch: Stretch, workers: Workers) -> None:
-        size = 1 if stretch.challenge or stretch.suspect else stretch.size
+        company = 1 if stretch.start is None else stretch.start.company.next
+        size = 1 if stretch.challenge or stretch.suspect else max(stretch.size, company)
         places, stretch.places = stretch.places[:size], stretch.places[size:]
         rivals = [self._rows[place] for place in places] if stretch.challenge else None
         self._running[workers.submit(Batch(self._points[list(places)], stretch.start, rivals))] = stretch, places
@@ -112,10 +113,12 @@ class Schedule:
                 return  # Another challenge came first.
             self._rows[place] = row
             self._record(place, row)
-        pace = seconds * len(places) / max(progress.seconds, 1e-6)
+        if not stretch.challenge:
+            stretch.places = range(places.start + len(progress.rows), stretch.places.stop)
+        pace = seconds * len(progress.rows) / max(progress.seconds, 1e-6)
         stretch.start, stretch.suspect = progress.last, False
         stretch.size = max(1, int(min(pace, 4 * stretch.size, _LARGEST_BATCH, len(stretch.places) / 2)))
-        if stretch.places and len(progress.rows) == len(places):
+        if stretch.places and (not stretch.challenge or len(progress.rows) == len(places)):
             self._waiting.append(stretch)
         if stretch.challenge or not self._job.warm:
             return
