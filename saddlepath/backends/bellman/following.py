@@ -13,6 +13,7 @@ from saddlepath.backends.bellman.choice import Chooser, outlook
 from saddlepath.backends.bellman.moves import Move, Mover
 from saddlepath.backends.bellman.values import OutOfTimeError, Rule
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 
 _CHOICES, _ARM, _GAIN = 400, 40, 1e6
 """For a careful plan, which has one state at a time to choose for."""
@@ -109,9 +110,9 @@ class Policy:
                 raise OutOfTimeError
             move, weight = self._move(rule, x, chooser), going * problem.discount(time)
             controls.append([part + np.zeros(count) for part in mover.all_controls(rule.stage, x, move.controls)])
-            paid = move.cost - np.nan_to_num(move.fine)
+            paid = move.cost - nan_to_num(move.fine)
             cost += weight * paid
-            violation = np.maximum(violation, weight * np.nan_to_num(move.violation, nan=1.0))
+            violation = np.maximum(violation, weight * nan_to_num(move.violation, nan=1.0))
             before, x, time, steps = x, np.array(move.next), time + move.length, steps + going
             times.append(time)
             states.append(x)

@@ -11,7 +11,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.arithmetic import apply_numpy
 from saddlepath.backends.numerics.graph import Graph, operations
-from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
+from saddlepath.backends.numerics.symbolic import SX, column, dense, depends, pick
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.equations import ANCHOR, Equations
 from saddlepath.backends.problem.form import poles
@@ -101,7 +101,7 @@ class Formulas:
         self.mixed = [row for row in mixed if row not in own]
 
         slopes = ca.jacobian(dynamics, x)
-        pace = ca.sum1(ca.fabs(ca.densify(ca.diag(slopes))))
+        pace = ca.sum1(ca.fabs(dense(ca.diag(slopes))))
         pace += sum(ca.sqrt(ca.fabs(slopes[i, j] * slopes[j, i])) for i, j in combinations(range(nx), 2))
         self.controls = Formula(Graph(inputs, [controls]))
         self.poles = Formula(Graph(inputs[:4], [singular]))
@@ -114,7 +114,7 @@ class Formulas:
         real = pick(u, [k for k, j in enumerate(self.chosen) if not equations.controls[j].integer])
         moved = zip(equations.states, depends(dynamics, real), strict=True)
         self.fractional = [state.name for state, uses in moved if state.integer and uses.any()]
-        everything = column([equations.dynamics, equations.running, equations.path])
+        everything = equations.path_terms
         self.timeless = not depends(everything, column([t, d[ANCHOR]])).any()
 
 

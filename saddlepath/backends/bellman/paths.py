@@ -11,6 +11,7 @@ import numpy as np
 from saddlepath.backends.bellman.following import Course, Policy
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.problem import implied_multipliers as implied
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution, Tail, by_period, split
@@ -37,7 +38,7 @@ def _value_slopes(policy: Policy, course: Course) -> Array:
                 np.diff([rule.values(y.T) for y in near], axis=0) / np.diff(near, axis=0)[:, :, k]
             )
             gentler[rows, k] = np.where(np.isnan(above) | (abs(below) < abs(above)), below, above)
-    usual = abs(np.nan_to_num(gentler)).max(axis=0)
+    usual = abs(nan_to_num(gentler)).max(axis=0)
     return np.asarray(np.where(abs(slopes) > _WALL * usual, gentler, slopes))
 
 
@@ -73,8 +74,8 @@ def _left_behind(problem: Problem, course: Course, prices: Array, held: Array) -
     nx, time = problem.equations.nx, course.times[-2:-1]
     inputs, free = (time, course.states[-2:-1], course.controls[-1:], problem.data(time)), np.where(held, 0, prices[-1])
     units = np.eye(nx + 1, nx, -1)[np.append(True, held)]
-    slopes = np.nan_to_num(implied.slopes_of(problem).hamiltonian(*inputs, free + units)[1][:, :nx])
-    return np.asarray(np.linalg.lstsq((slopes[1:] - slopes[0]).T, np.nan_to_num(prices[-2] - slopes[0]))[0])
+    slopes = nan_to_num(implied.slopes_of(problem).hamiltonian(*inputs, free + units)[1][:, :nx])
+    return np.asarray(np.linalg.lstsq((slopes[1:] - slopes[0]).T, nan_to_num(prices[-2] - slopes[0]))[0])
 
 
 def _costates(policy: Policy, course: Course) -> Array:
@@ -90,8 +91,8 @@ def _costates(policy: Policy, course: Course) -> Array:
             trend = (prices[clear] - prices[before]) / (course.times[clear] - course.times[before])
             prices[clear:, held] = (prices[clear] + trend * (course.times[clear:, None] - course.times[clear]))[:, held]
     if problem.equations.discrete and policy.mover.integer.all():
-        return _slopes_of_plan(problem, course, np.nan_to_num(prices[-1]))
-    return np.nan_to_num(prices)
+        return _slopes_of_plan(problem, course, nan_to_num(prices[-1]))
+    return nan_to_num(prices)
 
 
 def _tilted(course: Course) -> Array:

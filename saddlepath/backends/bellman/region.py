@@ -8,6 +8,7 @@ import numpy as np
 
 from saddlepath.backends.bellman.grid import Axis, Grid
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 from saddlepath.backends.problem.bounds import end_box, given_ends, inner_box
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
@@ -99,7 +100,7 @@ def _spread(values: Array) -> Array:
     """How much each column varies, leaving out its extremes and what is undefined."""
     ordered = np.sort(np.where(np.isfinite(values), values, np.nan), axis=0)
     last, each = np.maximum(np.isfinite(values).sum(axis=0) - 1, 0), np.arange(values.shape[1])
-    return np.asarray(np.nan_to_num(ordered[last - last // 8, each] - ordered[last // 8, each]))
+    return np.asarray(nan_to_num(ordered[last - last // 8, each] - ordered[last // 8, each]))
 
 
 def region_of(problem: Problem, point: Array, landmarks: Array) -> Region:
@@ -114,7 +115,7 @@ def region_of(problem: Problem, point: Array, landmarks: Array) -> Region:
     lower, upper = box[0].min(axis=0)[:nx], box[1].max(axis=0)[:nx]
     given = given_ends(problem, end)
     point = np.append(np.where(equations.pinned[:nx] & np.isfinite(given[0]), given[0], point[:nx]), point[nx:])
-    limits = np.nan_to_num(np.vstack([given, *(side[1:] for side in end_box(problem, end))]), posinf=0, neginf=0)
+    limits = finite_part(np.vstack([given, *(side[1:] for side in end_box(problem, end))]))
     marks = np.vstack([point[:nx], landmarks, limits])
 
     random = np.random.default_rng(0)

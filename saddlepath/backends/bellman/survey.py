@@ -15,6 +15,7 @@ from saddlepath.backends.bellman.moves import CONTROL_REACH, Mover, Stage
 from saddlepath.backends.bellman.region import Region
 from saddlepath.backends.bellman.values import Effort, Solver
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.problem.mesh import mesh_through
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
@@ -57,7 +58,7 @@ class Setting:
             return np.arange(problem.start, end + 0.5)
         x, u = np.split(region.point, [equations.nx])
         chosen, data = u[formulas(equations).chosen], problem.data(np.array([problem.start]))[0]
-        pace = np.nan_to_num(formulas(equations).trend([problem.start], x, chosen, data, [], [])[1][0], posinf=0)
+        pace = nan_to_num(formulas(equations).trend([problem.start], x, chosen, data, [], [])[1][0], posinf=0)
         count = steps * np.clip((pace + problem.rate) * (end - problem.start) / 20, 1, _MOST_STEPS)
         return mesh_through(problem, np.linspace(problem.start, end, int(count) + 1)).nodes
 

@@ -18,8 +18,8 @@ from saddlepath.backends.numerics.arithmetic import Interval
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
-from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
-from saddlepath.backends.problem.bounds import Limits, end_box
+from saddlepath.backends.numerics.symbolic import SX, column, depends, pick
+from saddlepath.backends.problem.bounds import end_box, limits_without
 from saddlepath.backends.problem.equations import ANCHOR, Equations
 from saddlepath.backends.problem.form import is_smooth
 from saddlepath.backends.problem.problem import Problem
@@ -40,12 +40,10 @@ def _box(problem: Problem, times: Array) -> tuple[Array, Array]:
     """Bounds on (x, u) that hold at all times."""
     equations = problem.equations
 
-    def build() -> Limits:
-        moving = depends(equations.path, column([equations.t, equations.d[ANCHOR]])).any(axis=1)
-        primal, equal = column([equations.x, equations.u]), equations.path_equalities
-        return Limits(equations.path, primal, [equations.t, equations.d], ~equal & ~moving, equal)
+    def moving() -> Array:
+        return np.asarray(depends(equations.path, column([equations.t, equations.d[ANCHOR]])).any(axis=1))
 
-    lower, upper = equations.cached("lasting limits", build).box(times, problem.data(times))
+    lower, upper = limits_without(equations, equations.cached("changing rows", moving)).box(times, problem.data(times))
     lower, upper = lower.min(axis=0), upper.max(axis=0)
     if constant := [k for k, state in enumerate(equations.states) if state.kind == "variable"]:
         at_ends = end_box(problem, float(times[-1]))
@@ -117,11 +115,13 @@ def _prove(problem: Problem, point: Array) -> _Proof:
     return _Proof(running[0], terminal[0], dynamics, path, boundary, inputs, prover.took_a_side)
 
 
-def _bearing(equations: Equations) -> Array | None:
-    """Which of the data can bear on the proof; a given initial value cannot. None where no proof is tried."""
-    along = column([equations.running, equations.dynamics, equations.path])
-    if any(entry.integer for entry in equations.decisions) or ca.n_nodes(along) > _MOST_TERMS:
-        return None
+def _is_provable(equations: Equations) -> bool:
+    return not equations.integers.any() and bool(ca.n_nodes(equations.path_terms) <= _MOST_TERMS)
+
+
+def _bearing(equations: Equations) -> Array:
+    """Which of the data can bear on the proof; a given initial value cannot."""
+    along = equations.path_terms
     curved = np.flatnonzero(ca.which_depends(equations.boundary, column([equations.x0, equations.x]), 2, True))
     ends = column([equations.terminal, pick(equations.boundary, curved)])
     at_ends = depends(ends, equations.end_data)[:, : 2 * equations.d.numel()]
@@ -134,16 +134,17 @@ def _bearing(equations: Equations) -> Array | None:
 def _proof(problem: Problem, point: Array) -> _Proof | None:
     """The last proof is kept with the equations, and serves while the numbers that it used stay the same."""
     equations = problem.equations
-    bearing = equations.cached("bearing on shapes", lambda: _bearing(equations))
-    if bearing is None:
+    if not equations.cached("provable", lambda: _is_provable(equations)):
         return None
-    numbers = problem.data(np.array([problem.start]))[0, bearing]
-    key = numbers.tobytes(), problem.start, problem.horizon, problem.free, problem.series
+    numbers, times = problem.data(np.array([problem.start]))[0], (problem.start, problem.horizon, problem.free)
     kept: dict[str, Any] = equations.cached("last proof", dict)
-    known, proof = kept.get("entry", (None, None))
-    if known != key or proof.took_a_side:
+    used, key, proof = kept.get("entry", (None, None, None))
+    serves = key == (times, problem.series) and not proof.took_a_side
+    if serves and (changed := used != numbers).any():
+        serves = not changed[equations.cached("bearing on shapes", lambda: _bearing(equations))].any()
+    if not serves:
         proof = _prove(problem, point)
-        kept["entry"] = key, proof
+        kept["entry"] = numbers, (times, problem.series), proof
     return proof  # type: ignore[no-any-return]
 
 
@@ -211,7 +212,7 @@ def _drift(problem: Problem, proof: _Proof, state: int, way: int) -> float:
 def _costs_to_stray(problem: Problem, proof: _Proof, state: int) -> bool:
     """Whether L is at least a positive definite form in all its variables, with this state among them."""
     equations, running = problem.equations, proof.running
-    used = set(np.flatnonzero(depends(equations.running, column([equations.x, equations.u]))[0]).tolist())
+    used = set(np.flatnonzero(depends(equations.running, equations.primal)[0]).tolist())
     covered = {index for pair in running.hessian for index in pair} >= used | {state}
     return covered and bool(running.eigenvalues[0] > _NOISE)
 

@@ -20,6 +20,7 @@ from saddlepath.backends.checks.shortcuts import drift_bounds, hold_closely, is_
 from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.problem.family import Family
 from saddlepath.backends.problem.form import is_linear_in_controls, is_smooth
@@ -97,8 +98,8 @@ def _multiplier_checks(sample: Sample, ends: Ends, tol: float) -> list[Check]:
 def _is_convex_at_ends(ends: Ends) -> bool:
     worths = ends.prices[:-1] * ends.sizes[:-1]
     units = np.where(worths > 0, ends.sizes[:-1] / np.sqrt(worths), 0.0)
-    hessian = np.nan_to_num(ends.hessian, posinf=0, neginf=0) * units * units[:, None]
-    return bool(np.linalg.eigvalsh(np.nan_to_num(hessian)).min(initial=0) > -FLAT)
+    hessian = finite_part(ends.hessian) * units * units[:, None]
+    return bool(np.linalg.eigvalsh(nan_to_num(hessian)).min(initial=0) > -FLAT)
 
 
 def _simulations(sample: Sample, tol: float, thorough: bool) -> list[Check]:
@@ -175,4 +176,5 @@ def verify(
             f"A derivative is infinite at an end. Within {SLIVER:.1%} of the horizon from there, the conditions on "
             "shadow prices and controls were left out."
         )
-    return conclude(problem, [*checks, *others], convex, notes)
+    # What a proof shows is added by `with_proof`.
+    return conclude(problem, [*checks, *others], convex and not proved, notes)

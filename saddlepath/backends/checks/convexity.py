@@ -9,7 +9,9 @@ import numpy as np
 
 from saddlepath.backends.checks.concavity import is_convex
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.domain import into_domain
@@ -27,7 +29,7 @@ MOST_VARIABLES = 30
 
 def _curvatures(equations: Equations) -> Pointwise:
     """The Hessians in (x, u) of H and of the boundary Lagrangian, and the factors whose zeros are poles."""
-    primal, chosen = column([equations.x, equations.u]), ca.SX.sym("multipliers", len(equations.boundary_rows))
+    primal, chosen = equations.primal, ca.SX.sym("multipliers", len(equations.boundary_rows))
     ends = ca.substitute(equations.terminal + ca.dot(chosen, equations.boundary), equations.x0, equations.x)
     singular = poles(column([equations.hamiltonian, ends]))
     outputs = [ca.hessian(equations.hamiltonian, primal)[0], ca.hessian(ends, primal)[0], singular]
@@ -71,7 +73,7 @@ class Scatter:
         sides = self.at(self.solution(self.times)[:, : self.width])[2]
         found = [self.at(points) for points in (self.points, self._farther())]
         hessians = np.vstack([part[~(poles * sides < 0).any(axis=1)] for *parts, poles in found for part in parts])
-        hessians = np.nan_to_num(hessians, posinf=0, neginf=0)
+        hessians = finite_part(hessians)
         roots = np.linalg.eigvalsh(hessians * self.sizes * self.sizes[:, None])
         return bool((roots[:, 0] >= -1e-8 * roots[:, -1].clip(0)).all())
 

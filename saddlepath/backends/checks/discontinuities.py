@@ -5,7 +5,9 @@ from __future__ import annotations
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
@@ -14,10 +16,10 @@ from saddlepath.backends.problem.solution import Solution
 
 
 def _functions(equations: Equations) -> tuple[Pointwise, Pointwise, Pointwise]:
-    z = column([equations.x, equations.u])
+    z = equations.primal
     inputs = [equations.t, z, equations.d, equations.x0, equations.end_data]
     switches = Pointwise(inputs, [equations.switches, ca.jacobian(equations.switches, z)], [1])
-    along = column([equations.dynamics, equations.running, equations.path])
+    along = equations.path_terms
     return switches, Pointwise(inputs, [along]), Pointwise(inputs, [column([equations.terminal, equations.boundary])])
 
 
@@ -42,7 +44,7 @@ def jump_met(problem: Problem, solution: Solution) -> tuple[float | None, bool]:
     for switch, distance in enumerate(distances.T):
         crossed = np.append(distance[:-1] * distance[1:] < 0, False) & (not equations.discrete)
         touching = crossed | (abs(distance) < 1e-6)
-        nearest = int(touching.argmax() if touching.any() else np.nan_to_num(abs(distance), nan=np.inf).argmin())
+        nearest = int(touching.argmax() if touching.any() else nan_to_num(abs(distance), nan=np.inf).argmin())
         for function, sample, reached in ((along, nearest, touching.any()), (at_end, len(times) - 1, touching[-1])):
             at, point = slice(sample, sample + 1), z[sample]
             for _ in range(20):

@@ -9,8 +9,10 @@ from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import EMPTY, Sample, arguments, expansion_at, values_at
 from saddlepath.backends.checks.sizes import ratio, relative_slacks
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import ANCHOR, RATE, Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
@@ -96,7 +98,7 @@ class Ends:
         data = problem.data(np.where(on_break, end + 2 * near * [-1, 1], sample.middles[..., -1:]))
         inputs = arguments(problem, self.times[..., [1, 1]], self.columns[..., [1, 1], :], data)
         values, drift = values_at(problem, *inputs), expansion_at(problem, *inputs).in_time
-        atoms = np.nan_to_num(drift[..., sample.equations.nx + 1 :]) @ sample.atoms[..., -1, :, None]
+        atoms = nan_to_num(drift[..., sample.equations.nx + 1 :]) @ sample.atoms[..., -1, :, None]
         waiting = -data[..., RATE, None] * self.cost[..., None, None]
         terms = np.concatenate([values.running, values.f * self.point.costate[..., 1:, :], atoms, waiting], axis=-1)
         derivative = discount * terms.sum(axis=-1) + slope

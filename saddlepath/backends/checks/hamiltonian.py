@@ -11,7 +11,9 @@ import numpy as np
 
 from saddlepath.backends.checks.sample import Sample
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
+from saddlepath.backends.numerics.symbolic import pick
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.form import is_linear_in_controls, poles
@@ -86,10 +88,10 @@ class _Search:
             if not remaining or not broken.any():
                 return np.where(broken.any(axis=2, keepdims=True), np.nan, candidates)
             slopes = slopes.reshape(*shape, -1) * self.sizes[:, :, None] * (broken / scale)[..., None]
-            slopes = np.nan_to_num(slopes, posinf=0, neginf=0).clip(-1e50, 1e50)
+            slopes = finite_part(slopes).clip(-1e50, 1e50)
             normal = slopes @ slopes.swapaxes(2, 3)
             normal += np.eye(shape[2]) * (1e-12 * normal + 1e-30)
-            step = slopes.swapaxes(2, 3) @ np.linalg.solve(normal, np.nan_to_num(rows * broken)[..., None])
+            step = slopes.swapaxes(2, 3) @ np.linalg.solve(normal, nan_to_num(rows * broken)[..., None])
             candidates = np.clip(candidates - step[..., 0] * self.sizes, self.lower, self.upper)
         return candidates
 
@@ -97,7 +99,7 @@ class _Search:
         """The fall in H, relative to the payoff at stake over that distance."""
         stake = (self.worths * (1 + abs(candidates - self.controls) / self.sizes)).sum(axis=2)
         gains: Array = (self.own - self.hamiltonian(candidates)) / stake
-        return np.nan_to_num(gains, nan=-np.inf, posinf=1e300)
+        return nan_to_num(gains, nan=-np.inf, posinf=1e300)
 
     def scattered(self, count: int) -> Array:
         width = self.controls.shape[2]

@@ -18,6 +18,7 @@ from scipy.linalg import expm
 from saddlepath.backends.checks.sample import Sample, arguments, values_at
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import basis
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 
 _AMPLIFICATION = 4.0
 """Errors are carried along until the flow has multiplied them by this."""
@@ -31,7 +32,7 @@ def _deviations(sample: Sample, rate: Callable[[float, Array], Array], tol: floa
 
     def flat(deviations: Array, fraction: float) -> Array:
         rates = rate(fraction, deviations.reshape(shape))
-        return np.nan_to_num(rates, nan=1.0).clip(-_LARGEST_RATE, _LARGEST_RATE).ravel()
+        return nan_to_num(rates, nan=1.0).clip(-_LARGEST_RATE, _LARGEST_RATE).ravel()
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ODEintWarning)
@@ -47,8 +48,8 @@ def _deviations(sample: Sample, rate: Callable[[float, Array], Array], tol: floa
 
 def _accumulated(deviations: Array, gaps: Array, generators: Array, sizes: Array) -> Array:
     """Adds to each lane's deviations the error inherited from the lanes before it; all relative to `sizes`."""
-    scaled = np.nan_to_num(generators * sizes[:, None, :] / sizes[:, :, None], posinf=0, neginf=0)
-    flows = np.nan_to_num(expm(scaled.clip(-1e8, 1e8)), nan=np.inf)
+    scaled = finite_part(generators * sizes[:, None, :] / sizes[:, :, None])
+    flows = nan_to_num(expm(scaled.clip(-1e8, 1e8)), nan=np.inf)
     growth = abs(np.linalg.eigvals(flows.clip(-1e100, 1e100))).max(axis=1)
     # A chain of integrators amplifies without any eigenvalue showing it, so the flows themselves are multiplied.
     inherited, identity = np.zeros(sizes.shape), np.eye(sizes.shape[1])
@@ -67,7 +68,7 @@ def _accumulated(deviations: Array, gaps: Array, generators: Array, sizes: Array
 
 def _damping(generators: Array, widths: Array) -> Array:
     """The decay rate that holds growth within one lane to a factor e, where it would be faster."""
-    growth = np.linalg.eigvals(np.nan_to_num(generators, posinf=0, neginf=0)).real.max(axis=1)
+    growth = np.linalg.eigvals(finite_part(generators)).real.max(axis=1)
     damping: Array = np.maximum(growth - 1 / widths, 0)[:, None]
     return damping
 
@@ -94,7 +95,7 @@ def state_errors(sample: Sample, tol: float) -> Array:
         times, columns, slopes = at(fraction)
         columns[:, :nx] += sample.masked(deviations) * sizes
         rates = values_at(problem, *arguments(problem, times, columns, sample.data)).f - slopes[:, :nx]
-        rates[~sample.regular] = np.nan_to_num(rates[~sample.regular], posinf=0, neginf=0)
+        rates[~sample.regular] = finite_part(rates[~sample.regular])
         return np.asarray(widths * (rates / sizes - damping * deviations))
 
     ends = sample.paths.grid(np.array([0.0, 1.0]))[1][:, :, :nx]

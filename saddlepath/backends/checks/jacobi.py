@@ -16,6 +16,7 @@ from saddlepath.backends.checks.ends import Ends
 from saddlepath.backends.checks.report import Errors
 from saddlepath.backends.checks.sample import TOUCHING, Sample
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 
 RESOLVED = 1e-3
 """Negative curvature smaller than this may come from the discretization."""
@@ -53,7 +54,7 @@ def second_variation(sample: Sample, ends: Ends) -> Errors:
 
     far = np.exp(min(problem.rate * (sample.nodes[-2] - sample.nodes[0]) / 2, 300))
     both = picked(places[[0, -1], :nx], np.vstack([units[0, :nx], following[-1] * far]))
-    form += both.T @ sparse.csr_matrix(np.nan_to_num(ends.hessian, posinf=0, neginf=0)) @ both
+    form += both.T @ sparse.csr_matrix(finite_part(ends.hessian)) @ both
     touching = sample.touching[:, :, None]
     pure = np.where(touching & equations.pure_state[:, None], expansion.g[:, :, :nx], 0.0)
     frozen = sample.atoms.any(axis=1) | np.append(~sample.regular, False) | np.append(False, ~sample.regular)
@@ -63,7 +64,7 @@ def second_variation(sample: Sample, ends: Ends) -> Errors:
         _blocks(np.where(touching & ~equations.pure_state[:, None], expansion.g, 0.0)) @ middle,
         _blocks(pure) @ left,
         _blocks(pure) @ right,
-        sparse.csr_matrix(np.nan_to_num(ends.jacobian[ends.slacks < TOUCHING, :-1])) @ both,
+        sparse.csr_matrix(nan_to_num(ends.jacobian[ends.slacks < TOUCHING, :-1])) @ both,
         picked(places[frozen, :nx], np.ones((frozen.sum(), nx))),
     ], "csr")  # fmt: skip
     largest = abs(held).max(axis=1).toarray().ravel()

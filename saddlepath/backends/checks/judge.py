@@ -20,6 +20,7 @@ from saddlepath.backends.solvers import is_textbook
 Audit = Callable[[Solution, float], Check]
 """Checks along a solution, to a tolerance, that the equations are the ones that the user wrote."""
 
+UNCONFIRMED = "The plan found could not be confirmed, since these conditions of an optimum fail"
 _SECOND_ORDER = {"Hamiltonian minimum", "Legendre–Clebsch", "generalized Legendre–Clebsch", "second order"}
 _STATIONARY = (
     "The solver stopped at a stationary point that is not an optimum: nearby, or with other controls, the "
@@ -74,7 +75,7 @@ class Judge:
             return _rejected(candidate, Status.STATIONARY, _STATIONARY.format(", ".join(c.name for c in failures)))
         if failures:
             listed = "; ".join(f"{check.name}, by {check.error:.0e} ({check.where or 'overall'})" for check in failures)
-            message = f"The plan found could not be confirmed, since these conditions of an optimum fail: {listed}."
+            message = f"{UNCONFIRMED}: {listed}."
             worst = min(max(check.error for check in failures), 1.0)
             return replace(candidate, status=Status.INACCURATE, message=message, accuracy=worst)
         remark = " The model jumps at a threshold that this solution does not reach; a better one may lie beyond it."

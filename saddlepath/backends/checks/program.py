@@ -16,8 +16,10 @@ from scipy import sparse
 
 from saddlepath.backends.checks.sizes import ratio, variable_sizes, worth_sizes
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.numerics.symbolic import column, jacobian_of, nonzeros
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes
@@ -41,7 +43,7 @@ class _Piece:
 
 def _pieces(equations: Equations) -> tuple[_Piece, _Piece, _Piece]:
     """One period, the pure state constraints of the last, and the two ends."""
-    data, variables = [equations.t, equations.d], column([equations.x, equations.u])
+    data, variables = [equations.t, equations.d], equations.primal
     pure = column([equations.path * ca.sparsify(ca.DM(equations.pure_state.astype(float)))] * bool(equations.ng))
     ends = column([equations.x0, equations.x])
     return (
@@ -240,8 +242,8 @@ class Program:
     @cached_property
     def _scaled_rows(self) -> tuple[Any, Array]:
         rows, columns, slopes = self._jacobian
-        kept = np.nan_to_num(slopes) != 0
-        rows, columns, slopes = rows[kept], columns[kept], np.nan_to_num(slopes[kept])
+        kept = nan_to_num(slopes) != 0
+        rows, columns, slopes = rows[kept], columns[kept], nan_to_num(slopes[kept])
         logs, largest = np.log(abs(slopes)) + self._unit_logs[columns], np.full(len(self.values), -np.inf)
         np.maximum.at(largest, rows, logs)
         entries = np.sign(slopes) * np.exp(logs - largest[rows])

@@ -19,8 +19,10 @@ from saddlepath.backends.checks.sizes import (
 )
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Cuts, Piecewise, gauss
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.numerics.symbolic import column, dense
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
@@ -77,14 +79,12 @@ def _function(problem: Problem, second: bool) -> Pointwise:
     equations = problem.equations
 
     def build() -> Pointwise:
-        z = column([equations.x, equations.u])
+        z = equations.primal
         inputs = [equations.t, z, equations.d, equations.costate, equations.multiplier]
-        parts = [equations.dynamics, equations.running, equations.path]
-        hessian, gradient = ca.hessian(equations.hamiltonian, z)
+        gradient = equations.cached("check gradient", lambda: dense(ca.gradient(equations.hamiltonian, z)))
         if not second:
-            return Pointwise(inputs, [*parts, gradient])
-        slopes = [ca.jacobian(part, z) for part in parts]
-        return Pointwise(inputs, [*slopes, hessian, ca.jacobian(column(parts), equations.t)], [0, 2, 3])
+            return Pointwise(inputs, [equations.dynamics, equations.running, equations.path, gradient])
+        return Pointwise(inputs, [ca.jacobian(column([equations.path_terms, gradient]), column([z, equations.t]))], [0])
 
     return equations.cached(("check derivatives", second), build)
 
@@ -94,7 +94,15 @@ def values_at(problem: Problem, times: Array, *others: Array) -> Values:
 
 
 def expansion_at(problem: Problem, times: Array, *others: Array) -> Expansion:
-    return Expansion(*_function(problem, True).over(times[..., None], *others))
+    nx, ng, slopes = (
+        problem.equations.nx,
+        problem.equations.ng,
+        _function(problem, True).over(times[..., None], *others)[0],
+    )
+    f, running, g, hessian = (
+        slopes[..., rows, :-1] for rows in (slice(nx), nx, slice(nx + 1, nx + 1 + ng), slice(nx + 1 + ng, None))
+    )
+    return Expansion(f, running, g, hessian, slopes[..., : nx + 1 + ng, -1])
 
 
 class Sample:
@@ -165,7 +173,7 @@ class Sample:
 
     @cached_property
     def sizes(self) -> Array:
-        return variable_sizes(self.problem, self.middles, self.middle[1])
+        return variable_sizes(self.problem, self.middles, self.middle[1], self.expansion.f[:, :, self.equations.nx :])
 
     def _terms(self, costates: Array) -> Array:
         expansion = self.expansion
@@ -295,5 +303,5 @@ class Sample:
         nodes, _, slopes = self.at_atoms
         pushes = np.zeros((*self.nodes.shape, self.equations.nx))
         if len(nodes):
-            pushes[..., nodes, :] = np.einsum("...i,...ij->...j", self.atoms[..., nodes, :], np.nan_to_num(slopes))
+            pushes[..., nodes, :] = np.einsum("...i,...ij->...j", self.atoms[..., nodes, :], nan_to_num(slopes))
         return pushes

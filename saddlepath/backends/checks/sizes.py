@@ -7,8 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import differences, quantile
 from saddlepath.backends.numerics.scaling import finite_size
+from saddlepath.backends.numerics.symbolic import SX, column, jacobian_of, nonzeros
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 
@@ -65,7 +67,7 @@ def path_reach(problem: Problem, times: Array, data: Array, points: Array, sizes
     equations = problem.equations
 
     def build() -> Reach:
-        return Reach(equations.path, column([equations.x, equations.u]), [equations.t, equations.d])
+        return Reach(equations.path, equations.primal, [equations.t, equations.d])
 
     return equations.cached("path reach", build)(points, sizes, times, data)
 
@@ -90,24 +92,31 @@ def local_sizes(times: Array, values: Array, floor: Array | float = NEGLIGIBLE, 
     size = finite_size(values)
     span = times[-1] - times[0]
     window = np.minimum(((times - times[0]) * (_WINDOWS / (span or 1))).astype(int), _WINDOWS - 1)
-    firsts = np.flatnonzero(np.diff(window, prepend=-1))
-    peaks = np.maximum.reduceat(size, firsts)
+    counts = np.bincount(window)
+    counts = counts[counts > 0]
+    peaks = np.maximum.reduceat(size, counts.cumsum() - counts)
     so_far = np.maximum.accumulate(peaks)
     hull = np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1])
-    steps = abs(np.diff(np.log(np.maximum(hull, 1e-300)), axis=0))
+    steps = abs(differences(np.log(np.maximum(hull, 1e-300))))
     if len(steps) < 3:
         return np.tile(so_far[-1], (len(times), 1))
-    gradual = steps.max(axis=0) < 1 + 2 * np.median(steps, axis=0)
+    steepest = steps.max(axis=0)
+    gradual = steepest < 1 + 2 * quantile(steps, 0.5)
     # A few periods have no typical step to tell a trend from a drop to rounding noise.
-    gradual &= (steps.max(axis=0) < 7) | (len(steps) >= _WINDOWS / 2)
-    rises = np.diff(np.log(np.maximum(so_far, 1e-300)), axis=0)
-    climbs = prices & (np.sort(rises, axis=0)[:-2].sum(axis=0) > _CLIMB)
-    hull = np.where(gradual, np.maximum(hull, floor * so_far), np.where(climbs, so_far, so_far[-1]))
-    return np.repeat(hull, np.diff(firsts, append=len(times)), axis=0)
+    if len(steps) < _WINDOWS / 2:
+        gradual &= steepest < 7
+    otherwise = so_far[-1]
+    if prices and not gradual.all():
+        rises = differences(np.log(np.maximum(so_far, 1e-300)))
+        otherwise = np.where(np.sort(rises, axis=0)[:-2].sum(axis=0) > _CLIMB, so_far, otherwise)
+    return np.where(gradual, np.maximum(hull, floor * so_far), otherwise).repeat(counts, axis=0)
 
 
-def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
-    """Sizes for rows (x, u). One that is zero throughout, up to a solver's noise, has its natural size."""
+def variable_sizes(problem: Problem, times: Array, points: Array, slopes: Array | None = None) -> Array:
+    """Sizes for rows (x, u). One that is zero throughout, up to a solver's noise, has its natural size.
+
+    The `slopes` ∂f/∂u may be at hand.
+    """
     equations, natural = problem.equations, natural_sizes(problem)
     # Under a log or a root, small values matter as much as large ones.
     edged = {row.variable for row in (*equations.path_rows, *equations.boundary_rows) if row.domain}
@@ -115,11 +124,14 @@ def variable_sizes(problem: Problem, times: Array, points: Array) -> Array:
     sizes = local_sizes(times, points, np.where(positive, 1e-100, NEGLIGIBLE))
     sizes = np.where(sizes.max(axis=0) > np.where(positive, 1e-7, NEGLIGIBLE) * natural, sizes, natural)
     # A start of 1e-16 makes a state's natural size tiny too, though the controls can move it by far more.
-    nx, data = equations.nx, problem.data(times)
-    others = [equations.t, equations.x, equations.d]
-    steering = equations.cached("steering", lambda: Reach(equations.dynamics, equations.u, others))
-    pushes = steering(points[:, nx:], sizes[:, nx:], times, points[:, :nx], data)
-    moves = np.median(pushes, axis=0) * (1 if equations.discrete else time_scale(problem))
+    nx = equations.nx
+    if slopes is None or not np.isfinite(slopes).all():
+        others = [equations.t, equations.x, equations.d]
+        steering = equations.cached("steering", lambda: Reach(equations.dynamics, equations.u, others))
+        pushes = steering(points[:, nx:], sizes[:, nx:], times, points[:, :nx], problem.data(times))
+    else:
+        pushes = np.einsum("kij,kj->ki", abs(slopes), sizes[:, nx:])
+    moves = quantile(pushes, 0.5) * (1 if equations.discrete else time_scale(problem))
     sizes[:, :nx] = np.where(sizes[:, :nx].max(axis=0) < 1e-7 * moves, moves, sizes[:, :nx])
     return sizes
 

@@ -100,5 +100,5 @@ def verify_together(members: Sequence[Member], tol: float, others: Sequence[Chec
         for first in () if any(typical.singular_ends) else range(0, len(members), count):
             for k, checks in enumerate(_first_order(typical, members[first : first + count], tol), first):
                 if checks is not None and is_convex(*members[k]):
-                    reports[k] = with_proof(*members[k], conclude(members[k][0], [*checks, *others], True, []))
+                    reports[k] = with_proof(*members[k], conclude(members[k][0], [*checks, *others], False, []))
     return reports

@@ -14,7 +14,8 @@ from saddlepath.backends.checks.jacobi import second_variation
 from saddlepath.backends.checks.sample import Sample
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.form import is_smooth

@@ -16,13 +16,17 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Pattern, Stages
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.numerics.stopping import in_thread
+from saddlepath.backends.numerics.symbolic import SX, dense, jacobian_of, nonzeros
 
 Built = TypeVar("Built")
 
 _SLOW = 50
 """A kernel in more variables may take CasADi long to differentiate, and must be open to interruption."""
+_LIGHT = 50_000
+"""In a program with so few arguments in all, calls cost more than arithmetic, and one gives values and derivatives."""
+_FEW_POINTS = 8
 
 
 class Kernel:
@@ -31,6 +35,10 @@ class Kernel:
     def __init__(self, variables: SX, data: SX, rows: SX, cost: SX | None = None) -> None:
         self.variables, self.data, self.rows = variables, data, rows
         self.cost = type(variables)(0) if cost is None else cost
+
+    @cached_property
+    def is_light(self) -> bool:
+        return isinstance(self.rows, ca.SX) and bool(self.variables.numel() <= _SLOW)
 
     def _built(self, build: Callable[[], Built]) -> Built:
         return in_thread(build) if self.variables.numel() > _SLOW else build()
@@ -41,7 +49,10 @@ class Kernel:
 
     @cached_property
     def jacobian(self) -> tuple[Array, Array, Pointwise]:
-        """The rows and columns of the Jacobian's nonzeros, and a function for the cost's gradient and those."""
+        """The rows and columns of the Jacobian's nonzeros, and a function that ends with the gradient and those.
+
+        Where the kernel `is_light`, that function begins with the `values`.
+        """
         return self._built(self._jacobian)
 
     @cached_property
@@ -51,8 +62,8 @@ class Kernel:
     def _jacobian(self) -> tuple[Array, Array, Pointwise]:
         rows, columns, entries = nonzeros(jacobian_of(self.rows, self.variables))
         zeros = type(self.variables).zeros(self.variables.numel())
-        gradient = zeros if self.cost.is_zero() else ca.densify(ca.gradient(self.cost, self.variables))
-        return rows, columns, Pointwise([self.variables, self.data], [gradient, entries])
+        gradient = zeros if self.cost.is_zero() else dense(ca.gradient(self.cost, self.variables))
+        return rows, columns, Pointwise([self.variables, self.data], [self.cost, self.rows, gradient, entries])
 
     def _hessian(self) -> tuple[Array, Array, Pointwise]:
         symbol = type(self.variables).sym
@@ -73,6 +84,12 @@ class Block:
     variables: Array
     data: Array
     rows: Array
+
+    @property
+    def values(self) -> Pointwise:
+        """For a few points, the function that the derivatives need anyway serves too."""
+        few = len(self.variables) <= _FEW_POINTS and self.kernel.is_light
+        return self.kernel.jacobian[2] if few else self.kernel.values
 
 
 class _Scatter:
@@ -106,6 +123,8 @@ class Assembly:
         ]
         self._row_slots = np.concatenate([self.linear[0], *(block.rows.ravel() for block in self.blocks)]) + 1
         self._variable_slots = np.concatenate([block.variables.ravel() for block in self.blocks])
+        self._is_light = False
+        self._last: tuple[bytes | None, list[list[Array]]] = None, []
 
     @cached_property
     def _jacobian(self) -> _Scatter:
@@ -123,11 +142,22 @@ class Assembly:
     def jacobian_pattern(self) -> Pattern:
         return self._jacobian.pattern
 
+    def _first_order(self, z: Array, data: Sequence[Array] | None = None) -> list[list[Array]]:
+        key, (known, results) = z.tobytes() if self._is_light and data is None else None, self._last
+        if key is None or key != known:
+            given = zip(self.blocks, data or [block.data for block in self.blocks], strict=True)
+            results = [block.kernel.jacobian[2](z[block.variables], own) for block, own in given]
+            self._last = self._last if key is None else (key, results)
+        return results
+
     def values(self, z: Array) -> tuple[float, Array]:
-        results = [block.kernel.values(z[block.variables], block.data) for block in self.blocks]
-        terms = np.concatenate([self.linear[2] * z[self.linear[1]], *(rows.ravel() for _, rows in results)])
+        if self._is_light:
+            results = self._first_order(z)
+        else:
+            results = [block.values(z[block.variables], block.data) for block in self.blocks]
         with np.errstate(all="ignore"):
-            cost = float(sum(costs.sum() for costs, _ in results))
+            terms = np.concatenate([self.linear[2] * z[self.linear[1]], *[found[1].ravel() for found in results]])
+            cost = float(sum([found[0].sum() for found in results]))
         return cost, np.bincount(self._row_slots, terms, self.shape[0] + 1)[1:].astype(float, copy=False)
 
     @cached_property
@@ -151,10 +181,9 @@ class Assembly:
 
     def derivatives(self, z: Array, data: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """With the blocks' own data, unless others are given."""
-        given = zip(self.blocks, data or [block.data for block in self.blocks], strict=True)
-        results = [block.kernel.jacobian[2](z[block.variables], own) for block, own in given]
-        terms = np.concatenate([gradient.ravel() for gradient, _ in results])
-        jacobian = self._jacobian([self.linear[2], *(entries for _, entries in results)])
+        results = self._first_order(z, data)
+        terms = np.concatenate([found[-2].ravel() for found in results])
+        jacobian = self._jacobian([self.linear[2], *[found[-1] for found in results]])
         return np.bincount(self._variable_slots, terms, self.shape[1]), jacobian
 
     def hessian(self, z: Array, weight: float, multipliers: Array) -> Array:
@@ -173,6 +202,7 @@ class Assembly:
         stages: Stages | None = None,
     ) -> NLP:
         """The NLP with c = 0 in the rows marked as `equalities` and c ≤ 0 in the others."""
+        self._is_light = len(self._variable_slots) <= _LIGHT and all(block.kernel.is_light for block in self.blocks)
         return NLP(
             start, lower, upper, np.where(equalities, 0.0, -np.inf), np.zeros(self.shape[0]),
             self.values, self.derivatives, self.hessian, self._jacobian.pattern, self._hessian.pattern,

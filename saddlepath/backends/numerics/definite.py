@@ -9,8 +9,8 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from saddlepath.backends.numerics.pointwise import LONG_ROW
 from saddlepath.backends.numerics.stopping import in_thread
+from saddlepath.backends.numerics.symbolic import LONG_ROW
 
 Value = TypeVar("Value")
 

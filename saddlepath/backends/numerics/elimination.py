@@ -17,6 +17,8 @@ _BALANCE = 1e-6
 """The damping of loose unknowns: enough to fix those that nothing determines, too little to slow the others."""
 _LARGEST_DENSE = 120
 """Larger cells are factorized quicker as sparse matrices."""
+_LARGEST_DENSE_REST = 200
+"""The same for the system that is left of them."""
 
 Solve = Callable[[Array], Array]
 
@@ -30,22 +32,34 @@ class Cells:
     size: int
 
 
-def _least_squares(places: tuple[Array, Array], entries: Array, soft: Array, loose: Array) -> Solve:
-    """b → the x that minimizes ‖soft residuals of Ax − b‖² + ‖damping · x‖², with the other rows exact."""
+def _factorized(places: tuple[Array, Array], entries: Array, size: int) -> Solve:
     from scipy import sparse
+    from scipy.linalg.lapack import dgetrf, dgetrs
     from scipy.sparse.linalg import splu
 
+    if size > _LARGEST_DENSE_REST:
+        try:
+            solve: Solve = splu(sparse.csc_matrix((entries, places))).solve
+        except RuntimeError:
+            raise ArithmeticError from None
+        return solve
+    matrix = np.bincount(places[1] * size + places[0], entries, size * size).reshape(size, size).T
+    factors, pivots, singular = dgetrf(matrix, overwrite_a=True)
+    if singular:
+        raise ArithmeticError
+    return lambda targets: dgetrs(factors, pivots, targets)[0]
+
+
+def _least_squares(places: tuple[Array, Array], entries: Array, soft: Array, loose: Array) -> Solve:
+    """b → the x that minimizes ‖soft residuals of Ax − b‖² + ‖damping · x‖², with the other rows exact."""
     width, used = len(loose), entries != 0
     rows, columns, entries = width + places[0][used], places[1][used], entries[used]
     empty = np.bincount(rows, minlength=width + len(soft))[width:] == 0
     diagonal = np.concatenate([np.where(loose, _BALANCE, _BALANCE**2), np.where(soft | empty, -_BALANCE, 0)])
     every = np.arange(len(diagonal))
     where = np.concatenate([every, rows, columns]), np.concatenate([every, columns, rows])
-    try:
-        factors = splu(sparse.csc_matrix((np.concatenate([diagonal, entries, entries]), where)))
-    except RuntimeError:
-        raise ArithmeticError from None
-    return lambda targets: factors.solve(np.concatenate([np.zeros((width, targets.shape[1])), targets]))[:width]
+    solve = _factorized(where, np.concatenate([diagonal, entries, entries]), len(diagonal))
+    return lambda targets: solve(np.concatenate([np.zeros((width, targets.shape[1])), targets]))[:width]
 
 
 def _split_cells(cells: Cells, places: Array, entries: Array) -> tuple[Solve, Array, Array]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import casadi as ca
 
-from saddlepath.backends.numerics.pointwise import SX
+from saddlepath.backends.numerics.symbolic import SX, dense
 from saddlepath.backends.numerics.vectorized import carry_out, instructions
 
 
@@ -42,7 +42,7 @@ class Graph:
     """
 
     def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
-        function = ca.Function("graph", list(inputs), [ca.densify(output) for output in outputs])
+        function = ca.Function("graph", list(inputs), [dense(output) for output in outputs])
         self._sizes = [output.numel() for output in outputs]
         self._steps = instructions(function)
 

@@ -66,10 +66,9 @@ def radau(count: int) -> tuple[Array, Array]:
 
 def interpolation(nodes: Array, fractions: Array, derivative: bool = False) -> Array:
     """The matrix that takes values at `nodes` to the interpolant's values, or slopes, at `fractions`."""
-    degree = len(nodes) - 1
-    coefficients: Array = np.linalg.inv(basis(nodes, degree))
+    coefficients = _from_values(tuple(np.asarray(nodes).tolist()))
     if derivative:
-        coefficients = 2 * legendre.legder(coefficients)
+        coefficients = _slopes(len(nodes) - 1) @ coefficients
     matrix: Array = basis(fractions, len(coefficients) - 1) @ coefficients
     return matrix
 

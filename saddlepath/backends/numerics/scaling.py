@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.quick import nan_to_num
 
 
 def _power_of_two(values: Array) -> Array:
@@ -16,7 +17,8 @@ def _power_of_two(values: Array) -> Array:
 
 
 def finite_size(values: Array) -> Array:
-    return np.where(np.isfinite(values), abs(values), 0.0)
+    finite = np.isfinite(values)
+    return np.abs(values) if finite.all() else np.where(finite, abs(values), 0.0)
 
 
 def objective_size(nlp: NLP, point: Array, variables: Array) -> float:
@@ -47,7 +49,7 @@ class Scaling:
         np.maximum.at(rows, pattern.rows, finite_size(nlp.derivatives(nlp.start)[1]) * variables[pattern.columns])
         # A row that is flat at the start is sized by its value.
         rows = np.maximum(
-            rows, 1e-2 * finite_size(nlp.values(nlp.start)[1] - np.nan_to_num(nlp.constraint_upper, posinf=0))
+            rows, 1e-2 * finite_size(nlp.values(nlp.start)[1] - nan_to_num(nlp.constraint_upper, posinf=0))
         )
         objective = objective_size(nlp, nlp.start, variables) or 1.0
         return cls(variables, _power_of_two(np.where(rows > 0, rows, 1.0)), float(_power_of_two(np.array(objective))))

@@ -18,6 +18,7 @@ Instruction = tuple[str, Any, list[int]]
 """An operation's name, its operands (a constant's value, or places), and the place of its result."""
 
 _NAMES = {getattr(ca, name): name[3:].lower() for name in dir(ca) if name.startswith("OP_")}
+_MOVES = {"const", "input", "output"}
 _ONE_BY_ONE = {"erf"}
 """NumPy has no quick version of these."""
 _CHUNK = 4096
@@ -53,29 +54,38 @@ class Vectorized:
     """`is_possible` unless the function has an operation that NumPy lacks."""
 
     def __init__(self, function: Any) -> None:
-        self._steps = instructions(function)
-        names = {name for name, _, _ in self._steps} - {"const", "input", "output"}
-        self._operations = {name: operation for name in names - _ONE_BY_ONE if (operation := on_arrays(name))}
-        self.is_possible = len(self._operations) == len(names)
+        steps = instructions(function)
+        operations = {name: on_arrays(name) for name in {name for name, _, _ in steps} - _MOVES}
+        self.is_possible = all(operations.values()) and operations.keys().isdisjoint(_ONE_BY_ONE)
+        self._steps = [(operations.get(name, name), source, target) for name, source, target in steps]
+        self._room = function.sz_w()
+
+    def _run(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        """`carry_out`, with the operations looked up beforehand."""
+        work: list[Any] = [None] * self._room
+        with np.errstate(all="ignore"):
+            for operation, source, target in self._steps:
+                if callable(operation):
+                    first = work[source[0]]
+                    work[target[0]] = operation(first, work[source[1]]) if len(source) > 1 else operation(first)
+                elif operation == "output":
+                    outputs[target[0]][target[1]] = work[source[0]]
+                else:
+                    work[target[0]] = inputs[source[0]][source[1]] if operation == "input" else source
 
     def fill(self, results: Sequence[Array], arguments: Sequence[Array], count: int) -> None:
         """Both have a row a point. An argument with one row serves all points."""
-        with np.errstate(all="ignore"):
-            for first in range(0, count, _CHUNK):
-                rows = slice(first, first + _CHUNK)
-                inputs = [argument[rows].T if len(argument) > 1 else argument[0] for argument in arguments]
-                carry_out(self._steps, inputs, [result[rows].T for result in results], self._apply)
+        for first in range(0, count, _CHUNK):
+            rows = slice(first, first + _CHUNK)
+            inputs = [argument[rows].T if len(argument) > 1 else argument[0] for argument in arguments]
+            self._run(inputs, [result[rows].T for result in results])
 
     def over(self, widths: Sequence[int], arguments: Sequence[Array], grid: tuple[int, ...]) -> list[Array]:
         """For arguments [*grid, entry] that broadcast. Each column of a result lies in memory as the largest does."""
-        columns = [[argument[..., k] for k in range(argument.shape[-1])] for argument in arguments]
-        largest = max((part for parts in columns for part in parts[:1]), key=np.size)
+        columns = [argument.transpose(-1, *range(argument.ndim - 1)) for argument in arguments]
+        largest = max((parts[0] for parts in columns if len(parts)), key=np.size)
         order = np.argsort(largest.strides)[::-1].tolist() if largest.ndim == len(grid) else list(range(len(grid)))
         back = [1 + order.index(axis) for axis in range(len(grid))]
         results = [np.empty((width, *(grid[axis] for axis in order))).transpose(0, *back) for width in widths]
-        with np.errstate(all="ignore"):
-            carry_out(self._steps, columns, results, self._apply)
+        self._run(columns, results)
         return [result.transpose(*range(1, len(grid) + 1), 0) for result in results]
-
-    def _apply(self, name: str, *operands: Any) -> Any:
-        return self._operations[name](*operands)

@@ -16,6 +16,7 @@ from saddlepath.backends.numerics.elimination import Cells
 from saddlepath.backends.numerics.newton import Root, find_root, find_roots
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss, interpolation
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import (
     edge_kernel,
@@ -204,7 +205,7 @@ class BoundaryProblem:
         wider = self.guess(np.array([time - reach, time + reach]).clip(self.problem.start, self.structure.end))
         points = np.vstack([sides, sides.mean(axis=0), sides[[0, 0]]])
         split(equations, points).u[3:] = split(equations, wider).u
-        curvatures = np.nan_to_num(canonical(equations).slopes(np.array([time]), points, data)[0], posinf=1e100)
+        curvatures = nan_to_num(canonical(equations).slopes(np.array([time]), points, data)[0], posinf=1e100)
         root = np.sqrt(split(equations, size.z).u / size.stationarity)
         if np.linalg.eigvalsh(curvatures * root * root.T).min() > -1e-7:
             return tuple(curved)

@@ -7,7 +7,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, dense, depends, dot, minus, pick, plus, times
 from saddlepath.backends.problem.equations import RATE, Equations
 
 
@@ -16,22 +17,22 @@ class Canonical:
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
-        self.z = column([equations.x, equations.u, equations.costate, equations.multiplier])
+        self.z = column([equations.primal, equations.costate, equations.multiplier])
         self.inputs = [equations.t, self.z, equations.d]
         self.differential = np.r_[equations.layout.x, equations.layout.costate]
         self.first_multiplier = equations.layout.multiplier.start
-        self.adjoint = ca.densify(ca.gradient(equations.hamiltonian, equations.x))
-        self.stationarity = ca.densify(ca.gradient(equations.hamiltonian, equations.u))
+        gradient, columns = dense(ca.gradient(equations.hamiltonian, equations.primal)), range(equations.layout.width)
+        self.adjoint, self.stationarity = (pick(gradient, columns[part]) for part in equations.layout[:2])
         if equations.discrete:
             self.rates = column([equations.dynamics - equations.x, equations.costate - self.adjoint])
         else:
-            self.rates = column([equations.dynamics, equations.d[RATE] * equations.costate - self.adjoint])
+            self.rates = column([equations.dynamics, minus(times(equations.d[RATE], equations.costate), self.adjoint)])
 
     @cached_property
     def payoff(self) -> SX:
         """L + λᵀf: the Hamiltonian without its multiplier terms."""
         equations = self.equations
-        return equations.running + ca.dot(equations.costate, equations.dynamics)
+        return plus(equations.running, dot(equations.costate, equations.dynamics))
 
     @cached_property
     def residuals(self) -> Pointwise:
@@ -42,7 +43,7 @@ class Canonical:
     def slopes(self) -> Pointwise:
         """(t, z, d) → ∂²H/∂u², ∂f/∂(x, u), ∂g/∂(x, u)."""
         equations = self.equations
-        primal = column([equations.x, equations.u])
+        primal = equations.primal
         pairs = (self.stationarity, equations.u), (equations.dynamics, primal), (equations.path, primal)
         return Pointwise(self.inputs, [ca.jacobian(*pair) for pair in pairs], range(3))
 

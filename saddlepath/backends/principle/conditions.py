@@ -7,7 +7,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Kernel
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, dense, depends, dot, minus, over, pick, plus, times
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import Law
 from saddlepath.backends.problem.equations import RATE, Equations
@@ -15,22 +16,31 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Solution
 
 
+def _in_a_phase(law: Law) -> tuple[SX, SX, SX, SX]:
+    """The variables and data of a point, its time, and the width of its interval."""
+    start, end, place, width = map(ca.SX.sym, ("start", "end", "place", "width"))
+    (_, z, data), length = law.system.inputs, minus(end, start)
+    return (
+        column([z, start, end]),
+        column([data, place, width]),
+        plus(start, times(place, length)),
+        times(width, length),
+    )
+
+
 def point_kernel(law: Law) -> Kernel:
     """Variables (z, the phase's ends), data (d, place and width as shares of the phase); rows h·y′, then algebraic."""
     if "point" not in law.derived:
-        time, z, data = law.system.inputs
-        ends, shares = ca.SX.sym("ends", 2), ca.SX.sym("shares", 2)
-        length = ends[1] - ends[0]
-        rows = ca.substitute(
-            column([shares[1] * length * law.rates, law.algebraic]), time, ends[0] + shares[0] * length
-        )
-        law.derived["point"] = Kernel(column([z, ends]), column([data, shares]), rows)
+        variables, data, moment, width = law.system.equations.cached("place in a phase", lambda: _in_a_phase(law))
+        rows = column([times(width, law.rates), law.algebraic])
+        law.derived["point"] = Kernel(variables, data, ca.substitute(rows, law.system.equations.t, moment))
     kernel: Kernel = law.derived["point"]
     return kernel
 
 
 def edge_kernel(law: Law, entry: bool) -> Kernel:
     """Variables (z, t), data d; the algebraic rows, and at the entry the invariants."""
+    entry = entry and law.invariants.numel() > 0
     if ("edge", entry) not in law.derived:
         time, z, data = law.system.inputs
         rows = column([law.algebraic, law.invariants]) if entry else law.algebraic
@@ -55,20 +65,23 @@ def junction_kernel(
         time, before, data = system.inputs
         after, later = ca.SX.sym("after", before.numel()), ca.SX.sym("later", data.numel())
         atoms = ca.SX.sym("atoms", len(contacts))
-        touched = column(
-            [ca.substitute(equations.path[row], data, later if right else data) for row, right in contacts]
-        )
-        impulse = ca.dot(atoms, touched)
-        gap = pick(before - after, system.differential)
-        rows = [gap[:nx], gap[nx:] - ca.gradient(impulse, equations.x), touched]
+        sides = [(pick(equations.path, [row]), right) for row, right in contacts]
+        touched = column([ca.substitute(row, data, later) if right else row for row, right in sides])
+        gap, pushes = pick(minus(before, after), system.differential), ca.SX.zeros(nx + 1)
+        if contacts:
+            pushes = dense(ca.gradient(dot(atoms, touched), column([equations.x, time])))
+        rows = [minus(gap, column([ca.SX.zeros(nx), pick(pushes, range(nx))])), touched]
         if free:
-            rows.append(system.payoff - ca.substitute(system.payoff, before, after) + ca.gradient(impulse, time))
+            rows.append(plus(minus(system.payoff, ca.substitute(system.payoff, before, after)), pick(pushes, [nx])))
+        if free and contacts:
             # H− = H+ says η ġ = 0, and η = 0 is no touch. Where ġ holds no control, ġ = 0 is imposed itself.
             speeds = ca.jtimes(touched, column([time, equations.x]), column([ca.SX(1), equations.dynamics]))
             rows.append(pick(speeds, np.flatnonzero(~depends(speeds, equations.u).any(axis=1))))
-            both = equations.multiplier + after[equations.layout.multiplier, 0]
+        if free and continuous:
+            columns = range(equations.layout.width)
+            both = plus(equations.multiplier, pick(after, columns[equations.layout.multiplier]))
             slope = ca.substitute(pick(system.stationarity, continuous), equations.multiplier, both)
-            rows.append(slope - ca.substitute(slope, equations.u, after[equations.layout.u, 0]))
+            rows.append(minus(slope, ca.substitute(slope, equations.u, pick(after, columns[equations.layout.u]))))
         return Kernel(column([before, after, time, atoms]), column([data, later]), column(rows))
 
     return equations.cached(("junction", contacts, free, continuous), build)
@@ -84,14 +97,15 @@ def transversality(equations: Equations, multipliers: SX) -> tuple[SX, SX, SX]:
     """−λ(t₀), λ(T) and −H(T), as the boundary Lagrangian prescribes them."""
     late = in_current_value(equations)
     early_terms, late_terms = (
-        ca.dot(pick(multipliers, rows), pick(equations.boundary, rows))
+        dot(pick(multipliers, rows), pick(equations.boundary, rows))
         for rows in (np.flatnonzero(~late), np.flatnonzero(late))
     )
-    cost, discount = equations.end_cost, equations.end_discount
-    ends = column([equations.x, equations.t])
-    final = ca.gradient(cost + late_terms, ends) + ca.mtimes(ca.sparsify(ca.gradient(early_terms, ends)), 1 / discount)
-    initial = ca.gradient(discount * cost + early_terms, equations.x0)
-    return initial, final[:-1, 0], final[-1] - equations.end_data[RATE] * cost
+    cost, discount, nx = equations.end_cost, equations.end_discount, equations.nx
+    own, early = (dense(ca.gradient(terms, equations.ends)) for terms in (plus(cost, late_terms), early_terms))
+    # The late rows hold no initial state. Where the early ones hold no final one, no zero is divided by the discount.
+    initial, final = plus(times(discount, own), early), plus(own, over(early, discount))
+    timing = minus(pick(final, [2 * nx]), times(equations.end_data[RATE], cost))
+    return pick(initial, range(nx)), pick(final, range(nx, 2 * nx)), timing
 
 
 def timing_imbalance(problem: Problem, solution: Solution) -> float:
@@ -112,14 +126,14 @@ def timing_imbalance(problem: Problem, solution: Solution) -> float:
         )
         return Pointwise([*system.inputs, first, equations.end_data, chosen, atoms], [terms])
 
-    times = end - np.array([0, 0.01]) * (end - problem.start)
+    moments = end - np.array([0, 0.01]) * (end - problem.start)
     atoms = np.zeros((1, equations.ng))
     for jump in solution.jumps:
         atoms[0, jump.row] += jump.size * (jump.time == solution.end)
     chosen = solution.boundary_multipliers / np.where(in_current_value(equations), problem.discount(end), 1.0)
     first, ends = solution(np.array([problem.start]))[:, equations.layout.x], problem.end_data(solution.end)
     data = ends[:, equations.d.numel() : 2 * equations.d.numel()]
-    terms = equations.cached("timing", build)(times, solution(times), data, first, ends, chosen[None], atoms)[0]
+    terms = equations.cached("timing", build)(moments, solution(moments), data, first, ends, chosen[None], atoms)[0]
     return float(abs(terms[0].sum()) / (np.nansum(abs(terms)) or 1))
 
 
@@ -136,21 +150,26 @@ def ends_kernel(
         for place, row in enumerate(binding):
             multipliers[row] = chosen[place]
         opening, closing, timing = transversality(equations, multipliers)
-        at_start = [start, equations.x0, equations.end_data[:size]]
-        early = ca.substitute([pick(equations.path, initial)], [equations.t, equations.x, equations.d], at_start)[0]
-        late, payoff = ca.substitute(
-            [pick(equations.path, final), system.payoff], [equations.d], [equations.end_data[size : 2 * size]]
-        )
+        early, late = pick(equations.path, initial), pick(equations.path, final)
         early_atoms, late_atoms = ca.SX.sym("early", len(initial)), ca.SX.sym("late", len(final))
+        at_start, at_end = (pick(equations.end_data, range(k * size, (k + 1) * size)) for k in (0, 1))
+        if initial:
+            here, there = column([equations.t, equations.x, equations.d]), column([start, equations.x0, at_start])
+            early = ca.substitute(early, here, there)
+            opening = plus(opening, ca.gradient(dot(early_atoms, early), equations.x0))
+        if final:
+            late = ca.substitute(late, equations.d, at_end)
+            closing = plus(closing, ca.gradient(dot(late_atoms, late), equations.x))
         rows = [
-            pick(first, system.differential[nx:]) + opening + ca.gradient(ca.dot(early_atoms, early), equations.x0),
-            equations.costate - closing - ca.gradient(ca.dot(late_atoms, late), equations.x),
+            plus(pick(first, system.differential[nx:]), opening),
+            minus(equations.costate, closing),
             pick(equations.boundary, binding),
             early,
             late,
         ]
         if free:
-            rows.append(payoff + timing + ca.gradient(ca.dot(late_atoms, late), equations.t))
+            timing = plus(timing, ca.gradient(dot(late_atoms, late), equations.t)) if final else timing
+            rows.append(plus(ca.substitute(system.payoff, equations.d, at_end), timing))
         variables = column([first, system.z, start, equations.t, chosen, early_atoms, late_atoms])
         return Kernel(variables, equations.end_data, column(rows))
 

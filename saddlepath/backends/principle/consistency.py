@@ -29,7 +29,7 @@ def _solved(law: Law, times: Array, z: Array, data: Array, sizes: Array) -> Arra
     count, unknowns, found = law.algebraic.numel(), law.unknowns, z.copy()
     before, settled = z[:, unknowns], np.zeros(len(z), bool)
     for _ in range(_STEPS):
-        values, slopes, _ = law.linearized(times, found, data)
+        values, slopes = law.linearized(times, found, data)
         values, slopes = values[:, :count], slopes[:, :count, unknowns] * sizes[:, None, unknowns]
         inside = np.asarray(np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2)))
         step = np.zeros(before.shape)

@@ -15,7 +15,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
-from saddlepath.backends.numerics.pointwise import SX, column, pick
+from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.principle.balanced_path import BalancedPath
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.symmetry import Symmetry
@@ -59,7 +59,7 @@ def detrended(problem: Problem, symmetry: Symmetry, path: BalancedPath, sizes: A
     `sizes` are those of (x̃, ũ).
     """
     equations, layout = problem.equations, problem.equations.layout
-    primal, rates = column([equations.x, equations.u]), multiplier_rates(problem, path)
+    primal, rates = equations.primal, multiplier_rates(problem, path)
     growth, row_growth = rates[layout.primal], path.drift - rates[layout.multiplier]
 
     def scaled(terms: SX, own: Any, time: SX, point: SX = primal) -> SX:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
-from saddlepath.backends.numerics.pointwise import pattern_of
+from saddlepath.backends.numerics.symbolic import pattern_of
 from saddlepath.backends.principle.adaptive.collocated import FINEST
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.problem import Problem
@@ -18,7 +18,9 @@ def has_affordable_laws(problem: Problem, actives: Iterable[Collection[int]], se
     """For phases with these rows. Indirect shooting and the tightest tolerances need the laws at any price."""
     equations, distinct = problem.equations, {frozenset(active) for active in actives}
     formulas = float(len(distinct) * len(equations.decisions))
-    if any(equations.pure_state[row] for active in distinct for row in active):
+    if formulas * equations.nu > _MOST_FORMULAS and any(
+        equations.pure_state[row] for active in distinct for row in active
+    ):
         # Along a state constraint, controls that H links are solved for together, and each formula holds them all.
         links = equations.cached("links", lambda: pattern_of(canonical(equations).stationarity, equations.u).nnz)
         formulas *= max(links / max(equations.nu, 1), 1)

@@ -13,7 +13,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.principle.steady import Steady, steady_states
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.equations import Equations
@@ -26,7 +26,7 @@ _MOST_CORNERS, _MOST_STATES = 16, 8
 
 
 def _slopes(equations: Equations) -> Pointwise:
-    primal = column([equations.x, equations.u])
+    primal = equations.primal
     outputs = [ca.jacobian(equations.dynamics, primal), ca.gradient(equations.running, primal)]
     return Pointwise([equations.t, primal, equations.d], outputs, [0])
 

@@ -15,7 +15,8 @@ from scipy.integrate import solve_ivp
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column
 from saddlepath.backends.problem.equations import Equations
 
 _RTOL = 1e-12

@@ -8,6 +8,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
@@ -37,7 +38,7 @@ class Inspection:
 
     def by_interval(self, errors: Array) -> Array:
         """The largest of errors[sample, column] inside each interval; what is not a number counts as one."""
-        worst = np.nan_to_num(abs(errors), nan=1.0).max(axis=1, initial=0) * self.inner
+        worst = nan_to_num(abs(errors), nan=1.0).max(axis=1, initial=0) * self.inner
         largest: Array = np.maximum.reduceat(worst, np.flatnonzero(np.diff(self.intervals, prepend=-1)))
         return largest
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import RANK, independent_rows
 from saddlepath.backends.problem.equations import Equations
@@ -36,7 +37,7 @@ class Local:
     def at(cls, equations: Equations, time: float, z: Array, data: Array, size: Size) -> Local:
         layout = equations.layout
         slopes = canonical(equations).slopes(np.array([time]), z[None], data)
-        curvature, dynamics, path = (np.nan_to_num(out[0], posinf=1e100, neginf=-1e100) for out in slopes)
+        curvature, dynamics, path = (nan_to_num(out[0], posinf=1e100, neginf=-1e100) for out in slopes)
         scale = size.z[0, layout.primal]
         root = np.sqrt(scale[layout.u] / size.stationarity[0])
         return cls(equations, curvature * root * root[:, None], dynamics * scale / scale[layout.x, None], path * scale)

@@ -16,7 +16,7 @@ import numpy as np
 from saddlepath.backends.numerics.blocks import Kernel
 from saddlepath.backends.numerics.newton import Root, find_roots
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, column, pick
+from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import in_current_value, transversality
 from saddlepath.backends.principle.inspection import objective_of

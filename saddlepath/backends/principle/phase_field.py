@@ -13,7 +13,9 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.equations import Equations
@@ -86,7 +88,7 @@ class Field:
         # The payoff at stake sets the size of the barrier: what the state is worth, over its own time scale.
         known = self._evaluate(self.known, control)[2]
         stake = sizes[-1] * max(float(np.median(abs(known[:, 0]))), 1e-3 * sizes[0])
-        reach = np.maximum(np.nan_to_num(abs(slopes[:, count + mixed, :count]) @ sizes[:count]), 1e-300)
+        reach = np.maximum(nan_to_num(abs(slopes[:, count + mixed, :count]) @ sizes[:count]), 1e-300)
         slack = np.where(signed, np.maximum(-self._evaluate(z, control)[0][:, count + mixed], 0.01 * reach), 0)
         z[:, 1 + count + mixed] = np.where(signed, stake / np.maximum(slack, 0.01 * reach), 0)
         barrier, moving, before = np.full(len(z), stake), np.ones(len(z), bool), (z.copy(), slack.copy())
@@ -94,7 +96,7 @@ class Field:
         for _ in range(_STEPS):
             residuals, slopes, _rates = self._evaluate(z, control)
             defined = np.isfinite(residuals[:, rows].sum(axis=1) + slopes[:, rows].sum(axis=(1, 2)))
-            residuals, exact = np.nan_to_num(residuals[:, rows]), np.nan_to_num(slopes[:, rows])
+            residuals, exact = nan_to_num(residuals[:, rows]), nan_to_num(slopes[:, rows])
             prices = np.where(signed, z[:, 1 + count + mixed], 1)
             residuals[:, nu] -= y
             residuals[:, count:] += signed * barrier[:, None] / prices

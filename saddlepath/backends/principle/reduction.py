@@ -9,6 +9,7 @@ its time derivative Ḟ_N − F_N,w F_R,w⁻¹ Ḟ_R, where the dot moves t and 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,8 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.principle.canonical import Canonical, canonical
 from saddlepath.backends.problem.equations import Equations
 
@@ -25,6 +27,8 @@ RANK = 1e-9
 """A scaled row that lies this close to the span of others depends on them; rounding stays well below it."""
 _IMPLIED, _BROKEN = 1e-8, 1e-7
 """The same for a row and the invariants, and the relative value above which such a row contradicts them."""
+_NEAR, _PLAIN = 1e-3, 0.1
+"""Within the first distance of the manifold, a least singular value above the second settles the rank."""
 _MOST_DIFFERENTIATIONS = 7
 _MOST_NODES = 5000
 """Formulas larger than this are not differentiated again; they grow manyfold each time."""
@@ -52,19 +56,18 @@ class Law:
 
     @cached_property
     def linearized(self) -> Pointwise:
-        """(t, z, d) → the algebraic rows followed by the invariants, their Jacobian in z, and that of the rates."""
+        """(t, z, d) → the algebraic rows followed by the invariants, and their Jacobian in z."""
         rows, z = column([self.algebraic, self.invariants]), self.system.z
-        return Pointwise(self.system.inputs, [rows, ca.jacobian(rows, z), ca.jacobian(self.rates, z)], [1, 2])
+        return Pointwise(self.system.inputs, [rows, ca.jacobian(rows, z)], [1])
 
     def differentiated(self, kept: list[int], pivots: list[int], dependent: list[int]) -> Law:
         """Replaces the `dependent` rows by their derivatives and leaves out those that are neither that nor `kept`."""
         system, z = self.system, self.system.z
         moving = column([system.equations.t, pick(z, system.differential)])
         drift = ca.jtimes(self.algebraic, moving, column([ca.SX(1), self.rates]))
-        coupling = ca.jacobian(self.algebraic, pick(z, self.unknowns[pivots]))
-        derivatives = pick(drift, dependent)
-        if kept and dependent and coupling[dependent, :].nnz():
-            weights = ca.solve(coupling[kept, :].T, coupling[dependent, :].T)
+        derivatives, pivoted = pick(drift, dependent), pick(z, self.unknowns[pivots])
+        if kept and dependent and (coupling := ca.jacobian(pick(self.algebraic, dependent), pivoted)).nnz():
+            weights = ca.solve(ca.jacobian(pick(self.algebraic, kept), pivoted).T, coupling.T)
             derivatives -= ca.mtimes(weights.T, pick(drift, kept))
         return replace(
             self,
@@ -76,7 +79,10 @@ class Law:
 def _first_law(equations: Equations, active: tuple[int, ...]) -> Law:
     system = canonical(equations)
     slack = pick(equations.multiplier, [row for row in range(equations.ng) if row not in active])
-    rates, stationarity = ca.substitute([system.rates, system.stationarity], [slack], [ca.SX.zeros(slack.shape)])
+    rates, stationarity = system.rates, system.stationarity
+    if count := slack.numel():
+        both = ca.substitute(column([rates, stationarity]), slack, ca.SX.zeros(count))
+        rates, stationarity = pick(both, range(2 * equations.nx)), pick(both, range(2 * equations.nx, both.numel()))
     # Rows that come first are kept as they are, so the simplest go first.
     order = sorted(active, key=lambda row: (equations.pure_state[row], equations.path_uses[row].sum()))
     mixed = [row for row in order if not equations.pure_state[row]]
@@ -89,30 +95,36 @@ def independent_rows(matrix: Array, threshold: float) -> list[int]:
     """The rows that lie further than `threshold` from the span of the rows before them."""
     spanned, kept = np.zeros_like(matrix), list[int]()
     for index, row in enumerate(matrix):
-        for _ in range(2):
+        for _ in range(2 if kept else 0):
             row = row - spanned[: len(kept)].T @ (spanned[: len(kept)] @ row)
-        length = np.linalg.norm(row)
+        length = math.sqrt(row @ row)
         if length > threshold:
             spanned[len(kept)] = row / length
             kept.append(index)
     return kept
 
 
+def _is_plainly_regular(law: Law, rows: Array) -> bool:
+    """Whether the algebraic rows determine the unknowns by so wide a margin that they will on the manifold too."""
+    count = len(law.unknowns)
+    return law.unique and bool(np.linalg.svd(rows[:count, law.unknowns], compute_uv=False).min(initial=1) > _PLAIN)
+
+
 def _on_manifold(law: Law, time: Array, z: Array, data: Array, size: Array, floor: Array) -> tuple[Array, Array, Array]:
     """Projects z on the law's equations, where alone their rank means something. Returns z, F and scaled ∂F/∂z."""
     movable = np.zeros(len(z))
     movable[np.r_[law.system.differential, law.unknowns]] = 1
-    best = None
+    best, least = None, np.concatenate([floor, np.zeros(law.invariants.numel())])
     for _ in range(6):
-        values, slopes, _ = (out[0] for out in law.linearized(time, z[None], data))
+        values, slopes = (out[0] for out in law.linearized(time, z[None], data))
         slopes = slopes * size * movable
-        norms = np.linalg.norm(slopes, axis=1)
-        norms = np.where(norms > np.pad(floor, (0, len(norms) - len(floor))), norms, np.inf)
-        distance = np.linalg.norm(values / norms)
+        norms = np.sqrt((slopes * slopes).sum(axis=1))
+        norms[~(norms > least)] = np.inf
+        distance = math.hypot(*(values / norms).tolist())
         if not np.isfinite(slopes).all() or not np.isfinite(distance) or (best is not None and distance > best[0]):
             break
         best = distance, z, values, slopes
-        if distance < 1e-12:
+        if distance < 1e-12 or (distance < _NEAR and _is_plainly_regular(law, slopes / norms[:, None])):
             break
         step = np.linalg.lstsq(slopes / norms[:, None], -values / norms, rcond=1e-7)[0]
         z = z + size * step / max(1, 3 * abs(step).max())
@@ -123,7 +135,7 @@ def law_at(
     equations: Equations, active: tuple[int, ...], time: float, z: Array, data: Array, size: Array, span: float
 ) -> Law | None:
     """The law of an arc through a point near z, with ranks decided there. None if no arc has these rows active."""
-    from scipy.linalg import qr
+    from scipy.linalg.lapack import dgeqp3
 
     law = equations.cached(("law", active), lambda: _first_law(equations, active))
     floor = np.zeros(law.algebraic.numel())
@@ -149,7 +161,7 @@ def law_at(
             if any(abs(values[row]) > _BROKEN * norms[row] for row in dependent if row not in news):
                 return None
             dependent = [row for row in dependent if row in news]
-        pivots = sorted(qr(coupling[kept], mode="r", pivoting=True)[1][: len(kept)].tolist()) if kept else []
+        pivots = sorted((dgeqp3(coupling[kept])[1][: len(kept)] - 1).tolist()) if kept else []
         key = tuple(kept), tuple(pivots), tuple(dependent)
         if key not in law.derived:
             if ca.n_nodes(law.algebraic) > _MOST_NODES:

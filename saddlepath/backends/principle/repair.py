@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import depends
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.detection import runs
 from saddlepath.backends.principle.inspection import Inspection
@@ -86,8 +87,8 @@ class Signs:
         self.problem, self.structure, self.solution, self.sizes = problem, structure, solution, sizes
         equations, self.times = problem.equations, inspection.times
         judged = trusted[inspection.intervals, None] & ~equations.path_equalities
-        self.excess = np.where(judged, np.nan_to_num(inspection.path), 0)
-        self.pull = np.where(judged, np.nan_to_num(-inspection.force), 0)
+        self.excess = np.where(judged, nan_to_num(inspection.path), 0)
+        self.pull = np.where(judged, nan_to_num(-inspection.force), 0)
         values, slack, force = boundary_sizes(problem, solution, sizes)
         self.boundary = np.where(
             equations.boundary_equalities, 0, np.fmax(values / slack, -solution.boundary_multipliers / force)

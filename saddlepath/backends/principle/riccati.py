@@ -21,7 +21,8 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from saddlepath.backends.errors import ModelError, SolveError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, depends, pick
 from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.form import is_smooth
 from saddlepath.backends.problem.problem import Problem
@@ -62,7 +63,7 @@ class Sweep:
             raise _refuse(f"{equations.path_rows[0].name!r} constrains the path")
         if not is_smooth(equations) or not equations.nu:
             raise _refuse("this one has kinks or branches" if equations.nu else "this one has no control")
-        both = column([equations.x, equations.u])
+        both = equations.primal
         outputs = [
             _affine(equations.dynamics, both, "the dynamics are not linear"),
             _quadratic(equations.running, both, "the running payoff is not quadratic"),

@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.boundary_problem import DEGREE, NEAR_ROOT, BoundaryProblem, Shot
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.consistency import with_consistent_controls
@@ -21,7 +22,7 @@ from saddlepath.backends.principle.repair import Signs, with_switches_apart, wit
 from saddlepath.backends.principle.structure import Rows, Structure
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.mesh import subdivide
-from saddlepath.backends.problem.problem import Problem
+from saddlepath.backends.problem.problem import SHALLOW, Problem
 from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.settings import Settings
@@ -150,7 +151,7 @@ class Sharpener:
             if collapsed or shot.solution is None or shot.step > NEAR_ROOT or self._left_its_piece(shot):
                 shortest = COLLAPSED * span if collapsed else _SHRUNK * np.diff(structure.times).min()
                 return best or (without_collapsed(problem, shot.structure, shortest), guess, nodes)
-            if history or not _alike(guess, shot.solution):
+            if history or not _sizes_still_hold(problem, sizes, guess, shot.solution):
                 sizes = Sizes.of(problem, shot.solution)
             structure, guess = shot.structure, shot.solution
             inspection = inspect(problem, guess, sizes)
@@ -176,9 +177,11 @@ class Sharpener:
             history.append((len(nodes), error))
             if any(len(nodes) > _HOPELESS * count and error > 0.1 * earlier for count, earlier in history):
                 break
-            nodes = _refined(nodes, np.where(trusted, errors, 0), target, structure.times)
+            if error <= target:
+                break
+            nodes = refined(nodes, np.where(trusted, errors, 0), target, structure.times)
             size = len(nodes) * DEGREE * guess.paths.coefficients.shape[2]
-            if error <= target or len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:
+            if len(nodes) > self.settings.max_intervals or size > _MOST_UNKNOWNS:
                 break
         return best or (iter(()), guess, nodes)
 
@@ -219,7 +222,7 @@ class Sharpener:
         problem, equations = self.problem, self.problem.equations
         times = structure.times
         # A row can bind with no force, as a second-order constraint does between its two atoms.
-        binding = np.maximum.reduceat(abs(np.nan_to_num(seen.path)), np.searchsorted(seen.times, times[:-1])) < noise
+        binding = np.maximum.reduceat(abs(nan_to_num(seen.path)), np.searchsorted(seen.times, times[:-1])) < noise
         binding &= (np.diff(times) > _LASTING * sizes.span)[:, None]
         actives = [
             phase.active | set(np.flatnonzero(rows).tolist())
@@ -277,10 +280,17 @@ def arcs_of(problem: Problem, times: Array, actives: list[Rows], solution: Solut
     return merged_arcs(equations, arcs)
 
 
-def _alike(before: Solution, after: Solution) -> bool:
-    """Whether no column has changed much on any interval, so that the sizes still hold."""
-    old, new = (solution.paths.coefficients[:, 0] for solution in (before, after))
-    return old.shape == new.shape and bool((abs(new - old) <= 0.3 * abs(old) + 1e-9 * abs(old).max(axis=0)).all())
+def _sizes_still_hold(problem: Problem, sizes: Sizes, before: Solution, after: Solution) -> bool:
+    """Whether no column has moved by much of the `sizes` that were taken from it, nor by much of itself where sizes
+    follow it all the way down. A control may have, next to a switch.
+    """
+    paths, layout = after.paths, problem.equations.layout
+    middles = paths.breaks[:-1] + paths.widths / 2
+    old, new = (solution.paths(middles)[:, : layout.multiplier.start] for solution in (before, after))
+    scale = sizes(middles).z[:, : layout.multiplier.start] / 3 if problem.depth >= SHALLOW else abs(old)
+    moved = ~(abs(new - old) <= 0.3 * scale + 1e-9 * abs(old).max(axis=0))
+    moved[:, layout.u] &= moved[:, layout.u].sum(axis=0) > len(middles) / 8
+    return not moved.any()
 
 
 def phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
@@ -295,8 +305,10 @@ def phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
     return meshes
 
 
-def _refined(nodes: Array, errors: Array, target: float, junctions: Array) -> Array:
+def refined(nodes: Array, errors: Array, target: float, junctions: Array) -> Array:
     """Cuts by the order of the method, and geometrically towards a junction or end next to which the error peaks."""
+    if not (errors > target).any():
+        return nodes
     parts = np.where(errors > target, np.ceil((2 * errors / target) ** (1 / (DEGREE - 1))).clip(2, 5), 1).astype(int)
     finer, padded = [subdivide(nodes, parts)], np.pad(errors, 1, mode="reflect" if len(errors) > 1 else "edge")
     for k in np.flatnonzero((errors > 100 * target) & (errors > 100 * np.minimum(padded[:-2], padded[2:]))):

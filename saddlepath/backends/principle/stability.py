@@ -6,7 +6,8 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.reduction import law_at
 from saddlepath.backends.problem.equations import Equations
@@ -45,9 +46,9 @@ def _flow_roots(problem: Problem, time: Array, z: Array, sizes: Array, active: t
     if law is None or not law.unique:
         return np.array([np.nan])
     y, w = law.system.differential, law.unknowns
-    _, rows, rates = (
-        out[0] * sizes if out.ndim == 3 else out for out in law.linearized(time, z[None], problem.data(time))
-    )
+    # The law's rates differ from the general ones only by multipliers that are zero here.
+    rows = law.linearized(time, z[None], problem.data(time))[1][0] * sizes
+    rates = rest_conditions(problem.equations)(time, z[None], problem.data(time))[1][0, : len(y)] * sizes
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     response = -np.linalg.lstsq(rows[: len(w), w], rows[: len(w), y])[0]
     flow = (rates[:, y] + rates[:, w] @ response) / sizes[y, None]

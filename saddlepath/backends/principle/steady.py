@@ -14,6 +14,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.stability import is_worst_rest, rest_conditions, roots
 from saddlepath.backends.problem.bounds import inner_box, path_limits
@@ -130,7 +131,7 @@ class _Search:
         primal, prices = z[:, : self.width], abs(z[:, self.width : self.width + nx])
         sizes = np.maximum(abs(primal), 0.01 * self.natural)
         change = terms(self.time, primal, self.data, sizes, prices, self.span)[1]
-        prices = np.maximum(prices, 1e-3 * np.nan_to_num(change, posinf=0) / sizes[:, :nx])
+        prices = np.maximum(prices, 1e-3 * nan_to_num(change, posinf=0) / sizes[:, :nx])
         prices = np.where(prices > 0, prices, 1 / sizes[:, :nx])
         found = terms(self.time, primal, self.data, sizes, prices, self.span)[0]
         found = np.where((found > 0) & (found < np.inf), found, 1.0)
@@ -207,7 +208,7 @@ class _Search:
         return np.vstack(found)
 
     def are_isolated(self, z: Array) -> Array:
-        slopes = np.nan_to_num(self.linearized(z, np.full(len(z), 1e-40))[1])
+        slopes = nan_to_num(self.linearized(z, np.full(len(z), 1e-40))[1])
         return np.asarray(np.linalg.svd(slopes, compute_uv=False)[:, -1] > 1e-9)
 
     def described(self, z: Array, isolated: bool) -> Steady:
@@ -240,8 +241,8 @@ def _damped_steps(slopes: Array, residuals: Array) -> Array:
     """Least-squares steps for a stack of systems, barely damped so that singular ones have one too."""
     largest = np.maximum(abs(slopes).max(axis=(1, 2), keepdims=True, initial=0), 1e-300)
     slopes, residuals = (
-        np.nan_to_num(slopes / largest),
-        np.nan_to_num(residuals[:, :, None] / largest, posinf=0, neginf=0),
+        nan_to_num(slopes / largest),
+        finite_part(residuals[:, :, None] / largest),
     )
     transposed = slopes.swapaxes(1, 2)
     steps: Array = np.linalg.solve(transposed @ slopes + 1e-14 * np.eye(slopes.shape[2]), -transposed @ residuals)

@@ -15,7 +15,8 @@ import numpy as np
 from saddlepath.backends.numerics.arithmetic import POWERS
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import time_scale
@@ -86,7 +87,7 @@ def _apply(level: _Term, name: str, *operands: _Term | float) -> _Term:
 
 def _parts(equations: Equations) -> tuple[Graph, Pointwise]:
     """f, ∇L and g in the decisions and in those of their parts that hold no decision; and those parts."""
-    primal = column([equations.x, equations.u])
+    primal = equations.primal
     terms = column([equations.dynamics, ca.gradient(equations.running, primal), equations.path])
     terms, symbols, parts = ca.extract_parametric(terms, column([equations.t, equations.d]), {"extract_trivial": True})
     return Graph([primal, column(symbols)], [terms]), Pointwise([equations.t, equations.d], [column(parts)])
@@ -94,6 +95,11 @@ def _parts(equations: Equations) -> tuple[Graph, Pointwise]:
 
 def _trends(problem: Problem, given: Pointwise, unit: Array) -> tuple[list[_Term], float] | None:
     """The parts that hold no decision, with their lasting rates of growth, and the time from which those hold."""
+    if not problem.depends_on_time:
+        start = np.array([problem.start])
+        numbers = given(start, problem.data(start))[0][0]
+        terms = [_Term(0 * unit if number else None, number=number) for number in numbers.tolist()]
+        return (terms, float(problem.start)) if np.isfinite(numbers).all() else None
     reach = _LOOKAHEAD * time_scale(problem)
     times = problem.start + (
         np.arange(min(reach, 10 * _SAMPLES) + 8) if problem.equations.discrete else np.linspace(0, reach, _SAMPLES)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pattern_of, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import differences
+from saddlepath.backends.numerics.symbolic import SX, dense, depends, pick
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 
@@ -16,15 +20,15 @@ from saddlepath.backends.problem.problem import Problem
 class Limits:
     """The `rows` of the form slope · z[variable] + offset(t, data), with a constant slope."""
 
-    def __init__(self, expressions: SX, variables: SX, inputs: list[SX], eligible: Array, equalities: Array) -> None:
-        uses = pattern_of(expressions, variables)
-        candidates = np.flatnonzero(eligible & (np.diff(uses.indptr) == 1))
-        self.size, symbols = variables.numel(), column([variables, *inputs])
-        chosen = pick(expressions, candidates)
-        slopes = ca.densify(ca.jtimes(chosen, variables, ca.SX.ones(self.size))) if len(candidates) else chosen
-        numbers = Pointwise([symbols], [slopes])(np.zeros((1, symbols.numel())))[0][0]
-        varying = np.array(ca.which_depends(slopes, symbols, 1, True) if len(candidates) else [], bool)
-        constant = ~varying & (numbers != 0)
+    def __init__(
+        self, expressions: SX, variables: SX, inputs: list[SX], uses: Any, eligible: Array, equalities: Array
+    ) -> None:
+        """`uses` is the pattern of the expressions in the variables."""
+        candidates = np.flatnonzero(eligible & (differences(uses.indptr) == 1))
+        self.size, chosen = variables.numel(), pick(expressions, candidates)
+        slopes = dense(ca.jtimes(chosen, variables, ca.SX.ones(self.size))).nonzeros() if len(candidates) else []
+        numbers = np.array([float(slope) if slope.is_constant() else 0.0 for slope in slopes])
+        constant = numbers != 0
         self.rows, self.slopes = candidates[constant], numbers[constant]
         self.variables = uses.indices[uses.indptr[self.rows]].astype(int)
         self.equalities = equalities[self.rows]
@@ -32,14 +36,13 @@ class Limits:
         self._offsets, self._in_time = Pointwise(inputs, [offsets]), (offsets, inputs[0])
         self._below, self._above = (self._layers((side * self.slopes > 0) | self.equalities) for side in (-1, 1))
 
-    def _layers(self, chosen: Array) -> list[Array]:
-        """The chosen rows in groups that have each variable at most once."""
-        layers, left = [], np.flatnonzero(chosen)
-        while len(left):
-            firsts = np.unique(self.variables[left], return_index=True)[1]
-            layers.append(left[firsts])
-            left = np.delete(left, firsts)
-        return layers
+    def _layers(self, chosen: Array) -> list[tuple[Array, Array]]:
+        """The chosen rows, with their variables, in groups that have each variable at most once."""
+        layers, counts = defaultdict(list), Counter[int]()
+        for row, variable in zip(np.flatnonzero(chosen).tolist(), self.variables[chosen].tolist(), strict=True):
+            layers[counts[variable]].append(row)
+            counts[variable] += 1
+        return [(np.array(rows), self.variables[rows]) for rows in layers.values()]
 
     def values(self, *inputs: Array) -> Array:
         """The value that each row puts on its variable, a row of the result a point."""
@@ -63,22 +66,32 @@ class Limits:
         shape = *values.shape[:-1], self.size
         lower, upper = np.full(shape, -np.inf, order="F"), np.full(shape, np.inf, order="F")
         for side, tighter, layers in ((lower, np.maximum, self._below), (upper, np.minimum, self._above)):
-            for rows in layers:
-                side[..., self.variables[rows]] = tighter(side[..., self.variables[rows]], values[..., rows])
+            for k, (rows, variables) in enumerate(layers):
+                side.T[variables] = tighter(side.T[variables], values.T[rows]) if k else values.T[rows]
         return lower, upper
+
+
+def limits_without(equations: Equations, left_out: Array | None = None) -> Limits:
+    """Bounds on (x, u) from the rows of g that are not marked as `left_out`."""
+
+    def build() -> Limits:
+        eligible = ~equations.path_equalities
+        if left_out is not None:
+            eligible &= ~left_out
+        inputs, uses = [equations.t, equations.d], equations.path_pattern
+        return Limits(equations.path, equations.primal, inputs, uses, eligible, equations.path_equalities)
+
+    rows = () if left_out is None else tuple(left_out.nonzero()[0].tolist())
+    return equations.cached(("path limits", rows), build)
 
 
 def path_limits(equations: Equations, free_time: bool = False) -> Limits:
     """Bounds on (x, u), as functions of (t, d). Where time is itself unknown, those that move with it are left out."""
-
-    def build() -> Limits:
-        eligible = ~equations.path_equalities
-        if free_time:
-            eligible &= np.diff(pattern_of(equations.path, equations.t).indptr) == 0
-        variables = column([equations.x, equations.u])
-        return Limits(equations.path, variables, [equations.t, equations.d], eligible, equations.path_equalities)
-
-    return equations.cached(("path limits", free_time), build)
+    if not free_time:
+        return limits_without(equations)
+    return limits_without(
+        equations, equations.cached("moving rows", lambda: depends(equations.path, equations.t)[:, 0])
+    )
 
 
 def end_limits(equations: Equations) -> Limits:
@@ -87,8 +100,8 @@ def end_limits(equations: Equations) -> Limits:
     def build() -> Limits:
         # A static problem keeps its constraints as written, so that each solver sees the problem of the book.
         eligible = np.array([not equations.static or row.variable is not None for row in equations.boundary_rows], bool)
-        variables = column([equations.x0, equations.x, equations.t])
-        return Limits(equations.boundary, variables, [equations.end_data], eligible, equations.boundary_equalities)
+        inputs, uses = [equations.end_data], equations.boundary_pattern
+        return Limits(equations.boundary, equations.ends, inputs, uses, eligible, equations.boundary_equalities)
 
     return equations.cached("end limits", build)
 

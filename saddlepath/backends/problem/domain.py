@@ -7,7 +7,9 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import operations
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.symbolic import SX, column, jacobian_of, nonzeros
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.form import poles
 from saddlepath.backends.problem.problem import Problem
@@ -36,7 +38,7 @@ def _positive_arguments(expressions: SX) -> list[SX]:
 
 def _past_poles(equations: Equations) -> list[SX]:
     """The denominators that must be positive: below zero, as in −1/(y − i), the cost would fall without limit."""
-    primal, found = column([equations.x, equations.u]), []
+    primal, found = equations.primal, []
     factors = poles(equations.running).nonzeros() if len(equations.decisions) <= _FEW else []
     for factor in (factor for factor in factors if not factor.is_leaf() and ca.depends_on(factor, equations.u)):
         across = ca.gradient(factor, primal)
@@ -56,7 +58,7 @@ def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
     )
     if not arguments.numel():
         return None
-    z = column([equations.x, equations.u])
+    z = equations.primal
     rows, columns, slopes = nonzeros(jacobian_of(arguments, z))
     return rows, columns, Pointwise([equations.t, z, equations.d, equations.end_data], [arguments, slopes])
 
@@ -86,7 +88,7 @@ def into_domain(problem: Problem, times: Array, points: Array, magnitudes: Array
         values, slopes = evaluate(times, points, data, end_data)
         if not (values <= 0).any():
             break
-        slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * freedom[:, columns]
+        slopes = finite_part(slopes) * freedom[:, columns]
         slopes[((points <= box[0])[:, columns] & (slopes < 0)) | ((points >= box[1])[:, columns] & (slopes > 0))] = 0
         squares = np.zeros(values.shape)
         np.add.at(squares.T, rows, slopes.T**2)

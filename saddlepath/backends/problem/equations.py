@@ -24,7 +24,18 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import operation_codes
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pattern_of, rows_with
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import (
+    SX,
+    column,
+    columns_with,
+    dot,
+    minus,
+    pattern_of,
+    plus,
+    rows_with,
+    times,
+)
 
 Built = TypeVar("Built")
 
@@ -63,6 +74,10 @@ class Layout(NamedTuple):
     multiplier: slice
     primal: slice
     width: int
+
+
+def _discount(time: SX, data: SX) -> SX:
+    return ca.SX.unary(ca.OP_EXP, times(data[RATE], minus(data[START], time)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,21 +156,36 @@ class Equations:
         return (*self.states, *self.controls)
 
     @cached_property
+    def primal(self) -> SX:
+        """(x, u)."""
+        return column([self.x, self.u])
+
+    @cached_property
+    def ends(self) -> SX:
+        """(x0, xT, T)."""
+        return column([self.x0, self.x, self.t])
+
+    @cached_property
+    def path_terms(self) -> SX:
+        """(f, L, g)."""
+        return column([self.dynamics, self.running, self.path])
+
+    @cached_property
     def discount(self) -> SX:
         """e^(−r(t−t₀)), in t and d."""
-        return ca.exp(-self.d[RATE] * (self.t - self.d[START]))
+        return _discount(self.t, self.d)
 
     @cached_property
     def end_discount(self) -> SX:
         """The same in t and `end_data`."""
-        return ca.exp(-self.end_data[RATE] * (self.t - self.end_data[START]))
+        return _discount(self.t, self.end_data)
 
     @cached_property
     def end_cost(self) -> SX:
         """φ plus the salvage value that stands for what follows a truncated horizon; not discounted."""
         salvage = 2 * self.d.numel()
         slope = self.end_data[salvage + 1 : salvage + 1 + self.nx]
-        return self.terminal + self.end_data[salvage] + ca.dot(slope, self.x)
+        return plus(plus(self.terminal, self.end_data[salvage]), dot(slope, self.x))
 
     @cached_property
     def at_points(self) -> Pointwise:
@@ -178,8 +208,9 @@ class Equations:
     @cached_property
     def hamiltonian(self) -> SX:
         """H, in t, x, u, d, `costate` and `multiplier`. In discrete time `costate` is next period's."""
-        factor = ca.exp(-self.d[RATE]) if self.discrete else 1
-        return self.running + factor * ca.dot(self.costate, self.dynamics) + ca.dot(self.multiplier, self.path)
+        worth = dot(self.costate, self.dynamics)
+        worth = ca.exp(-self.d[RATE]) * worth if self.discrete else worth
+        return plus(plus(self.running, worth), dot(self.multiplier, self.path))
 
     @cached_property
     def path_equalities(self) -> Array:
@@ -197,7 +228,7 @@ class Equations:
     @cached_property
     def all_terms(self) -> SX:
         """(f, L, g, φ, b)."""
-        return column([self.dynamics, self.running, self.path, self.terminal, self.boundary])
+        return column([self.path_terms, self.terminal, self.boundary])
 
     @cached_property
     def operation_codes(self) -> frozenset[int]:
@@ -207,12 +238,12 @@ class Equations:
     @cached_property
     def path_pattern(self) -> Any:
         """Which of (x, u) each row of g contains, as a sparse array."""
-        return pattern_of(self.path, column([self.x, self.u]))
+        return pattern_of(self.path, self.primal)
 
     @cached_property
     def boundary_pattern(self) -> Any:
         """Which of (x0, xT, T) each row of b contains, as a sparse array."""
-        return pattern_of(self.boundary, column([self.x0, self.x, self.t]))
+        return pattern_of(self.boundary, self.ends)
 
     @cached_property
     def path_uses(self) -> Array:
@@ -238,12 +269,12 @@ class Equations:
     def pinned(self) -> Array:
         """Which of (x0, xT) an equality of its own fixes."""
         alone = self.boundary_equalities & (np.diff(self.boundary_pattern.indptr) == 1)
-        return rows_with(self.boundary_pattern.T, alone)[:-1]
+        return columns_with(self.boundary_pattern, alone)[:-1]
 
     @cached_property
     def positive(self) -> Array:
         """Which of (x, u) stand bare under a log, root or fractional power."""
-        return rows_with(self.path_pattern.T, np.array([row.domain for row in self.path_rows], bool))
+        return columns_with(self.path_pattern, np.array([row.domain for row in self.path_rows], bool))
 
     def open_at(self, end: Literal["start", "end"]) -> Array:
         """The pure-state rows of g that still restrict something at that end; fixed states make others redundant."""

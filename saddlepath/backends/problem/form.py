@@ -5,7 +5,7 @@ from __future__ import annotations
 import casadi as ca
 
 from saddlepath.backends.numerics.graph import operations
-from saddlepath.backends.numerics.pointwise import SX, column, entries_of, jacobian_of
+from saddlepath.backends.numerics.symbolic import SX, column, entries_of, jacobian_of
 from saddlepath.backends.problem.equations import Equations
 
 _KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
@@ -26,7 +26,7 @@ def poles(expressions: SX) -> SX:
 
 
 def _decisions(equations: Equations) -> SX:
-    return column([equations.x0, equations.x, equations.u])
+    return equations.cached("decisions", lambda: column([equations.x0, equations.primal]))
 
 
 def is_smooth(equations: Equations) -> bool:
@@ -35,7 +35,7 @@ def is_smooth(equations: Equations) -> bool:
     def build() -> bool:
         nodes = () if equations.operation_codes.isdisjoint(_KINKS) else operations(equations.all_terms)
         kinked = [node for node in nodes if node.op() in _KINKS]
-        return not equations.switches.numel() and not ca.depends_on(column(kinked), _decisions(equations))
+        return not equations.switches.numel() and not (kinked and ca.depends_on(column(kinked), _decisions(equations)))
 
     return equations.cached("smooth", build)
 
@@ -77,6 +77,6 @@ def has_constant_objective(equations: Equations) -> bool:
     """Whether it only asks for a feasible point, as when a model is used to solve equations."""
 
     def build() -> bool:
-        return not ca.depends_on(column([equations.running, equations.terminal]), _decisions(equations))
+        return not any(ca.depends_on(part, _decisions(equations)) for part in (equations.running, equations.terminal))
 
     return equations.cached("constant objective", build)

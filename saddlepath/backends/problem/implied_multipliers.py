@@ -12,7 +12,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Jump, Point, Solution, by_period, split
@@ -25,7 +27,7 @@ class Slopes:
     """The derivatives of f, L and g in z = (x, u) at many points, and those of the boundary functions."""
 
     def __init__(self, equations: Equations) -> None:
-        e, z = equations, column([equations.x, equations.u])
+        e, z = equations, equations.primal
         inputs = [e.t, e.x, e.u, e.d]
         self.rows = Pointwise(inputs, [e.path, ca.jacobian(e.path, z)], matrices=[1])
         free = ca.substitute(e.hamiltonian, e.multiplier, ca.SX.zeros(e.ng))
@@ -44,7 +46,7 @@ def binding(problem: Problem, times: Array, z: Array, sizes: Array, margin: floa
     """Which rows of g bind at each time, where `sizes` are the magnitudes of (x, u)."""
     nx = problem.equations.nx
     rows, jacobian = slopes_of(problem).rows(times, z[:, :nx], z[:, nx:], problem.data(times))
-    holds: Array = abs(rows) <= margin * (np.nan_to_num(abs(jacobian), posinf=0) @ sizes)
+    holds: Array = abs(rows) <= margin * (finite_part(abs(jacobian)) @ sizes)
     return holds | problem.equations.path_equalities
 
 
@@ -67,10 +69,7 @@ def path_multipliers(problem: Problem, times: Array, point: Point, wanted: Array
     multipliers, signed = np.zeros(active.shape), ~equations.path_equalities
     for k in np.flatnonzero(active.any(axis=1)):
         mixed, pure = active[k] & ~equations.pure_state, active[k] & equations.pure_state
-        if (
-            mixed.sum() > 1
-            and np.linalg.matrix_rank(np.nan_to_num(jacobians[k, mixed, nx:], posinf=0, neginf=0)) < mixed.sum()
-        ):
+        if mixed.sum() > 1 and np.linalg.matrix_rank(finite_part(jacobians[k, mixed, nx:])) < mixed.sum():
             # Rows that pinch a control between them also hold the state, and ∂H/∂u alone leaves their multipliers open.
             known = ~np.isnan(missing[k])
             matrix = jacobians[k][np.ix_(active[k], known)].T

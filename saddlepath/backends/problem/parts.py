@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.numerics.pointwise import SX, column, depends, pick
+from saddlepath.backends.numerics.symbolic import SX, column, depends, pick
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Arc, Solution, Tail

@@ -8,7 +8,9 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.graph import operations
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import ANCHOR, Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
@@ -24,12 +26,12 @@ _EXACT = 1e-8
 
 def _lengths(equations: Equations) -> Pointwise | None:
     """(t, d) → the length of the cycle of each periodic function of time."""
-    terms = column([equations.dynamics, equations.running, equations.path])
+    terms = equations.path_terms
     if equations.operation_codes.isdisjoint(_PERIODS):
         return None
     clock = column([equations.t, equations.d[ANCHOR]])
     nodes = [node for node in operations(terms) if node.op() in _PERIODS and ca.depends_on(node, clock)]
-    nodes = [node for node in nodes if not ca.depends_on(node, column([equations.x, equations.u]))]
+    nodes = [node for node in nodes if not ca.depends_on(node, equations.primal)]
     lengths = [_PERIODS[node.op()] / ca.fabs(ca.sum1(ca.gradient(node.dep(0), clock))) for node in nodes]
     return Pointwise([equations.t, equations.d], [column(lengths)]) if lengths else None
 
@@ -41,9 +43,7 @@ def _last_change(problem: Problem, cycle: float) -> float | None:
     steps = np.arange(np.ceil(reach)) if equations.discrete else reach * (np.arange(_SAMPLES) + 1 / math.pi) / _SAMPLES
     natural, times = natural_sizes(problem), problem.start + steps
     x, u = np.hsplit(natural[None] * (0.6 + 0.3 * np.sin(1 + np.arange(len(natural)))), [equations.nx])
-    now, later = (
-        np.nan_to_num(np.hstack(equations.at_points(t, x, u, problem.data(t)))) for t in (times, times + cycle)
-    )
+    now, later = (nan_to_num(np.hstack(equations.at_points(t, x, u, problem.data(t)))) for t in (times, times + cycle))
     differs = (abs(later - now) > _EXACT * abs(now).max(axis=0)).any(axis=1)
     last = times[min(np.flatnonzero(differs).max(initial=-1) + 1, len(times) - 1)] if differs.any() else problem.start
     # A short event may fall between the samples, but is a break.

@@ -17,7 +17,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from saddlepath.backends.numerics.enclosure import Enclosure, enclose
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import SX, column, dense, depends, pick
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, Equations
 
 Data = Callable[[Array], Array]
@@ -75,12 +77,12 @@ def _condition_changes(equations: Equations, data: Data, edges: Array) -> tuple[
         undecided = (low < high).any(axis=1) & (right - left > finest)
         left, right = left[undecided], right[undecided]
     complete, grid = not len(left), np.unique(np.concatenate(seen))
-    values = np.nan_to_num(pieces(data(grid))[0])
+    values = nan_to_num(pieces(data(grid))[0])
     where, which = np.nonzero(values[1:] != values[:-1])
     left, right, before = grid[where], grid[where + 1], values[where, which]
     while (right - left > np.maximum(np.spacing(abs(left)), 1e-9 * finest)).any():
         middle = (left + right) / 2
-        same = np.nan_to_num(pieces(data(middle))[0][np.arange(len(which)), which]) == before
+        same = nan_to_num(pieces(data(middle))[0][np.arange(len(which)), which]) == before
         left, right = np.where(same, middle, left), np.where(same, right, middle)
     # Of the numbers between the two, the user wrote the shortest.
     return np.unique(
@@ -111,11 +113,11 @@ def _without_artefacts(equations: Equations, data: Data, changes: Array, span: f
 
 def _curves(equations: Equations) -> tuple[Graph, Pointwise, SX] | None:
     """The parts of the equations that hold no decision and are curved in time."""
-    terms, inputs = column([equations.dynamics, equations.running, equations.path]), [equations.t, equations.d]
+    terms, inputs = equations.path_terms, [equations.t, equations.d]
     if not ca.depends_on(terms, equations.t):
         return None
     parts = column(ca.extract_parametric(terms, column(inputs))[2])
-    curved = [int(k) for k in np.flatnonzero(depends(ca.densify(ca.jacobian(parts, equations.t)), equations.t))]
+    curved = [int(k) for k in np.flatnonzero(depends(dense(ca.jacobian(parts, equations.t)), equations.t))]
     parts = pick(parts, curved)
     return (Graph(inputs, [parts]), Pointwise(inputs, [parts]), parts) if curved else None
 
@@ -140,15 +142,15 @@ def _bumps(equations: Equations, data: Data, edges: Array) -> Array:
     edges = np.union1d(edges, edges[0] + (edges[-1] - edges[0]) * (np.arange(_BUMP_CELLS) + 1 / math.pi) / _BUMP_CELLS)
     left, right, fixed = edges[:-1], edges[1:], data((edges[:-1] + edges[1:]) / 2)
     ends = np.stack([function(left, fixed)[0], function(right, fixed)[0]])
-    rises = np.nan_to_num(abs(ends[1] - ends[0]))
+    rises = nan_to_num(abs(ends[1] - ends[0]))
     usual = 4 * np.median(
         sliding_window_view(np.pad(rises, ((4, 4), (0, 0)), "reflect"), 9, axis=0), axis=2
-    ) + _VISIBLE * np.nan_to_num(abs(ends).max(axis=0))
+    ) + _VISIBLE * nan_to_num(abs(ends).max(axis=0))
     least, most, cell = ends.min(axis=0) - usual, ends.max(axis=0) + usual, np.arange(len(left))
 
     def excess(times: Array, cells: Array) -> Array:
         values = function(times, fixed[cells])[0]
-        return np.asarray(np.nan_to_num(np.maximum(values - most[cells], least[cells] - values)).max(axis=1))
+        return np.asarray(nan_to_num(np.maximum(values - most[cells], least[cells] - values)).max(axis=1))
 
     peaks: dict[int, tuple[float, float]] = {}
     for _ in range(_BUMP_LEVELS):

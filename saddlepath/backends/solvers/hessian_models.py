@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from saddlepath.backends.numerics.nlp import NLP, Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.quasi_newton import damped_bfgs
 
@@ -28,7 +29,7 @@ class ExactHessian:
     def matrix(self, x: Array, jacobian: Array, y: Array, held: Array, elastic: bool) -> Any:
         kkt, values, unit = self.kkt, self.nlp.hessian(x, 1.0, y), 1 / np.maximum(1, np.abs(x)) ** 2
         # An infinite curvature comes from a power such as x^1.5 on its bound.
-        values = np.nan_to_num(values, posinf=1e8, neginf=-1e8)
+        values = nan_to_num(values, posinf=1e8, neginf=-1e8)
         kkt.load(values, jacobian, x)
         added, dual = np.zeros(len(x)), 1e30 if elastic else 0.0
         if not kkt.factor(added, dual):

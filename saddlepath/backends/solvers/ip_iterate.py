@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.solvers.box import Box, pushed_inside
 from saddlepath.backends.solvers.kkt import KKT
 from saddlepath.backends.solvers.optimality import largest, transposed_product
@@ -82,7 +83,7 @@ def first_iterate(run: Run) -> tuple[NLP, Box, KKT, Iterate]:
     multipliers, bound_multipliers = warm[0], np.append(warm[1], warm[0][inequality_rows(given)])
     prices = np.maximum(-box.along(bound_multipliers), 0)
     error = Iterate(nlp, box, at, nlp.derivatives(at.point), multipliers, prices).error()
-    weight = float(np.clip(np.nan_to_num(1e-2 * error, nan=1), run.tolerance / 10, 1e-3))
+    weight = float(np.clip(nan_to_num(1e-2 * error, nan=1), run.tolerance / 10, 1e-3))
     at = inside(weight / np.maximum(np.abs(bound_multipliers), np.sqrt(weight)))
     derivatives = nlp.derivatives(at.point)
     require_finite(at.objective, at.violation, *derivatives)

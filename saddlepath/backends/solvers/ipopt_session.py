@@ -13,6 +13,7 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Outcome, Pattern, Request, StopReason
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.solvers import optimality
 
 _ENDINGS: list[tuple[int, str, StopReason, str]] = [
@@ -112,7 +113,7 @@ def run_ipopt(nlp: NLP, request: Request, driver: Callable[[Session], Outcome]) 
     """Solve with `driver`, and check what it reports."""
     size = len(nlp.start)
     padded = _with_spare_freedom(_blind_to_fixed_variables(nlp))
-    given = np.zeros(size) if request.bound_multipliers is None else np.nan_to_num(request.bound_multipliers)
+    given = np.zeros(size) if request.bound_multipliers is None else nan_to_num(request.bound_multipliers)
     bound_multipliers = np.pad(np.where(nlp.lower < nlp.upper, given, 0), (0, len(padded.start) - size))
     session = Session(padded, replace(request, bound_multipliers=bound_multipliers))
     session.size = size

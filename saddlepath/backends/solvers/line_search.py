@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from saddlepath.backends.numerics.nlp import NLP, Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.solvers.optimality import largest
 
 ROUNDING = 2e-15
@@ -61,5 +60,5 @@ class Line:
         low, high = (0.0, step) if self.slope(step) > 0 else (step, 2 * step)
         if step == 0 or not self.slope(high) > 0:
             return step
-        zero = float(brentq(lambda at: np.nan_to_num(self.slope(at), nan=1), low, high, xtol=1e-14 * step, disp=False))
+        zero = float(brentq(lambda at: nan_to_num(self.slope(at), nan=1), low, high, xtol=1e-14 * step, disp=False))
         return zero if self.change(zero) < 0 else step

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.quick import nan_to_num
 
 UNBOUNDED = "The objective keeps improving as the variables grow without limit."
 INFEASIBLE = "The constraints cannot all hold: their violation has a positive local minimum."
@@ -18,7 +19,7 @@ NOT_FINITE = "A function or a derivative is not finite at the starting point."
 
 def largest(values: Array) -> float:
     """The maximum norm, 0 for an empty array."""
-    return float(np.abs(values).max()) if values.size else 0.0
+    return float(np.maximum.reduce(np.abs(values), axis=None)) if values.size else 0.0
 
 
 def excess(values: Array, lower: Array, upper: Array) -> Array:
@@ -48,7 +49,7 @@ class Residuals:
 
     @property
     def error(self) -> float:
-        return float(np.max([self.violation, self.stationarity, self.complementarity]))
+        return largest(np.array([self.violation, self.stationarity, self.complementarity]))
 
     def within(self, tolerance: float) -> bool:
         return self.error <= tolerance and self.drift <= max(tolerance, 1e-8) ** 0.5
@@ -80,7 +81,7 @@ def residuals(
         error = np.abs(gradient + transposed_product(nlp, jacobian, multipliers) + bound_multipliers)[free]
         # Only rounding error excuses a residual, so large terms that cancel count for little.
         terms = (np.abs(gradient) + 1e-4 * transposed_product(nlp, np.abs(jacobian), np.abs(multipliers)))[free]
-        row_terms = np.nan_to_num(np.abs(jacobian * point[pattern.columns]), posinf=0)
+        row_terms = nan_to_num(np.abs(jacobian * point[pattern.columns]), posinf=0)
         row_size = np.maximum(1, 1e-4 * np.bincount(pattern.rows, row_terms, len(rows)))
         beyond = excess(rows, nlp.constraint_lower, nlp.constraint_upper) / row_size
         return Residuals(

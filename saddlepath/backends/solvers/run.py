@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import LOGGED_POINT_SIZE, NLP, Array, Iteration, Outcome, Request, StopReason
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.reductions import FreeVariables, without_settled_rows
@@ -78,7 +79,7 @@ class Run:
         rows, bounds = self.request.multipliers, self.request.bound_multipliers
         if rows is None:
             return None
-        return np.nan_to_num(rows), np.nan_to_num(self.bound_multipliers if bounds is None else bounds[self.free.index])
+        return nan_to_num(rows), nan_to_num(self.bound_multipliers if bounds is None else bounds[self.free.index])
 
     def record(self, line: Iteration, point: Array, multipliers: Array, bound_multipliers: Array) -> None:
         """Log an iterate. Entries beyond the program's own variables and rows are dropped."""

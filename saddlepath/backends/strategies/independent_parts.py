@@ -14,6 +14,7 @@ import numpy as np
 from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.problem.guess import Hints, first_guess, with_scales
 from saddlepath.backends.problem.parts import Part, parts_of
@@ -81,7 +82,7 @@ def _joined(problem: Problem, parts: list[Part], solutions: list[Solution]) -> S
 
 def _whole(problem: Problem, parts: list[Part], answers: list[Answer]) -> Answer | None:
     """The answer to the whole, which stands as its worst part does. None for endless parts that do not come to rest."""
-    worst = min(answers, key=lambda answer: (_WORST_FIRST.index(answer.status), -np.nan_to_num(answer.accuracy)))
+    worst = min(answers, key=lambda answer: (_WORST_FIRST.index(answer.status), -nan_to_num(answer.accuracy)))
     solutions = [answer.solution for answer in answers]
     if problem.infinite and any(s.tail is None or s.tail.amplitude.any() for s in solutions):
         return None

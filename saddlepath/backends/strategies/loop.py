@@ -35,7 +35,7 @@ from saddlepath.backends.strategies.starts.growing import DOUBLING_HORIZON, SIMU
 from saddlepath.backends.strategies.starts.isoperimetric import CONVEX_SIDE
 from saddlepath.backends.strategies.starts.plain import DATA_STEPS, DWINDLING, PLAIN
 from saddlepath.backends.strategies.starts.saddle import LEAVE_SADDLE
-from saddlepath.backends.strategies.tighter import USUAL_TOLERANCE
+from saddlepath.backends.strategies.tighter import NARROW_MISS, USUAL_TOLERANCE
 from saddlepath.backends.transcriptions import check_route
 from saddlepath.backends.transcriptions.tuning import check_tuning
 
@@ -64,6 +64,7 @@ STRATEGIES: list[Strategy] = [
     DOUBLING_LAST,
     FIXED_HORIZONS,
     USUAL_TOLERANCE,
+    NARROW_MISS,
     FEASIBLE_START,
     LEAVE_SADDLE,
     *SEARCHES,

@@ -10,7 +10,7 @@ from typing import Any
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.blocks import Assembly
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
-from saddlepath.backends.numerics.pointwise import SX
+from saddlepath.backends.numerics.symbolic import SX
 from saddlepath.backends.problem.form import is_quadratic_program
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import Mesh

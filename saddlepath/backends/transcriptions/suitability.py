@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from saddlepath.backends.numerics.quick import finite_part
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution, split
@@ -26,7 +27,7 @@ class Suitability:
         times = problem.start + np.floor(times - problem.start) if equations.discrete else times
         point = split(equations, solution(times))
         jacobians = linearization(equations)(times, point.x, point.u, problem.data(times))[0][:, :nx, :nx]
-        rates = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))
+        rates = np.linalg.eigvals(finite_part(jacobians))
         growth = np.log(np.maximum(abs(rates), 1e-16)) if equations.discrete else rates.real
         self.stiff = not equations.discrete and span * np.median(abs(rates).max(axis=1, initial=0)) > _STIFF
         self.amplification = span * float(growth.max(axis=1, initial=0).mean())

@@ -12,7 +12,8 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column, depends
 from saddlepath.backends.problem import implied_multipliers as implied
 from saddlepath.backends.problem.solution import split
 from saddlepath.frontend.results.plan import Plan, solved_of

@@ -12,7 +12,7 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import depends
+from saddlepath.backends.numerics.symbolic import depends
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.phase_field import Field
 from saddlepath.backends.strategies.optima.contest import APART, distance

@@ -10,7 +10,7 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import column, depends
+from saddlepath.backends.numerics.symbolic import column, depends
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer

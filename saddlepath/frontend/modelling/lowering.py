@@ -8,7 +8,8 @@ from functools import cached_property
 
 import casadi as ca
 
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.problem.equations import Constraint, Equations, Variable
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.data_coverage import data_end

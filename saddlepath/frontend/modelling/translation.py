@@ -5,22 +5,27 @@ from __future__ import annotations
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import casadi as ca
 
 from saddlepath.backends.errors import ModelError
-from saddlepath.backends.numerics.pointwise import SX, column
+from saddlepath.backends.numerics.symbolic import SX, column, dense
 from saddlepath.backends.problem.equations import ANCHOR, FIRST_PARAMETER, START
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import COMPARISONS, MARKS, Expression, Symbol, walk
 from saddlepath.frontend.modelling.specification import Free, Specification
 
+_CODES = {
+    "add": ca.OP_ADD, "subtract": ca.OP_SUB, "multiply": ca.OP_MUL, "divide": ca.OP_DIV, "power": ca.OP_POW,
+    "maximum": ca.OP_FMAX, "minimum": ca.OP_FMIN,
+}  # fmt: skip
 _OPERATIONS: dict[str, Callable[..., SX]] = {
-    "add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv,
-    "power": operator.pow, "negative": operator.neg, "absolute": ca.fabs, "maximum": ca.fmax, "minimum": ca.fmin,
+    **{name: partial(ca.SX.binary, code) for name, code in _CODES.items()},
+    "negative": operator.neg, "absolute": ca.fabs, "where": ca.if_else,
     "less": operator.lt, "less_equal": operator.le, "greater": operator.gt, "greater_equal": operator.ge,
-    "equal": operator.eq, "not_equal": operator.ne, "where": ca.if_else,
+    "equal": operator.eq, "not_equal": operator.ne,
     "logical_and": ca.logic_and, "logical_or": ca.logic_or, "logical_not": ca.logic_not,
 }  # fmt: skip
 _JUMPS = (*COMPARISONS, "sign", "floor", "ceil")
@@ -30,7 +35,7 @@ _TIMED = traits.TIME | traits.SERIES
 
 
 def entries(vector: SX) -> list[SX]:
-    return list(ca.vertsplit(ca.densify(vector))) if vector.numel() else []
+    return list(dense(vector).nonzeros())
 
 
 class Translator:
@@ -81,6 +86,8 @@ class Translator:
 
     def ends(self, roots: Sequence[Expression]) -> SX:
         """The expressions in x0, x, t and the end data: bare states and time are the final ones."""
+        if not roots:
+            return column([])
         data = self.end_data[self.d.numel() : 2 * self.d.numel()]
         if not self.free:
             data[ANCHOR] = self.t
@@ -89,10 +96,10 @@ class Translator:
     def _translate(self, name: str, nodes: list[Expression]) -> list[SX]:
         if name == "number":
             distinct = list({node.value for node in nodes})
-            numbers = dict(zip(distinct, entries(ca.SX(ca.DM(distinct))), strict=True))
+            numbers = {value: ca.SX(value) for value in distinct}
             return [numbers[node.value] for node in nodes]
         rows = [[self._done[id(operand)] for operand in node.operands] for node in nodes]
-        operands = rows[0] if len(rows) == 1 else [ca.vertcat(*parts) for parts in zip(*rows, strict=True)]
+        operands = rows[0] if len(rows) == 1 else [column(parts) for parts in zip(*rows, strict=True)]
         if name in MARKS:
             return entries(self._at_start(operands[0]) if name == "initial" else operands[0])
         function: Any = _OPERATIONS.get(name) or getattr(ca, name.replace("arc", "a"))
@@ -110,7 +117,7 @@ class Translator:
     def _at_start(self, value: SX) -> SX:
         data = self.end_data[: self.d.numel()]
         data[ANCHOR] = data[START]
-        return ca.substitute([value], [self.t, self.x, self.d], [data[START], self.x0, data])[0]
+        return ca.substitute(value, column([self.t, self.x, self.d]), column([data[START], self.x0, data]))
 
     def _by_piece(self, node: Expression, function: Any, operands: list[SX]) -> SX:
         """Chooses the branch at the anchor, so that a whole mesh interval stays on one."""

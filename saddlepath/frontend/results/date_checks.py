@@ -12,7 +12,8 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.checks.report import Check, Errors, worst
-from saddlepath.backends.numerics.pointwise import Pointwise, column
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.scales.sizes import Sizes
 from saddlepath.backends.problem.solution import split

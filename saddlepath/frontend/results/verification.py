@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from saddlepath.backends.checks.judge import Judge
+from saddlepath.backends.checks.judge import UNCONFIRMED, Judge
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.problem.settings import Settings
@@ -43,7 +43,7 @@ def with_dates_judged(inner: Solved, calendar_form: Instance) -> Solved:
     if not failed:
         return inner
     listed = "; ".join(f"{check.name}, by {check.error:.0e} ({check.where})" for check in failed)
-    message = f"The plan found could not be confirmed, since these conditions of an optimum fail: {listed}."
+    message = f"{UNCONFIRMED}: {listed}."
     return replace(inner, answer=replace(inner.answer, status=Status.INACCURATE, message=message, accuracy=math.nan))
 
 

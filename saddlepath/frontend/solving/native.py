@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.errors import AccuracyWarning, ModelError, unknown_name
-from saddlepath.backends.numerics.pointwise import depends
+from saddlepath.backends.numerics.symbolic import depends
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
 from saddlepath.backends.problem.guess import first_guess, guess_from, with_scales
 from saddlepath.backends.problem.mesh import uniform_mesh

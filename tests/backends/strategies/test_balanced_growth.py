@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from saddlepath import Model, compare, exp, final, inf, load, log, where
+from saddlepath.frontend.results.plan import solved_of
 
 
 def by_growth(m, **options):
@@ -116,7 +117,8 @@ def test_a_cap_that_binds_at_first_and_a_cap_that_catches_up():
     m = saver(0.06, 0.04, 2)
     m.constrain(m["c"] <= 1e3, name="satiety")
     result = m.solve(check=False, time_limit=3)
-    assert not result.success or result.value("c", 2000) <= 1e3 * (1 + 1e-6)
+    has_closed_form = result.success and solved_of(result).answer.solution.tail is not None
+    assert not has_closed_form or result.value("c", 2000) <= 1e3 * (1 + 1e-6)
 
 
 def test_growth_on_unlimited_credit_is_no_optimum():

@@ -10,7 +10,7 @@ import numpy as np
 from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation, radau
-from saddlepath.backends.numerics.pointwise import column, pattern_of, pick, rows_with
+from saddlepath.backends.numerics.symbolic import column, columns_with, pattern_of, pick
 from saddlepath.backends.principle.adaptive.central_path import Iterate, Program
 from saddlepath.backends.principle.adaptive.edges import edges_of
 from saddlepath.backends.principle.canonical import canonical
@@ -92,7 +92,7 @@ def leeway_shares(equations: Equations) -> Array:
 
     With equal shares, the leeways of a store's inflow and outflow would cancel.
     """
-    driving = rows_with(pattern_of(equations.dynamics, equations.u).T, slice(None))
+    driving = columns_with(pattern_of(equations.dynamics, equations.u), slice(None))
     shares = np.append(np.zeros(equations.nx), driving * 2.0 * 0.2 ** (0.618 * np.arange(equations.nu) % 1))
     return np.asarray(equations.path_pattern @ shares / np.diff(equations.path_pattern.indptr).clip(1))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.adaptive.collocated import DEGREE, Samples
 from saddlepath.backends.principle.adaptive.switches import Switch
 from saddlepath.backends.principle.inspection import Inspection
@@ -27,7 +28,7 @@ _GRADED = np.array([0.15, 0.03])
 
 def hidden_arcs(seen: Inspection, quiet: Array, signed: Array, floor: float) -> Array:
     """Nodes around each dip of a slack or a multiplier below zero between the points of a `quiet` interval."""
-    excess = np.nan_to_num(np.hstack([seen.path[:, signed], -seen.force[:, signed]]))
+    excess = nan_to_num(np.hstack([seen.path[:, signed], -seen.force[:, signed]]))
     firsts = np.flatnonzero(np.diff(seen.intervals, prepend=-1))
     highest, lowest = np.maximum.reduceat(excess, firsts), np.minimum.reduceat(excess, firsts)
     nodes = []

@@ -12,7 +12,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss, interpolation
-from saddlepath.backends.numerics.pointwise import Pointwise, column, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column, pick
 from saddlepath.backends.principle.reduction import Law
 
 _ITERATIONS = 30

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import differences, finite_part
 
 Paths = Callable[[Array], Array]
 NOISE = 1e-6
@@ -18,6 +19,13 @@ _DROP, _TREND = 8.0, 0.02
 """Changes of a logarithm from one window to the next: a drop to rounding noise, and the least that is a trend."""
 
 
+def _onward(values: Array) -> Array:
+    """The change from each row to the next, and none from the last."""
+    steps = np.zeros(values.shape)
+    steps[:-1] = differences(values)
+    return steps
+
+
 def envelope(times: Array, values: Array, smallest: Array, depth: float, prices: int = 0) -> Paths:
     """Each column's size over time, following steady growth or decay down to `depth` times its largest value.
 
@@ -25,34 +33,38 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
     `smallest` throughout is taken to be zero, and gets a thousand times that as its size. The last
     columns may be `prices`, which must be right early on however high they rise later.
     """
-    size = np.nan_to_num(abs(values), posinf=0)
+    values = np.asfortranarray(values)  # NumPy is slow to reduce across short rows
+    size = finite_part(abs(values))
     largest = size.max(axis=0)
     overall = np.where(largest > smallest, largest, 1e3 * smallest)
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)
     # Unless it grows by orders of magnitude, a column that passes through zero has one size throughout.
     swells = size[: len(size) // 2 + 1].max(axis=0) < _SWELLING * largest
     followed = (one_sign | swells) & (largest > smallest)
+    if not followed.any():
+        return lambda at: overall[None].repeat(len(at), axis=0)
     for count in (min(_WINDOWS, len(times)), len(times)):
         firsts = np.arange(count) * len(times) // count
         peaks = np.maximum.reduceat(size, firsts)
         so_far = np.maximum.accumulate(peaks)
-        hull = np.where(one_sign, np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), so_far).clip(1e-300)
+        hull = np.where(one_sign, np.minimum(so_far, np.maximum.accumulate(peaks[::-1])[::-1]), so_far)
+        hull = np.maximum(hull, 1e-300)
         if count > _WINDOWS:
             # A trend may end in a drop to rounding noise, as a control's does in the last period.
             falls = -np.diff(np.log(hull), axis=0, prepend=np.log(hull[:1]))
             dropped = np.logical_or.accumulate(falls > _DROP + 10 * np.median(abs(falls), axis=0))
             hull = np.where(dropped, np.take_along_axis(hull, (~dropped).sum(axis=0)[None] - 1, 0), hull)
             break
-        steps = abs(np.diff(np.log(hull), axis=0, append=np.log(hull[-1:])))
+        steps = abs(_onward(np.log(hull)))
         # Unlike a drop to rounding noise, a steep trend goes on.
         followed &= (steps.max(axis=0) < _DROP) | (steps[1:-1] > _TREND).all(axis=0)
         # Within a window a steep trend changes too much for its peak to stand for it.
-        if not (followed & ((steps > 1).mean(axis=0) > 0.5)).any():
+        if not (followed & ((steps > 1).sum(axis=0) > count / 2)).any():
             break
-    centres = np.add.reduceat(times, firsts) / np.diff(firsts, append=len(times))
+    centres = np.add.reduceat(times, firsts) / differences(np.arange(count + 1) * len(times) // count)
     lowest = depth * np.where(np.arange(len(overall)) < len(overall) - prices, overall, so_far)
-    logs = np.log(np.where(followed, np.maximum(hull, lowest), overall))
-    places, slopes = np.arange(count), np.diff(logs, axis=0, append=logs[-1:])
+    logs = np.ascontiguousarray(np.log(np.where(followed, np.maximum(hull, lowest), overall)))
+    places, slopes = np.arange(float(count)), _onward(logs)
 
     def magnitudes(at: Array) -> Array:
         place = np.interp(at, centres, places)

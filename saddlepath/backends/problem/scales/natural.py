@@ -20,7 +20,7 @@ import numpy as np
 from saddlepath.backends.numerics.arithmetic import POWERS, on_arrays
 from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import pick
+from saddlepath.backends.numerics.symbolic import pick
 from saddlepath.backends.problem.bounds import given_ends, path_limits
 from saddlepath.backends.problem.problem import Problem
 

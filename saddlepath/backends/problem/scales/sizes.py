@@ -9,12 +9,30 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num, quantile
+from saddlepath.backends.numerics.symbolic import (
+    SX,
+    absolute,
+    column,
+    dense,
+    dot,
+    entry_rows,
+    jacobian_of,
+    nonzeros,
+    over,
+    pick,
+    plus,
+    times,
+)
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.envelope import NOISE, Paths, envelope
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Solution, split
+
+_BY_INTERVAL, _BY_TIME = np.linspace(0, 1, 192), (np.arange(96) + 0.5) / 96
+"""Sizes are taken at points that are spread evenly over the mesh's intervals, and at others spread evenly in time."""
 
 
 class Size(NamedTuple):
@@ -25,53 +43,53 @@ class Size(NamedTuple):
     stationarity: Array
 
 
-def _spread(expressions: SX, symbols: SX, sizes: SX) -> SX:
-    """How much each expression moves when each symbol moves by its size."""
-    return ca.densify(ca.mtimes(ca.fabs(jacobian_of(expressions, symbols)), sizes))
-
-
 def term_sizes(equations: Equations) -> Pointwise:
     """(t, (x, u), d, their sizes, those of λ, time scale) → those of (g, μ, ∂H/∂u), L's change, x's turnover."""
     return equations.cached("term sizes", lambda: _term_sizes(equations))
 
 
-def _change(cost: SX, symbols: SX, sizes: SX) -> SX:
-    gradient = ca.gradient(cost, symbols)
-    return ca.dot(ca.fabs(gradient), sizes) + ca.dot(ca.fabs(ca.diag(ca.jacobian(gradient, symbols))), sizes**2)
+def _change(gradient: SX, hessian: SX, sizes: SX) -> SX:
+    return dot(plus(absolute(gradient), times(absolute(ca.diag(hessian)), sizes)), sizes)
 
 
 def _terminal_change(equations: Equations) -> Pointwise:
     sizes = ca.SX.sym("sizes", equations.nx)
     cost = ca.substitute(equations.terminal, equations.x0, equations.x)
-    return Pointwise([equations.t, equations.x, equations.end_data, sizes], [_change(cost, equations.x, sizes)])
+    hessian, gradient = ca.hessian(cost, equations.x)
+    return Pointwise([equations.t, equations.x, equations.end_data, sizes], [_change(gradient, hessian, sizes)])
 
 
 def terminal_stake(problem: Problem, end: float, states: Array, sizes: Array) -> float:
     """How much the terminal payoff changes, to second order, when the states move by their sizes."""
+    if problem.equations.terminal.is_constant():
+        return 0.0
     change = problem.equations.cached("terminal change", lambda: _terminal_change(problem.equations))
     return float(
-        np.nan_to_num(change(np.array([end]), states[None], problem.end_data(end), sizes[None])[0][0, 0], posinf=0)
+        nan_to_num(change(np.array([end]), states[None], problem.end_data(end), sizes[None])[0][0, 0], posinf=0)
     )
 
 
 def _term_sizes(equations: Equations) -> Pointwise:
-    nx, primal = equations.nx, column([equations.x, equations.u])
+    nx, primal = equations.nx, equations.primal
     sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
-    gradient = ca.gradient(equations.running, primal)
-    terms = ca.fabs(gradient) + ca.mtimes(ca.fabs(jacobian_of(equations.dynamics, primal)).T, prices)
+    gradient, slopes = dense(ca.gradient(equations.running, primal)), jacobian_of(equations.dynamics, primal)
+    hessian, turned = jacobian_of(gradient, primal), slopes.T
+    terms = plus(absolute(gradient), ca.mtimes(absolute(turned), prices))
     # Terms may cancel inside one derivative, as a marginal product and a wage do. Their slopes do not.
-    for slope in (gradient, ca.gradient(ca.dot(prices, equations.dynamics), primal)):
-        terms += _spread(slope, primal, sizes)
-    slack = _spread(equations.path, primal, sizes)
+    bends = plus(absolute(hessian), absolute(jacobian_of(ca.mtimes(turned, prices), primal)))
+    terms = dense(plus(terms, ca.mtimes(bends, sizes)))
+    slack = dense(ca.mtimes(absolute(jacobian_of(equations.path, primal)), sizes)) if equations.ng else column([])
     # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
-    change, span = terms * sizes, ca.SX.sym("span")
-    change[:nx, 0] += prices * sizes[:nx, 0] / span
-    uses = equations.path_pattern.tocoo()
-    kept = equations.pure_state[uses.row] | (uses.col >= nx)
-    balanced = ca.DM(ca.Sparsity.triplet(*uses.shape, uses.row[kept].tolist(), uses.col[kept].tolist()), 1.0)
-    multipliers = ca.mtimes(balanced, change) / slack if equations.ng else slack
-    outputs = [column([slack, multipliers, terms[nx:, 0]]), _change(equations.running, primal, sizes)]
-    outputs.append(span * _spread(equations.dynamics, primal, sizes))
+    span = ca.SX.sym("span")
+    change = times(plus(terms, column([over(prices, span), ca.SX.zeros(equations.nu)])), sizes)
+    rows, columns = entry_rows(equations.path_pattern), equations.path_pattern.indices
+    kept = equations.pure_state[rows] | (columns >= nx)
+    balanced = ca.SX.ones(
+        ca.Sparsity.triplet(*equations.path_pattern.shape, rows[kept].tolist(), columns[kept].tolist())
+    )
+    multipliers = over(ca.mtimes(balanced, change), slack) if equations.ng else slack
+    outputs = [column([slack, multipliers, pick(terms, range(nx, primal.numel()))]), _change(gradient, hessian, sizes)]
+    outputs.append(times(span, ca.mtimes(absolute(slopes), sizes)))
     return Pointwise([equations.t, primal, equations.d, sizes, prices, span], outputs)
 
 
@@ -89,8 +107,8 @@ class Sizes:
         natural, depth = natural_sizes(problem), problem.depth
         equations, nx = problem.equations, problem.equations.nx
         breaks = solution.paths.breaks
-        grid = np.interp(np.linspace(0.2, len(breaks) - 1.2, 192), np.arange(len(breaks)), breaks)
-        grid = np.sort(np.concatenate([grid, breaks[0] + (breaks[-1] - breaks[0]) * (np.arange(96) + 0.5) / 96]))
+        grid = np.interp(0.2 + (len(breaks) - 1.4) * _BY_INTERVAL, np.arange(len(breaks)), breaks)
+        grid = np.sort(np.concatenate([grid, breaks[0] + (breaks[-1] - breaks[0]) * _BY_TIME]))
         if equations.discrete:
             grid = np.minimum(breaks[0] + np.floor(grid - breaks[0]), max(breaks[-3:][0], breaks[0]))
         values, data = solution(grid), problem.data(grid)
@@ -102,34 +120,34 @@ class Sizes:
         # Under a log or root, curvature over a size far above the value itself would overstate what is at stake.
         steps = np.where(equations.positive & (primal > 0), np.minimum(sizes, 10 * primal), sizes)
         _, change, turnover = terms(grid, primal, data, steps, 0 * costates, np.array([span]))
-        change = np.nan_to_num(change[:, 0], posinf=0)
+        change = nan_to_num(change[:, 0], posinf=0)
         # An empty stock is known only as well as the flows through it.
         empty = np.flatnonzero((abs(primal[:, :nx]) < 1e-9 * turnover).all(axis=0) & np.isfinite(turnover).all(axis=0))
         values[:, empty] = sizes[:, empty] = 1e-3 * turnover[:, empty]
-        worth = np.maximum(span * change, np.nan_to_num(abs(costates) * sizes[:, :nx]).max(axis=1, initial=0))
+        worth = np.maximum(span * change, nan_to_num(abs(costates) * sizes[:, :nx]).max(axis=1, initial=0))
         final = terminal_stake(problem, solution.end - equations.discrete, primal[-1, :nx], sizes[-1, :nx])
         # At the very top of a terminal payoff all prices vanish, and only its curvature says what is at stake.
         worth = np.where((worth > 0) & (worth.max() > NOISE * final), worth, final)
-        typical = np.quantile(worth[:, None] / sizes[:, :nx], 0.25, axis=0)
+        typical = quantile(worth[:, None] / sizes[:, :nx], 0.25)
         smallest = np.concatenate([NOISE * natural, NOISE * np.where(typical > 0, typical, 1 / natural[:nx])])
         paths = envelope(grid, values[:, : len(smallest)], smallest, depth, prices=nx)
         found = terms(grid, primal, data, sizes, paths(grid)[:, len(natural) :], np.array([span]))[0]
-        found = np.nan_to_num(found, posinf=0)
+        found = nan_to_num(found, posinf=0)
         # A marginal cost that explodes at a bound says nothing about the rest of the path.
-        usual = np.quantile(found, 0.9, axis=0)
+        usual = quantile(found, 0.9)
         found = np.minimum(found, np.where((usual > 0) & (depth > 0), 100 * usual, np.inf))
         found[:, ~found.any(axis=0)] = 1.0
         return cls(equations, span, paths, envelope(grid, found, np.zeros(found.shape[1]), min(depth, NOISE)))
 
-    def __call__(self, times: Array) -> Size:
-        ng, terms = self.equations.ng, self._terms(times)
-        return Size(np.hstack([self._paths(times), terms[:, ng : 2 * ng]]), terms[:, :ng], terms[:, 2 * ng :])
+    def __call__(self, at: Array) -> Size:
+        ng, terms = self.equations.ng, self._terms(at)
+        return Size(np.concatenate([self._paths(at), terms[:, ng : 2 * ng]], axis=1), terms[:, :ng], terms[:, 2 * ng :])
 
 
 def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Array, Array, Array]:
     """The rows of b at a solution, their sizes, and the sizes of their multipliers ν in present value."""
     equations, nx = problem.equations, problem.equations.nx
-    ends = column([equations.x0, equations.x, equations.t])
+    ends = equations.ends
 
     def build() -> tuple[Array, Array, Pointwise]:
         rows, columns, slopes = nonzeros(jacobian_of(equations.boundary, ends))
@@ -137,17 +155,17 @@ def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[
         return rows, columns, Pointwise([ends, equations.end_data], outputs)
 
     rows, columns, evaluate = equations.cached("end slopes", build)
-    times = np.array([problem.start, solution.end - equations.discrete])
-    states, size = solution(times)[:, :nx], sizes(times).z
-    point = np.append(states, times[1])[None]
-    values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(times[1])))
+    moments = np.array([problem.start, solution.end - equations.discrete])
+    states, size = solution(moments)[:, :nx], sizes(moments).z
+    point = np.append(states, moments[1])[None]
+    values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(moments[1])))
     scale = np.append(size[:, :nx], sizes.span * problem.free)
     worth = size[:, :nx] * size[:, nx + equations.nu : 2 * nx + equations.nu]
-    worth = np.append(worth, worth[1].max(initial=0)) + np.nan_to_num(abs(cost), posinf=0) * scale
-    worth[nx:] *= max(problem.discount(times[1]), 1e-300)
-    slack = np.bincount(rows, np.nan_to_num(abs(slopes), posinf=0) * scale[columns], len(values))
+    worth = np.append(worth, worth[1].max(initial=0)) + finite_part(abs(cost)) * scale
+    worth[nx:] *= max(problem.discount(moments[1]), 1e-300)
+    slack = np.bincount(rows, finite_part(abs(slopes)) * scale[columns], len(values))
     slack = np.where(slack > 0, slack, 1.0)
-    multipliers = equations.boundary_pattern @ worth / slack
+    multipliers = np.bincount(rows, worth[columns], len(values)) / slack
     return values, slack, np.where(multipliers > 0, multipliers, 1.0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Stages
+from saddlepath.backends.numerics.quick import finite_part
 from saddlepath.backends.solvers.run import finite
 
 
@@ -61,7 +62,7 @@ class Staircase:
                 return z
             if not finite(defects[wrong[0]]):
                 return None
-            correction = np.nan_to_num(defects, posinf=0, neginf=0)
+            correction = finite_part(defects)
             if count < 8 and finite(defects) and finite((jacobian := self.linearized(z)[1]).data):
                 correction = self._triangular(jacobian).solve(-defects)
             z[self.later] += correction

@@ -14,8 +14,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import in_casadi
 from saddlepath.backends.numerics.nlp import Array, Request, StopReason
-from saddlepath.backends.numerics.pointwise import column
 from saddlepath.backends.numerics.stopping import in_process
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.solvers import optimality
 from saddlepath.backends.solvers.options import rejected_option
 from saddlepath.backends.solvers.programs.mixed import Mixed, Search

@@ -18,6 +18,7 @@ import numpy as np
 from saddlepath.backends.checks.sizes import end_reach, path_reach
 from saddlepath.backends.numerics.nlp import NLP, Array, Pattern
 from saddlepath.backends.numerics.piecewise import radau
+from saddlepath.backends.numerics.quick import finite_part
 from saddlepath.backends.numerics.scaling import Scaling
 from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
 from saddlepath.backends.problem.form import has_linear_rows
@@ -67,7 +68,7 @@ def conflict_message(problem: Problem, parts: list[str], certain: bool = True, p
 def _elastic(nlp: NLP) -> NLP:
     """min Σ (p + n) subject to the limits on c − p + n, with p, n ≥ 0. Bounds stay, which keeps z in its domain."""
     size, count, pattern = len(nlp.start), len(nlp.constraint_lower), nlp.jacobian_pattern
-    rows = np.nan_to_num(nlp.values(nlp.start)[1], posinf=0, neginf=0)
+    rows = finite_part(nlp.values(nlp.start)[1])
     misses = 0.1 + np.maximum(np.r_[rows - nlp.constraint_upper, nlp.constraint_lower - rows], 0)
     costs, signs = np.repeat([0.0, 1.0], [size, 2 * count]), np.repeat([-1.0, 1.0], count)
     total = len(costs)

@@ -43,6 +43,10 @@ def _undefined_initially(problem: Problem, guess: Guess, point: Array) -> str | 
     start = np.array([problem.start])
     given = end_limits(equations).box(problem.end_data(problem.start + _span(problem, guess)))
     fixed = np.flatnonzero(given[0][0, :nx] == given[1][0, :nx])
+    first = point.copy()
+    first[fixed] = given[0][0, fixed]
+    if np.isfinite(path_values(problem, start, first[None])).all():
+        return None
     moves = np.random.default_rng(0).normal(size=(120, len(point))) * np.geomspace(1e-4, 1e2, 120)[:, None]
     points = np.vstack(
         [

@@ -7,7 +7,9 @@ import numpy as np
 
 from saddlepath.backends.checks.violations import violations
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import depends
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.form import poles
 from saddlepath.backends.problem.guess import Guess
@@ -43,8 +45,8 @@ def is_feasible(answer: Answer) -> bool:
 
 def past_a_pole(problem: Problem, solution: Solution, guess: Guess) -> str:
     """A remark on a denominator that the search took through zero, or nothing."""
-    equations, primal = problem.equations, column([problem.equations.x, problem.equations.u])
-    factors = poles(column([equations.dynamics, equations.running, equations.path]))
+    equations, primal = problem.equations, problem.equations.primal
+    factors = poles(equations.path_terms)
     times, points = _points(problem, solution)
     function, data = Pointwise([equations.t, primal, equations.d], [factors]), problem.data(times)
     crossed = function(times, points, data)[0] * function(times, guess.paths(times), data)[0] < 0
@@ -104,7 +106,7 @@ def described(problem: Problem, answer: Answer, settings: Settings) -> str:
     elif len(log) > 1:
         change = abs(log[-1].objective - log[-2].objective) / (abs(log[-1].objective) or 1)
         seen.append(f"the constraints held, and the objective still changed by a share of {change:.0e} an iteration")
-    multiples = np.nan_to_num(abs(_points(problem, solution)[1]).max(axis=0) / natural_sizes(problem))
+    multiples = nan_to_num(abs(_points(problem, solution)[1]).max(axis=0) / natural_sizes(problem))
     if multiples.max() > _FAR:
         name = problem.equations.decisions[int(multiples.argmax())].name
         seen.append(f"{name!r} had reached {multiples.max():.0e} times the size that the equations suggest")

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.numerics.scaling import Scaling
 from saddlepath.backends.problem.bounds import end_limits, horizon_bounds, path_limits
 from saddlepath.backends.problem.guess import Guess, guess_from
@@ -39,7 +40,7 @@ def _ratios(problem: Problem, solution: Solution) -> tuple[Array, Array]:
     breaks = solution.paths.breaks
     middles = (breaks[:-1] + breaks[1:]) / 2
     times = breaks[:-1] if problem.equations.discrete else np.r_[breaks[0], middles, breaks[-1]]
-    ratios = np.nan_to_num(solution.paths(times)[:, : len(problem.equations.decisions)] / natural_sizes(problem))
+    ratios = nan_to_num(solution.paths(times)[:, : len(problem.equations.decisions)] / natural_sizes(problem))
     lower, upper = path_limits(problem.equations).box(times, problem.data(times))
     below, above = (
         side[0, : problem.equations.nx] for side in end_limits(problem.equations).box(problem.end_data(times[-1]))

@@ -7,7 +7,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.graph import operations
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise, column, depends
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, column, depends
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 
@@ -46,14 +47,14 @@ def _labels(equations: Equations) -> list[str]:
 
 def path_values(problem: Problem, times: Array, points: Array) -> Array:
     """(f, L, g), a row for each row (x, u) of `points`."""
-    states, controls = np.hsplit(points, [problem.equations.nx])
-    return np.hstack(problem.equations.at_points(times, states, controls, problem.data(times)))
+    nx = problem.equations.nx
+    return np.hstack(problem.equations.at_points(times, points[:, :nx], points[:, nx:], problem.data(times)))
 
 
 def path_fault(problem: Problem, time: float, point: Array, index: int) -> str:
     """In words, that entry `index` of (f, L, g) is undefined at this point."""
     equations, times = problem.equations, np.array([time])
-    z, expression = column([equations.x, equations.u]), column([equations.dynamics, equations.running, equations.path])
+    z, expression = equations.primal, equations.path_terms
     names = [variable.name for variable in equations.decisions]
     value, used = path_values(problem, times, point[None])[0, index], depends(expression[index], z)[0]
     cause = _cause(expression[index], [equations.t, z, equations.d], [times, point[None], problem.data(times)])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.numerics.pointwise import pattern_of, rows_with
+from saddlepath.backends.numerics.symbolic import columns_with, pattern_of
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.problem import SHALLOW, Problem
@@ -28,9 +28,9 @@ def with_auxiliary_sizes(problem: Problem, solution: Solution) -> Problem:
     equations, nx = problem.equations, problem.equations.nx
     pattern = equations.path_pattern
     general = np.diff(pattern.indptr) > 1
-    auxiliary = rows_with(pattern.T, general)[nx:] & ~equations.positive[nx:]
+    auxiliary = columns_with(pattern, general)[nx:] & ~equations.positive[nx:]
     if auxiliary.any():
-        auxiliary &= ~rows_with(pattern_of(equations.dynamics, equations.u).T, slice(None))
+        auxiliary &= ~columns_with(pattern_of(equations.dynamics, equations.u), slice(None))
     if not auxiliary.any():
         return problem
     at = np.array([(problem.start + solution.end) / 2])

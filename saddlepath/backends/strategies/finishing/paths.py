@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss, radau
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
 from saddlepath.backends.principle.inspection import inspect
@@ -24,7 +24,7 @@ from saddlepath.backends.problem.status import Status
 from saddlepath.backends.strategies.finishing.adapting import Adapted, finish_adaptively, is_affordable
 from saddlepath.backends.strategies.finishing.free_horizon import has_collapsed, is_held
 from saddlepath.backends.strategies.finishing.noise import exhausted_to_zero, with_auxiliary_sizes
-from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes
+from saddlepath.backends.strategies.finishing.refinement import direct_error, refined_nodes, thinned_nodes
 from saddlepath.backends.strategies.finishing.shortfall import Count, Findings, multiplies, shortfall
 from saddlepath.backends.strategies.finishing.windows import draft
 from saddlepath.backends.strategies.run import Run
@@ -35,8 +35,6 @@ _MOST_TIDIED = 50
 """Among more stretches than this, the mesh's artefacts cannot be told from arcs."""
 _READABLE = 0.03
 """A direct solution whose states break their equations by more than this share is refined before it is read."""
-_FEW_VALUES = 600
-"""With fewer values at the nodes than this, twice the intervals cost less than a second round of refinement."""
 _MESH_GAIN = 2e-3
 """By this share a direct solution can seem better than the optimum, since it meets the constraints only at points."""
 
@@ -76,12 +74,6 @@ def _from_euler(problem: Problem, rough: Solution, run: Run) -> Answer | None:
     return sharpened(problem, answer, run.using(plain))
 
 
-def _thinned(problem: Problem, nodes: Array, stage: int) -> Array:
-    """The maximum principle is solved with polynomials of a higher degree, and so on fewer intervals."""
-    small = len(nodes) * problem.equations.layout.width < _FEW_VALUES
-    return np.append(nodes[: -1 : 2 if not stage and (small or len(nodes) >= 200) else 4], nodes[-1])
-
-
 def _is_credible(problem: Problem, rough: Solution, sizes: Sizes, margin: float, sharp: Sharp | None) -> bool:
     return sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, margin)
 
@@ -104,7 +96,7 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
             free_end = problem.free and not is_held(problem, rough)
             if readable and manageable and adapted.chatter is None:
                 structure = detect(activity, free_end)
-                coarse = _thinned(problem, nodes, stage)
+                coarse = thinned_nodes(problem, rough, not stage, settings.tol)
                 tried.append(structure.signature)
                 repeated = tried.count(structure.signature) > 2
                 sharp = sharpener.sharpen(structure, rough, sizes, coarse, 1 if repeated else attempts)
@@ -121,7 +113,7 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
         error = max(error, timing_imbalance(problem, rough)) if problem.free else error
         # Small residuals are no proof where the objective is itself small.
-        change = np.nan_to_num(abs(rough.objective - earlier) / (abs(rough.objective) or 1), nan=1.0)
+        change = nan_to_num(abs(rough.objective - earlier) / (abs(rough.objective) or 1), nan=1.0)
         error = max(error, min(float(change), 1.0))
         chatters = multiplies(counts) or (adapted.chatter is not None and stage > 2)
         if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():

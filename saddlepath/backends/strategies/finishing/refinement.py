@@ -8,8 +8,11 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
+from saddlepath.backends.numerics.quick import differences, finite_part, nan_to_num
+from saddlepath.backends.principle.boundary_problem import DEGREE
 from saddlepath.backends.principle.detection import Activity
 from saddlepath.backends.principle.inspection import Inspection, costate_gaps
+from saddlepath.backends.principle.sharpening import mesh_target, refined
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import mesh_through, subdivide, uniform_mesh
 from saddlepath.backends.problem.problem import Problem
@@ -20,8 +23,38 @@ from saddlepath.backends.problem.solution import Jump, Solution, split
 from saddlepath.backends.strategies.finishing.windows import WINDOW
 
 _FIRST_INTERVALS = 36
+_ROUNDING = 1e-11
+"""A coefficient below this share of its term says nothing."""
+_FEW_VALUES = 600
+"""With fewer values at the nodes than this, twice the intervals cost less than a second round of refinement."""
 _PATIENT_POINTS = 30_000
 """Beyond this many unknowns a direct solution is refined no further; more would not settle its arcs."""
+
+
+def _terms_in_time(problem: Problem, nodes: Array, point: Array) -> Array:
+    """The Legendre coefficients of (f, L, g) at one (x, u), as [interval, degree, term], over the terms' ranges."""
+    nx, fractions, widths = problem.equations.nx, gauss(DEGREE + 1)[0], differences(nodes)
+    times = (nodes[:-1, None] + widths[:, None] * fractions).ravel()
+    data = problem.data(nodes[:-1] + widths / 2).repeat(len(fractions), axis=0)
+    values = finite_part(np.hstack(problem.equations.at_points(times, point[:, :nx], point[:, nx:], data)))
+    series = Piecewise.through(nodes, (fractions, values.reshape(len(widths), len(fractions), -1)))
+    lowest, highest, terms = values.min(axis=0), values.max(axis=0), abs(series.coefficients)
+    relative: Array = np.where(terms > _ROUNDING * np.maximum(highest, -lowest), terms / (highest - lowest), 0.0)
+    return relative
+
+
+def thinned_nodes(problem: Problem, rough: Solution, first: bool, tol: float) -> Array:
+    """For the maximum principle, whose polynomials have a higher degree than the draft's, and need fewer intervals.
+
+    Where the model's own dependence on time shows that these will not do, they are cut before they are tried.
+    """
+    nodes, equations = rough.paths.breaks, problem.equations
+    small = len(nodes) * equations.layout.width < _FEW_VALUES
+    nodes = np.append(nodes[: -1 : 2 if first and (small or len(nodes) >= 200) else 4], nodes[-1])
+    if not (first and small and problem.depends_on_time) or len(problem.breaks(problem.start, rough.end)):
+        return nodes
+    point = rough.paths.coefficients[None, :, 0, equations.layout.primal].mean(axis=1)
+    return refined(nodes, _terms_in_time(problem, nodes, point)[:, -1].max(axis=1), mesh_target(tol), nodes[[0, -1]])
 
 
 def first_nodes(problem: Problem, guess: Guess, settings: Settings, early: bool = False) -> Array:
@@ -38,15 +71,11 @@ def first_nodes(problem: Problem, guess: Guess, settings: Settings, early: bool 
     shares = np.linspace(0, 1, min(int(count), settings.max_intervals) + 1)
     nodes = mesh_through(problem, problem.start + span * (shares * (0.1 + 0.9 * shares) if early else shares)).nodes
     nodes[-1] = horizon
-    x, u = np.hsplit(guess.paths(np.array([problem.start + span / 2])), [equations.nx])
-    fractions = gauss(9)[0]
+    if not problem.depends_on_time:
+        return nodes
+    point = guess.paths(np.array([problem.start + span / 2]))
     while len(nodes) < settings.max_intervals / 4:
-        times = (nodes[:-1, None] + np.diff(nodes)[:, None] * fractions).ravel()
-        data = np.repeat(problem.data((nodes[:-1] + nodes[1:]) / 2), len(fractions), axis=0)
-        values = np.nan_to_num(np.hstack(equations.at_points(times, x, u, data)), posinf=0, neginf=0)
-        series = Piecewise.through(nodes, (fractions, values.reshape(len(nodes) - 1, len(fractions), -1)))
-        variation = np.ptp(values, axis=0) + 1e-9 * abs(values).max(axis=0)
-        rough = (abs(series.coefficients[:, 3:]).sum(axis=1) > 0.01 * variation).any(axis=1)
+        rough = (_terms_in_time(problem, nodes, point)[:, 3:].sum(axis=1) > 0.01).any(axis=1)
         rough &= np.diff(nodes) > 1e-4 * span
         if not rough.any():
             break
@@ -99,4 +128,4 @@ def direct_error(problem: Problem, solution: Solution, sizes: Sizes, seen: Inspe
 
     gaps = costate_gaps(problem, solution, sizes)
     drift = seen.by_interval(seen.defects).sum() + gaps.max(axis=1, initial=0).sum()
-    return float(np.nan_to_num(max(pointwise, drift), nan=1.0).clip(max=1.0))
+    return float(nan_to_num(max(pointwise, drift), nan=1.0).clip(max=1.0))

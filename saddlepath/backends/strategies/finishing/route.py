@@ -30,14 +30,28 @@ from saddlepath.backends.strategies.run import Run
 
 _STRETCH = 0.3
 """A solution for a horizon that differs by more than this share is no start for Newton's method."""
+_SOON, _NOT_FAR = 25, 2.0
+"""Iterations, and the factor by which a free horizon may differ from its guess."""
 
 
 def solve_route(problem: Problem, guess: Guess, run: Run) -> Answer:
     """For a finite horizon. Discrete time has no mesh, and is solved in full whatever `intervals` says."""
     if run.settings.intervals and not problem.equations.discrete:
         return on_fixed_mesh(problem, guess, run)
+    if (rough := _quick_draft(problem, guess, run)) is not None:
+        return finished(problem, rough, guess, run)
     guess = with_policy_first(problem, guess, run)
     return finished(problem, first_draft(problem, guess, run), guess, run)
+
+
+def _quick_draft(problem: Problem, guess: Guess, run: Run) -> Answer | None:
+    """With a free horizon, the draft that needs no better policy first: it comes soon, and not far from the guess."""
+    settings = run.settings
+    if not problem.free or guess.informed or not settings.may_resume:
+        return None
+    rough = first_draft(problem, guess, run.using(replace(settings, max_iterations=_SOON)))
+    length = (rough.solution.horizon - problem.start) / (guess.horizon - problem.start)
+    return rough if rough.status.converged and 1 / _NOT_FAR < length < _NOT_FAR else None
 
 
 def first_draft(problem: Problem, guess: Guess, run: Run) -> Answer:

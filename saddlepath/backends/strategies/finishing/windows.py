@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import column, pick, rows_with
+from saddlepath.backends.numerics.symbolic import column, pick, rows_with
 from saddlepath.backends.principle.conditions import in_current_value
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.lengthening import lengthened

@@ -14,6 +14,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.balanced_path import BalancedPath, balanced_paths, value_along
 from saddlepath.backends.principle.detrending import detrended, multiplier_rates, with_trend
 from saddlepath.backends.principle.inspection import objective_of
@@ -76,9 +77,9 @@ def _distances(part: Problem, path: BalancedPath, solution: Solution) -> tuple[A
     times = np.unique(part.start + (times - part.start) // 1) if part.equations.discrete else times
     values = solution.paths(times)
     sizes = np.where(path.z != 0, abs(path.nearest(values)), Sizes.of(part, solution)(times).z)
-    gaps = np.nan_to_num(abs(values - path.nearest(values)) / sizes, nan=1.0)[
-        :, : part.equations.layout.costate.stop
-    ].max(axis=1)
+    gaps = nan_to_num(abs(values - path.nearest(values)) / sizes, nan=1.0)[:, : part.equations.layout.costate.stop].max(
+        axis=1
+    )
     return times, np.maximum.accumulate(gaps[::-1])[::-1]
 
 
@@ -172,12 +173,13 @@ def _applies(task: Task) -> bool:
     problem, equations = task.problem, task.problem.equations
     if not problem.infinite or not equations.nx or task.status is Status.UNBOUNDED:
         return False
-    plain = all(state.kind == "state" for state in equations.states) and is_separable(equations)
+    if not (all(state.kind == "state" for state in equations.states) and is_separable(equations)):
+        return False
     # A linear-quadratic problem can be rescaled too, but comes to rest at zero.
     regulator = (
-        is_quadratic(equations) and has_linear_rows(equations) and not ca.depends_on(equations.running, equations.t)
+        has_linear_rows(equations) and is_quadratic(equations) and not ca.depends_on(equations.running, equations.t)
     )
-    return plain and not regulator and symmetry_of(problem) is not None
+    return not regulator and symmetry_of(problem) is not None
 
 
 BALANCED_GROWTH = Strategy("into balanced growth", _applies, _attempt)

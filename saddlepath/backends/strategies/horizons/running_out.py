@@ -10,7 +10,7 @@ import math
 from dataclasses import replace
 
 from saddlepath.backends.numerics.piecewise import Piecewise
-from saddlepath.backends.numerics.pointwise import column
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Constraint, Equations
 from saddlepath.backends.problem.guess import Guess, Hints
 from saddlepath.backends.problem.problem import Problem

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.inspection import objective_of
 from saddlepath.backends.principle.sharpening import Sharp
 from saddlepath.backends.problem.guess import guess_from
@@ -39,7 +40,7 @@ def _closest_cycle(part: Problem, solution: Solution, cycle: float, settled: flo
     gaps = (abs(np.diff(values, axis=0)) / sizes[1:])[:-1, :, : equations.layout.costate.stop].max(axis=(1, 2))
     # The differences still to come add up, over a time that is seldom longer than the planner's patience.
     gaps *= max(1 / (part.rate * cycle), 1)
-    closest = int(np.nan_to_num(gaps, nan=np.inf).argmin())
+    closest = int(nan_to_num(gaps, nan=np.inf).argmin())
     return settled + cycle * (closest + 2), float(gaps[closest])
 
 
@@ -65,7 +66,7 @@ def _attempt(task: Task) -> Answer | None:
         solution = _for_ever(problem, answer.solution, end, cycle)
         if gap < _AIM * task.settings.tol:
             remark = f"After t = {end:.6g} the plan repeats itself every {cycle:.6g}; the arcs are listed up to there."
-            sharp = Sharp(solution, max(gap, np.nan_to_num(answer.accuracy)), (remark,))
+            sharp = Sharp(solution, float(np.fmax(gap, answer.accuracy)), (remark,))
             return sharp.answering(
                 replace(answer, direct=answer.direct and _for_ever(problem, answer.direct, end, cycle)),
                 task.settings.tol,

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import finite_part
 from saddlepath.backends.problem.bounds import horizon_bounds
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer, Solution
@@ -43,7 +44,7 @@ def _turns(problem: Problem, solution: Solution) -> int:
     end_data[:, data.shape[1] : 2 * data.shape[1]] = data
     parts = [*equations.at_points(times, x[1:], u, data), *equations.at_ends(times, x[:1], x[1:], end_data)]
     most = 0
-    for values in np.nan_to_num(np.hstack(parts), posinf=0, neginf=0).T:
+    for values in finite_part(np.hstack(parts)).T:
         steps = np.diff(values)
         ways = np.sign(steps[abs(steps) > _ROUNDING * abs(values).max()])
         most = max(most, int(np.count_nonzero(np.diff(ways))))

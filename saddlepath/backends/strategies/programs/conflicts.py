@@ -13,7 +13,7 @@ import casadi as ca
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Request
-from saddlepath.backends.numerics.pointwise import pick
+from saddlepath.backends.numerics.symbolic import pick
 from saddlepath.backends.problem.form import has_linear_rows
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem

@@ -10,6 +10,7 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.numerics.scaling import Scaling
 from saddlepath.backends.numerics.stopping import report
 from saddlepath.backends.problem.guess import guess_from
@@ -131,7 +132,7 @@ def _searched(task: Task, formulation: Formulation, tolerance: float) -> Answer:
         return replace(without_plan(problem, Status.FAILED, message, solver), bound=found.bound)
     slopes = formulation.transcription.nlp.derivatives(found.point)[0]
     sizes = np.maximum(abs(found.point), 1e-2 * formulation.factorable.units)
-    noise = _NOISE * (abs(found.objective) + float(np.nan_to_num(abs(slopes) * sizes, posinf=0).sum()))
+    noise = _NOISE * (abs(found.objective) + float(nan_to_num(abs(slopes) * sizes, posinf=0).sum()))
     answer = _concluded(answer, found, noise + 1e-12, gap)
     if problem.equations.discrete:
         return answer

@@ -13,7 +13,7 @@ import numpy as np
 
 from saddlepath.backends.checks.integrality import integrality
 from saddlepath.backends.checks.judge import Judge
-from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.numerics.symbolic import pick
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.solution import Answer
 from saddlepath.backends.problem.status import Status
@@ -24,7 +24,7 @@ from saddlepath.backends.strategies.run import Task
 def _can_chatter(equations: Equations) -> bool:
     """Whether all integers are controls that enter linearly, and enter no constraint along with other variables."""
     integers = np.flatnonzero(equations.integers)
-    symbols = pick(column([equations.x, equations.u]), integers)
+    symbols = pick(equations.primal, integers)
     rows = equations.path_pattern[equations.path_pattern[:, integers].sum(axis=1) > 0]
     alone = bool((np.diff(rows.indptr) == 1).all())
     return integers[0] >= equations.nx and alone and not any(ca.which_depends(equations.all_terms, symbols, 2, True))

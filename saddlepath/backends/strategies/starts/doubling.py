@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.piecewise import Piecewise
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.lengthening import lengthened
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.solution import Answer, Solution, split
@@ -23,7 +24,7 @@ def _priced_from_the_end(problem: Problem, longer: Solution, shorter: Solution) 
     """Under a linear payoff, prices depend on the time that is left, so the longer plan's end has the shorter's."""
     before = 0.3 * (shorter.end - problem.start)
     old, new = (split(problem.equations, s(np.array([s.end - before]))[0]).costate for s in (shorter, longer))
-    coefficients, ratios = longer.paths.coefficients.copy(), np.nan_to_num(old / new, nan=1.0)
+    coefficients, ratios = longer.paths.coefficients.copy(), nan_to_num(old / new, nan=1.0)
     columns = split(problem.equations, coefficients)
     columns.costate[:] *= ratios
     columns.multiplier[:] *= ratios.max()

@@ -8,10 +8,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, jacobian_of, nonzeros
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.symbolic import jacobian_of, nonzeros
 from saddlepath.backends.problem.bounds import inner_box
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.problem import Problem
@@ -27,25 +30,31 @@ _AMPLIFICATION = 8.0
 _STEPS = 200
 
 
-def _amplification(task: Task) -> float:
-    """The logarithm of the growth of errors over the horizon, at their fastest rate at the start."""
+def _eigenvalues(rows: Array, columns: Array, values: Array, size: int) -> Array:
+    """Of a sparse matrix. They are those of the groups of states that act on one another."""
+    if (rows == columns).all():
+        return np.bincount(rows, values, size)
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
+    slopes = sparse.csr_array((values, (rows, columns)), (size, size))
+    groups = connected_components(slopes, connection="strong")[1]
+    counts = np.bincount(groups)
+    blocks = [slopes[groups == group][:, groups == group].toarray() for group in np.flatnonzero(counts > 1)]
+    return np.concatenate([slopes.diagonal()[counts[groups] == 1], *map(np.linalg.eigvals, blocks)])
+
+
+def _amplification(task: Task) -> float:
+    """The logarithm of the growth of errors over the horizon, at their fastest rate at the start."""
     problem, equations, time = task.problem, task.problem.equations, np.array([task.problem.start])
 
     def build() -> tuple[Array, Array, Pointwise]:
         rows, columns, entries = nonzeros(jacobian_of(equations.dynamics, equations.x))
-        return rows, columns, Pointwise([equations.t, column([equations.x, equations.u]), equations.d], [entries])
+        return rows, columns, Pointwise([equations.t, equations.primal, equations.d], [entries])
 
     rows, columns, entries = equations.cached("state slopes", build)
-    values = np.nan_to_num(entries(time, task.guess.paths(time), problem.data(time))[0][0], posinf=0, neginf=0)
-    slopes = sparse.csr_array((values, (rows, columns)), (equations.nx, equations.nx))
-    # The eigenvalues are those of the groups of states that act on one another.
-    groups = connected_components(slopes, connection="strong")[1]
-    counts = np.bincount(groups)
-    blocks = [slopes[groups == group][:, groups == group].toarray() for group in np.flatnonzero(counts > 1)]
-    roots = np.concatenate([slopes.diagonal()[counts[groups] == 1], *map(np.linalg.eigvals, blocks)])
+    values = finite_part(entries(time, task.guess.paths(time), problem.data(time))[0][0])
+    roots = _eigenvalues(rows, columns, values, equations.nx)
     return float((np.log(abs(roots)) if equations.discrete else roots.real).max()) * (
         task.guess.horizon - problem.start
     )
@@ -70,6 +79,8 @@ def _states(problem: Problem, times: Array, points: Array) -> Array:
 def _is_unstable(task: Task) -> bool:
     equations, nx = task.problem.equations, task.problem.equations.nx
     if task.guess.informed or task.problem.infinite or equations.static or not nx:
+        return False
+    if not equations.cached("states move states", lambda: ca.depends_on(equations.dynamics, equations.x)):
         return False
     return bool(
         equations.pinned[:nx].all() and not equations.pinned[nx:].any() and _amplification(task) > _AMPLIFICATION

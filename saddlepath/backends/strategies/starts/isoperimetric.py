@@ -12,7 +12,9 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, pick, rows_with
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.symbolic import column, pick, rows_with
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import guess_from
 from saddlepath.backends.problem.problem import Problem
@@ -39,12 +41,12 @@ def _bends(task: Task) -> Array:
     def build() -> Pointwise:
         rates = ca.jtimes(pick(equations.boundary, rows), equations.x, equations.dynamics)
         traces = [ca.trace(ca.hessian(rate, equations.u)[0]) for rate in ca.vertsplit(rates)]
-        inputs = [equations.t, column([equations.x, equations.u]), equations.d, equations.x0, equations.end_data]
+        inputs = [equations.t, equations.primal, equations.d, equations.x0, equations.end_data]
         return Pointwise(inputs, [column(traces)])
 
     point, bends = task.guess.paths(at), np.zeros(len(equations.boundary_rows))
     ends = point[:, equations.layout.x], problem.end_data(task.guess.horizon)
-    bends[rows] = np.nan_to_num(equations.cached("integral bends", build)(at, point, problem.data(at), *ends)[0][0])
+    bends[rows] = nan_to_num(equations.cached("integral bends", build)(at, point, problem.data(at), *ends)[0][0])
     return np.asarray(np.sign(bends))
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Kernel
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import SX, Pointwise
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import SX, dense
 
 
 class Fallible(Pointwise):
@@ -51,7 +52,7 @@ class _Weighted(Fallible):
 
 def _forward(outputs: SX, variables: SX) -> SX:
     """The dense Jacobian from one forward sweep. SUNDIALS' adjoints are slower at this size, and fail more often."""
-    return ca.densify(ca.jtimes(outputs, variables, ca.MX(ca.DM.eye(variables.numel()).full())))
+    return dense(ca.jtimes(outputs, variables, ca.MX(ca.DM.eye(variables.numel()).full())))
 
 
 class AdaptiveKernel(Kernel):

@@ -10,7 +10,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Stages
-from saddlepath.backends.numerics.pointwise import column
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.bounds import Limits, end_limits
 from saddlepath.backends.problem.mesh import Mesh
 from saddlepath.backends.problem.problem import Problem

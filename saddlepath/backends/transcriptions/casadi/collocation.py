@@ -13,7 +13,7 @@ import numpy as np
 from saddlepath.backends.numerics.blocks import Block, Kernel
 from saddlepath.backends.numerics.nlp import Array, Outcome
 from saddlepath.backends.numerics.piecewise import Piecewise, interpolation, radau
-from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.numerics.symbolic import column, pick, plus, times
 from saddlepath.backends.problem.bounds import end_limits, path_limits
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import Guess
@@ -29,16 +29,14 @@ from saddlepath.backends.transcriptions.end_atoms import split_end_atoms
 def _kernels(equations: Equations, free: bool) -> tuple[Kernel, Kernel]:
     """Rows (h f, g) with cost w h e^(−rt) L, and the pure-state rows alone; t and h are affine in a free horizon."""
     horizon, geometry = ca.SX.sym("T", int(free)), ca.SX.sym("geometry", 5)
-    time, width, time_slope, width_slope, weight = ca.vertsplit(geometry)
+    time, width, time_slope, width_slope, weight = geometry.nonzeros()
     if free:
-        time, width = time + time_slope * horizon, width + width_slope * horizon
-    outputs = [
-        column([width * equations.dynamics, equations.path]),
-        weight * width * equations.discount * equations.running,
-    ]
-    rows, cost = ca.substitute(outputs, [equations.t], [time])
-    inputs = column([equations.x, equations.u, horizon]), column([equations.d, geometry])
-    return Kernel(*inputs, rows, cost), Kernel(*inputs, pick(rows, equations.nx + np.flatnonzero(equations.pure_state)))
+        time, width = plus(time, times(time_slope, horizon)), plus(width, times(width_slope, horizon))
+    cost = times(times(times(weight, width), equations.discount), equations.running)
+    terms = ca.substitute(column([times(width, equations.dynamics), equations.path, cost]), equations.t, time)
+    count, inputs = equations.nx + equations.ng, (column([equations.primal, horizon]), column([equations.d, geometry]))
+    pure = pick(terms, equations.nx + np.flatnonzero(equations.pure_state))
+    return Kernel(*inputs, pick(terms, range(count)), pick(terms, [count])), Kernel(*inputs, pure)
 
 
 def _exhausted(problem: Problem, mesh: Mesh, earlier: Array, last: Array) -> Array:
@@ -62,12 +60,12 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     def widths(values: Array) -> Array:
         return np.append(0.0, np.repeat(np.diff(values), degree))
 
-    times, quadrature = at_points(mesh.nodes), np.append(0.0, np.tile(weights, count))
+    moments, quadrature = at_points(mesh.nodes), np.append(0.0, np.tile(weights, count))
     anchors = np.append(mesh.anchors[0], np.repeat(mesh.anchors, degree))
     data = problem.data(anchors)
     builder = Builder(problem, mesh)
-    inside = times + 1e-9 * (anchors - times)
-    start, magnitudes = guess.paths(inside), guess.magnitudes(times)
+    inside = moments + 1e-9 * (anchors - moments)
+    start, magnitudes = guess.paths(inside), guess.magnitudes(moments)
     first = builder.variables(start[0, :nx], magnitudes[0, :nx])
     later = builder.variables(start[1:], magnitudes[1:])
     points = np.vstack([np.append(first, later[0, nx:]), later])
@@ -78,13 +76,15 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     slopes = interpolation(nodes, fractions, derivative=True)
     builder.linear.append((defects[:, :, None, :], states[:, None, :, :], -slopes[None, :, :, None]))
 
-    wanted = np.ones((len(times), equations.ng), bool)
+    wanted = np.ones((len(moments), equations.ng), bool)
     wanted[0] = equations.open_at("start")
     wanted[-1] = (
         ~equations.pure_state | equations.open_at("end") | np.array([r.domain for r in equations.path_rows], bool)
     )
     limits = path_limits(equations, problem.free)
-    rows, read_path = builder.constraints(wanted, equations.path_equalities, limits, limits.values(times, data), points)
+    rows, read_path = builder.constraints(
+        wanted, equations.path_equalities, limits, limits.values(moments, data), points
+    )
     geometry = [
         at_points(mesh.offsets),
         widths(mesh.offsets),
@@ -128,7 +128,7 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     return Transcription(
         builder.program(),
         read,
-        builder.native(times, own),
+        builder.native(moments, own),
         review if equations.positive[:nx].any() else None,
         algebra=lambda: (builder.assembly(), own),
     )

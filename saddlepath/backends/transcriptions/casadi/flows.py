@@ -13,7 +13,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from saddlepath.backends.numerics.pointwise import SX, column, pick
+from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.transcriptions.shooting.steps import control_weights, kept_positive, positive_states
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Block, Kernel
 from saddlepath.backends.numerics.nlp import Outcome, Stages
-from saddlepath.backends.numerics.pointwise import column, pick
+from saddlepath.backends.numerics.symbolic import column, pick
 from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import Guess
@@ -24,7 +24,7 @@ def _kernels(equations: Equations) -> tuple[Kernel, Kernel]:
     """One period's rows (f, g) and cost, and the pure-state rows alone for the last."""
     data = column([equations.d, equations.t])
     rows = column([equations.dynamics, equations.path])
-    period = Kernel(column([equations.x, equations.u]), data, rows, ca.SX(equations.discount * equations.running))
+    period = Kernel(equations.primal, data, rows, ca.SX(equations.discount * equations.running))
     return period, Kernel(equations.x, data, pick(equations.path, np.flatnonzero(equations.pure_state)))
 
 

@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.graph import Graph, in_casadi
-from saddlepath.backends.numerics.pointwise import SX, column
+from saddlepath.backends.numerics.symbolic import SX, column
 
 Share = Callable[[Any], Any]
 """Names an expression, so that it is written once however often it is used."""

@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from saddlepath.backends.numerics.nlp import Array, Outcome
-from saddlepath.backends.numerics.pointwise import SX, depends, pick
+from saddlepath.backends.numerics.symbolic import SX, depends, pick
 from saddlepath.backends.problem.bounds import Limits, end_limits, inner_box, path_limits
 from saddlepath.backends.problem.equations import FIRST_PARAMETER, Constraint
 from saddlepath.backends.problem.mesh import Mesh

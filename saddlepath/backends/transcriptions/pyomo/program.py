@@ -16,8 +16,8 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.blocks import Assembly, Block, Kernel
 from saddlepath.backends.numerics.nlp import NLP, Array, Stages
-from saddlepath.backends.numerics.pointwise import SX
 from saddlepath.backends.numerics.stopping import in_thread
+from saddlepath.backends.numerics.symbolic import SX
 from saddlepath.backends.transcriptions.pyomo.formulation import Formulation
 
 

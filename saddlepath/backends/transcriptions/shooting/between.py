@@ -13,6 +13,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, basis, interpolation, radau
+from saddlepath.backends.numerics.quick import finite_part, nan_to_num
 from saddlepath.backends.problem.solution import Jump, Solution
 from saddlepath.backends.transcriptions.shooting.plan import Plan, linearization
 from saddlepath.backends.transcriptions.shooting.steps import Intervals
@@ -113,7 +114,7 @@ def _densities(plan: Plan, shots: Shots) -> tuple[Array, Array, Array]:
 def _jacobians(plan: Plan, shots: Shots, fractions: Array) -> Array:
     """∂(f, L, g)/∂(x, u) as [interval, point, row, column]; zero where it is infinite, at the edge of a domain."""
     jacobians = linearization(plan.problem.equations)(*_along(shots, fractions))[0]
-    return np.nan_to_num(jacobians, posinf=0, neginf=0).reshape(-1, len(fractions), *jacobians.shape[1:])
+    return finite_part(jacobians).reshape(-1, len(fractions), *jacobians.shape[1:])
 
 
 def _inner_costates(plan: Plan, shots: Shots, ends: Array, densities: Array) -> tuple[Array, Array]:
@@ -142,7 +143,7 @@ def _inner_costates(plan: Plan, shots: Shots, ends: Array, densities: Array) -> 
     try:
         found = np.linalg.solve(square, right).reshape(count, 3, size)
     except np.linalg.LinAlgError:
-        found = (np.linalg.pinv(np.nan_to_num(square)) @ right).reshape(count, 3, size)
+        found = (np.linalg.pinv(nan_to_num(square)) @ right).reshape(count, 3, size)
     hidden = np.zeros_like(densities)
     hidden[:, :, list(solved.values())] = interpolation(inner, _DENSITY_POINTS) @ found[:, :, nx:]
     return found[:, :, :nx], hidden

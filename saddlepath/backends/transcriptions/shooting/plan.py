@@ -24,6 +24,7 @@ from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation, radau
 from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.quick import finite_part
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import Mesh
@@ -171,7 +172,7 @@ class Plan:
         jacobian = linearization(self.problem.equations)(
             intervals.times, intervals.states, intervals.controls[:, 1], intervals.data
         )[0]
-        rates = np.linalg.eigvals(np.nan_to_num(jacobian[:, :nx, :nx], posinf=0, neginf=0))
+        rates = np.linalg.eigvals(finite_part(jacobian[:, :nx, :nx]))
         stiffness: Array = intervals.widths * abs(rates).max(axis=1, initial=0)
         return stiffness
 

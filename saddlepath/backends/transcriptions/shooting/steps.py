@@ -10,6 +10,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation
+from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
 
@@ -105,7 +106,7 @@ class Intervals:
             for point in (here, here + 0.1 * self.sizes)
         )
         with np.errstate(all="ignore"):
-            costs = np.nan_to_num([abs(level), abs(moved - level)], posinf=0).sum(axis=0)
+            costs = nan_to_num([abs(level), abs(moved - level)], posinf=0).sum(axis=0)
             costs = costs * self.problem.discount(self.times) * self.widths.sum()
         return np.column_stack([np.maximum(self.sizes[:, :nx], abs(self.states)), costs + costs.mean() + 1e-300])
 
@@ -129,5 +130,5 @@ class Intervals:
 
 def _relative(first: Array, second: Array, yardsticks: Array) -> Array:
     with np.errstate(all="ignore"):
-        errors: Array = np.nan_to_num(abs(first - second) / yardsticks, nan=np.inf, posinf=np.inf).max(axis=1)
+        errors: Array = nan_to_num(abs(first - second) / yardsticks, nan=np.inf, posinf=np.inf).max(axis=1)
     return errors

@@ -15,7 +15,7 @@ import pandas as pd
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import column
+from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.principle.gradients import Functional, Inputs
 from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.equations import FIRST_PARAMETER

@@ -14,7 +14,8 @@ import numpy as np
 
 from saddlepath.backends.errors import ModelError, unknown_name
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.pointwise import Pointwise, column, depends, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import column, depends, pick
 from saddlepath.backends.problem.bounds import end_limits
 from saddlepath.backends.problem.guess import Hints, first_guess
 from saddlepath.backends.problem.scales.natural import natural_sizes

@@ -16,7 +16,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
-from saddlepath.backends.numerics.pointwise import Pointwise, pick
+from saddlepath.backends.numerics.pointwise import Pointwise
+from saddlepath.backends.numerics.symbolic import pick
 from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.problem.equations import FIRST_PARAMETER
 from saddlepath.backends.problem.solution import Solution, split

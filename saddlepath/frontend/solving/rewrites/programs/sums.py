@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from saddlepath.backends.numerics.pointwise import LONG_ROW
+from saddlepath.backends.numerics.symbolic import LONG_ROW
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.expression import MARKS, Expression, Substitution, Symbol, apply, walk
