@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -23,14 +25,18 @@ _NEAR_A_BREAK = 1e-6
 
 
 def _derivatives(equations: Equations) -> Pointwise:
-    """φ, b and their derivatives in (x0, xT, T), and the Hessian in (x0, xT) of weight·φ + νᵀb."""
-    states = column([equations.x0, equations.x])
-    variables = column([states, equations.t])
-    weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("nu", equations.boundary.numel())
+    """φ, b and their derivatives in (x0, xT, T)."""
     cost, rows = equations.end_cost, equations.boundary
-    hessian = ca.hessian(weight * cost + ca.dot(multipliers, rows), states)[0]
-    outputs = [cost, rows, ca.gradient(cost, variables), ca.jacobian(rows, variables), hessian]
-    return Pointwise([variables, equations.end_data, weight, multipliers], outputs, [3, 4])
+    outputs = [cost, rows, ca.jacobian(column([cost, rows]), equations.ends)]
+    return Pointwise([equations.ends, equations.end_data], outputs, [2])
+
+
+def _curvature(equations: Equations) -> Pointwise:
+    """The Hessian in (x0, xT) of weight·φ + νᵀb."""
+    weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("nu", equations.boundary.numel())
+    lagrangian = weight * equations.end_cost + ca.dot(multipliers, equations.boundary)
+    hessian = ca.hessian(lagrangian, column([equations.x0, equations.x]))[0]
+    return Pointwise([equations.ends, equations.end_data, weight, multipliers], [hessian], [0])
 
 
 class Ends:
@@ -46,9 +52,9 @@ class Ends:
         states = arguments(problem, self.times, self.columns, sample.data[..., [0, -1], :])[1][..., :nx]
         place, discount = _joined(states.reshape(*lead, 2 * nx), end), self.discount[..., None]
         function = equations.cached("check ends", lambda: _derivatives(equations))
-        outputs = function.over(place, problem.end_data(end.tolist()).reshape(*lead, -1), discount, self.multipliers)
-        cost, rows, self.gradient, self.jacobian, self.hessian = outputs
-        self.cost = cost[..., 0]
+        self._inputs = place, problem.end_data(end.tolist()).reshape(*lead, -1)
+        cost, rows, slopes = function.over(*self._inputs)
+        self.cost, self.gradient, self.jacobian = cost[..., 0], slopes[..., 0, :], slopes[..., 1:, :]
         span = end - self.times[..., 0] if sample.solution.end > problem.start else np.array(time_scale(problem))
         self.sizes = _joined(sample.sizes[[0, -1], :nx].ravel() + 0 * discount, span)
         moves = self.sizes * np.append(np.ones(2 * nx), problem.free)
@@ -57,6 +63,12 @@ class Ends:
         # The payoff at stake in each of (x0, xT, T), in present value.
         stakes = np.append(sample.costate_sizes[[0, -1]], sample.worths[-1].max())
         self.prices = np.where(np.arange(2 * nx + 1) < nx, 1, discount) * stakes + discount * finite_size(self.gradient)
+
+    @cached_property
+    def hessian(self) -> Array:
+        equations = self.sample.equations
+        function = equations.cached("check end curvature", lambda: _curvature(equations))
+        return function.over(*self._inputs, self.discount[..., None], self.multipliers)[0]
 
     @property
     def forces(self) -> Array:

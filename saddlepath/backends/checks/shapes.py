@@ -23,7 +23,7 @@ _CONCAVE_WHERE_POSITIVE = ("tanh", "atan", "asinh", "erf")
 _EXPONENTS = {"sq": 2.0, "sqrt": 0.5, "inv": -1.0}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Shape:
     """What is known of an expression in the decisions, over a box.
 

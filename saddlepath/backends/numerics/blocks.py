@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import casadi as ca
@@ -98,7 +99,12 @@ class _Scatter:
     def __init__(self, rows: Sequence[Array], columns: Sequence[Array], shape: tuple[int, int]) -> None:
         row, column = (np.concatenate([part.ravel() for part in parts]).astype(np.int64) for parts in (rows, columns))
         height = max(shape[0], 1)
-        keys, self._slots = np.unique(np.where(row < 0, -1, column * height + row), return_inverse=True)
+        keys = np.where(row < 0, -1, column * height + row)
+        # The entries come in long sorted runs, on which a stable sort is ten times as quick as that of `np.unique`.
+        order = keys.argsort(kind="stable")
+        keys, new, self._slots = keys[order], np.ones(len(keys), bool), np.empty_like(order)
+        new[1:] = keys[1:] != keys[:-1]
+        keys, self._slots[order] = keys[new], new.cumsum() - 1
         self._skip = int(len(keys) > 0 and keys[0] < 0)
         keys = keys[self._skip :]
         self.pattern = Pattern(keys % height, keys // height, shape)
@@ -106,6 +112,17 @@ class _Scatter:
     def __call__(self, entries: Sequence[Array]) -> Array:
         flat = np.concatenate([part.ravel() for part in entries])
         return np.bincount(self._slots, flat)[self._skip :].astype(float, copy=False)
+
+
+def _flattened(triples: Sequence[tuple[Array, Array, Any]]) -> list[Array]:
+    """All the rows, all the columns and all the values, where those of each triple broadcast."""
+    shapes = [np.broadcast(*triple).shape for triple in triples]
+    edges = [0, *accumulate(map(math.prod, shapes))]
+    flat: list[Array] = [np.empty(edges[-1], kind) for kind in (int, int, float)]
+    for triple, shape, (first, last) in zip(triples, shapes, pairwise(edges), strict=True):
+        for target, part in zip(flat, triple, strict=True):
+            target[first:last].reshape(shape)[...] = part
+    return flat
 
 
 class Assembly:
@@ -116,11 +133,7 @@ class Assembly:
     ) -> None:
         self.shape = shape
         self.blocks = [block for block in blocks if len(block.variables)]
-        triples = [np.broadcast_arrays(*triple) for triple in linear]
-        self.linear = [
-            np.concatenate([np.empty(0, kind), *(triple[k].ravel() for triple in triples)])
-            for k, kind in enumerate((int, int, float))
-        ]
+        self.linear = _flattened(linear)
         self._row_slots = np.concatenate([self.linear[0], *(block.rows.ravel() for block in self.blocks)]) + 1
         self._variable_slots = np.concatenate([block.variables.ravel() for block in self.blocks])
         self._is_light = False
@@ -187,10 +200,10 @@ class Assembly:
         return np.bincount(self._variable_slots, terms, self.shape[1]), jacobian
 
     def hessian(self, z: Array, weight: float, multipliers: Array) -> Array:
-        padded, weights = np.append(multipliers, 0.0), np.array([weight])
-        return self._hessian(
-            [b.kernel.hessian[2](z[b.variables], b.data, weights, padded[b.rows])[0] for b in self.blocks]
-        )
+        padded, weights = np.concatenate([multipliers, [0.0]]), np.array([weight])
+        curved = [block for block in self.blocks if len(block.kernel.hessian[0])]
+        found = [b.kernel.hessian[2](z[b.variables], b.data, weights, padded[b.rows])[0] for b in curved]
+        return self._hessian(found or [np.empty(0)])
 
     def program(
         self,

@@ -21,7 +21,7 @@ _MONOTONE: dict[str, Callable[[Array], Array]] = {
 _EVEN: dict[str, Callable[[Array], Array]] = {"fabs": np.abs, "sq": np.square, "cosh": np.cosh}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Enclosure:
     """middle + slope·δ ± radius, where δ runs from −1 to 1 across each interval."""
 
@@ -154,6 +154,8 @@ def enclose(name: str, *operands: Enclosure | float) -> Enclosure:
     """One operation of a `Graph`. One that has no rule here may be anything."""
     terms = [term if isinstance(term, Enclosure) else Enclosure(np.float64(term)) for term in operands]
     first = terms[0]
+    if name == "div" and not isinstance(operands[1], Enclosure) and operands[1]:
+        return Enclosure(first.middle / operands[1], first.slope / operands[1], first.radius / abs(operands[1]))
     if name in _MONOTONE:
         return Enclosure.between(_MONOTONE[name](first.low), _MONOTONE[name](first.high))
     if name in _EVEN:

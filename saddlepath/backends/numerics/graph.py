@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 
 from saddlepath.backends.numerics.symbolic import SX, dense
-from saddlepath.backends.numerics.vectorized import carry_out, instructions
+from saddlepath.backends.numerics.vectorized import Instruction, carry_out, instructions
 
 
 def in_casadi(name: str, *operands: Any) -> SX:
@@ -42,9 +42,9 @@ class Graph:
     """
 
     def __init__(self, inputs: Sequence[SX], outputs: Sequence[SX]) -> None:
-        function = ca.Function("graph", list(inputs), [dense(output) for output in outputs])
-        self._sizes = [output.numel() for output in outputs]
-        self._steps = instructions(function)
+        self._sizes, self._steps = [output.numel() for output in outputs], list[Instruction]()
+        if any(self._sizes):
+            self._steps = instructions(ca.Function("graph", list(inputs), [dense(output) for output in outputs]))
 
     def replay(self, inputs: Sequence[Sequence[Any]], apply: Callable[..., Any]) -> list[list[Any]]:
         """The outputs, with constants as floats and `apply(name, *operands)` for each operation."""

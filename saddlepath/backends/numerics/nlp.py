@@ -12,6 +12,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 StopReason: TypeAlias = Literal["optimal", "inaccurate", "infeasible", "unbounded", "limit", "failed"]
 """A solver's word on its own program, which says nothing yet about the model."""
+MANY = 10_000
+"""With so many numbers, temporary arrays cost more than further calls."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,20 @@ class Pattern:
         """The SciPy CSC matrix with these values."""
         from scipy import sparse
 
+        return sparse.csc_matrix((values, *(part.copy() for part in self._layout)), shape=self.shape)
+
+    def transposed_times(self, values: Array, vector: Array) -> Array:
+        """Aᵀ · vector for the matrix A with these values."""
+        if len(values) < MANY:
+            return np.bincount(self.columns, values * vector[self.rows], self.shape[1]).astype(float, copy=False)
+        from scipy import sparse
+
+        return np.asarray(sparse.csr_array((values, *self._layout), shape=self.shape[::-1]) @ vector)
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array]:
         pointers = np.searchsorted(self.columns, np.arange(self.shape[1] + 1))
-        return sparse.csc_matrix((values, self.rows, pointers), shape=self.shape)
+        return self.rows.astype(np.int32), pointers.astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -91,7 +106,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Where a solver stopped, and why."""
+    """Where a solver stopped, and why. Where it `is_strict`, the curvature has been seen to be a minimum's."""
 
     status: StopReason
     message: str
@@ -100,6 +115,7 @@ class Outcome:
     multipliers: Array
     bound_multipliers: Array
     iterations: tuple[Iteration, ...] = ()
+    is_strict: bool = False
 
     def following(self, earlier: Outcome) -> Outcome:
         """With the log of an earlier attempt in front."""

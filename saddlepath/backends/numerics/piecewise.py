@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,6 +15,8 @@ from saddlepath.backends.numerics.nlp import Array
 Side: TypeAlias = Literal["left", "right"]
 _HIGHEST_BY_POWERS = 8
 """Up to this degree, sums of powers lose no digit that matters, and are quicker than the recursion."""
+_FEW = 100
+"""For fewer points, one slow call is quicker than a fast one for each power."""
 
 
 @cache
@@ -42,9 +44,12 @@ def basis(fractions: Array, degree: int) -> Array:
     if points.ndim > 1 or degree > _HIGHEST_BY_POWERS:
         return legendre.legvander(points, degree)
     powers = np.empty((degree + 1, len(points)))
-    powers[0] = 1
-    for k in range(degree):
-        np.multiply(powers[k], points, out=powers[k + 1])
+    powers[0], powers[1:] = 1, points
+    if len(points) < _FEW:
+        np.multiply.accumulate(powers, out=powers)
+    else:
+        for k in range(1, degree):
+            powers[k + 1] *= powers[k]
     values: Array = powers.T @ _monomials(degree)
     return values
 
@@ -105,6 +110,10 @@ class Piecewise:
         widths: Array = self.breaks[..., 1:] - self.breaks[..., :-1]
         return widths
 
+    @cached_property
+    def _divisors(self) -> Array:
+        return np.where(self.widths > 0, self.widths, 1)
+
     def interval(self, times: Array, side: Side = "right") -> Array:
         return self.breaks[1:-1].searchsorted(times, side)
 
@@ -116,9 +125,7 @@ class Piecewise:
         """The polynomials of the given intervals at the given times."""
         if not self.degree:
             return self.coefficients[:, 0].take(intervals, axis=0)
-        left = self.breaks[intervals]
-        width = self.breaks[intervals + 1] - left
-        powers = basis((times - left) / np.where(width > 0, width, 1), self.degree)
+        powers = basis((times - self.breaks[intervals]) / self._divisors[intervals], self.degree)
         values: Array = (powers[:, None] @ self.coefficients.take(intervals, axis=0))[:, 0]
         return values
 
@@ -128,8 +135,7 @@ class Piecewise:
         return times, basis(fractions, self.degree) @ self.coefficients
 
     def derivative(self) -> Piecewise:
-        widths = self.widths[..., None, None]
-        return Piecewise(self.breaks, _slopes(self.degree) @ self.coefficients / np.where(widths > 0, widths, 1))
+        return Piecewise(self.breaks, _slopes(self.degree) @ self.coefficients / self._divisors[..., None, None])
 
     def on(self, breaks: Array, degree: int | None = None) -> Piecewise:
         """The same function on other breaks; exact where each new interval lies within an old one."""

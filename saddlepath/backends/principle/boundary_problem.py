@@ -16,7 +16,7 @@ from saddlepath.backends.numerics.elimination import Cells
 from saddlepath.backends.numerics.newton import Root, find_root, find_roots
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss, interpolation
-from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.quick import differences, nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import (
     edge_kernel,
@@ -108,17 +108,17 @@ class BoundaryProblem:
     def _add_phase(self, index: int) -> None:
         system, law, mesh, differential = self.system, self.laws[index], self.meshes[index], self._differential
         start, end = self.structure.times[index : index + 2]
-        widths = np.diff(mesh)
+        widths = differences(mesh)
         places = (mesh[:-1, None] + widths[:, None] * _FRACTIONS).ravel()
         times = start + (end - start) * np.concatenate([places, mesh]).clip(1e-13, 1 - 1e-13)
         values, sizes = self.guess(times), self.sizes(times).z
-        moving = np.isin(np.arange(values.shape[1]), differential)
-        used = moving | np.isin(np.arange(values.shape[1]), law.unknowns)
+        moving, used = np.zeros((2, values.shape[1]), bool)
+        moving[differential] = used[differential] = used[law.unknowns] = True
         points = system.unknowns(values[: len(places)], sizes[: len(places)], used)
         # The algebraic unknowns at the two edges are needed only by the conditions there.
         needed = index > 0 or law.invariants.numel() > 0, index < len(self.laws) - 1 or self.structure.free_end
         needed = (needed[0] or self._all_edges, needed[1] or self._all_edges)
-        at_nodes = np.tile(moving, (len(mesh), 1))
+        at_nodes = moving[None].repeat(len(mesh), axis=0)
         at_nodes[0], at_nodes[-1] = (used if need else moving for need in needed)
         nodes = system.unknowns(values[len(places) :], sizes[len(places) :], at_nodes)
 
@@ -134,17 +134,19 @@ class BoundaryProblem:
         ends, data = self.times[index : index + 2], self.data[index]
         # The law sets its silent multipliers to zero; each may need another constant.
         silent = law.system.first_multiplier + np.array(law.silent, int)
-        levels = system.unknowns(np.zeros(len(silent)), sizes[len(places) // 2, silent], loose=True)
-        system.linear.append((rows[:, :, ny + nw - len(silent) :], levels, -1.0))
-        self._levels = np.append(self._levels, levels)
+        levels = silent
+        if len(silent):
+            levels = system.unknowns(np.zeros(len(silent)), sizes[len(places) // 2, silent], loose=True)
+            system.linear.append((rows[:, :, ny + nw - len(silent) :], levels, -1.0))
+            self._levels = np.append(self._levels, levels)
         dates = self._relayed(index, count)
         if law.unique:
-            columns = [points[:, used].reshape(count, -1), stages[:, 0], dates, np.tile(levels, (count, 1))]
+            columns = [points[:, used].reshape(count, -1), stages[:, 0], dates, levels[None].repeat(count, axis=0)]
             system.cells.append(Cells(np.hstack([rows.reshape(count, -1), onward]), np.hstack(columns), rows[0].size))
         system.add(
             point_kernel(law),
             np.hstack([points, np.repeat(dates, DEGREE, axis=0)]),
-            np.column_stack([np.tile(data, (len(points), 1)), places, np.repeat(widths, DEGREE)]),
+            np.column_stack([data[None].repeat(len(points), axis=0), places, np.repeat(widths, DEGREE)]),
             rows.reshape(len(points), -1),
         )
         for entry, need, edge, time in zip((True, False), needed, nodes[[0, -1]], ends, strict=True):
@@ -153,13 +155,13 @@ class BoundaryProblem:
                 size = kernel.rows.numel()
                 edge_rows = system.rows(size, soft=np.arange(size) >= nw)
                 system.add(kernel, np.append(edge, time), data, edge_rows)
-                system.linear.append((edge_rows[nw - len(silent) : nw], levels, -1.0))
+                system.linear += [(edge_rows[nw - len(silent) : nw], levels, -1.0)] * bool(len(silent))
         self.places.append(Places(points.reshape(count, DEGREE, -1), nodes))
         self._edge_values.append(values[[len(places), -1]] * used)
 
     def _relayed(self, index: int, count: int) -> Array:
         """A phase's two ends, a row for each interval. Copies keep the system banded, where one date would fill it."""
-        ends = np.tile(self.times[index : index + 2], (count, 1))
+        ends = self.times[None, index : index + 2].repeat(count, axis=0)
         for side in np.flatnonzero(~self._fixed[index : index + 2]) if count > _RELAY else ():
             start = np.full(count // _RELAY, self.structure.times[index + side])
             chain = np.append(ends[0, side], self.system.unknowns(start, np.array(self.sizes.span)))
@@ -169,6 +171,8 @@ class BoundaryProblem:
         return ends
 
     def _contact_atoms(self, index: int, rows: list[int]) -> Array:
+        if not rows:
+            return np.empty(0, int)
         time = self.structure.times[index : index + 1]
         sizes = self.sizes.span * split(self.problem.equations, self.sizes(time).z).multiplier[0, rows]
         atoms = self.system.unknowns(np.zeros(len(rows)), sizes, loose=True)
@@ -181,8 +185,8 @@ class BoundaryProblem:
         sides = np.vstack([self._edge_values[index - 1][1], self._edge_values[index][0]])
         time, data = np.array([after.start]), self.data[index - 1 : index + 1]
         # A bound that jumps at a break binds with its tighter side.
-        path = canonical(equations).residuals(time, sides[:1], data)[2]
-        contacts = tuple((row, bool(path[1, row] > path[0, row])) for row in rows)
+        path = canonical(equations).residuals(time, sides[:1], data)[2] if rows and after.fixed else None
+        contacts = tuple((row, path is not None and bool(path[1, row] > path[0, row])) for row in rows)
         continuous = () if after.fixed else self._continuous_controls(after.start, sides, data[:1])
         kernel = junction_kernel(equations, contacts, not after.fixed, continuous)
         variables = [
@@ -198,9 +202,10 @@ class BoundaryProblem:
     def _continuous_controls(self, time: float, sides: Array, data: Array) -> tuple[int, ...]:
         """All curved controls where H is convex between the two sides; otherwise those that do not seem to jump."""
         equations = self.problem.equations
-        curved, size = canonical(equations).curved, self.sizes(np.array([time]))
+        curved = canonical(equations).curved
         if not curved:
             return ()
+        size = self.sizes(np.array([time]))
         reach = _AROUND * self.sizes.span
         wider = self.guess(np.array([time - reach, time + reach]).clip(self.problem.start, self.structure.end))
         points = np.vstack([sides, sides.mean(axis=0), sides[[0, 0]]])
@@ -221,7 +226,9 @@ class BoundaryProblem:
         worth = np.where(in_current_value(equations), max(problem.discount(self.guess.end), 1e-300), 1.0)
         sizes = boundary_sizes(problem, self.guess, self.sizes)[2] / worth
         start = np.clip(self.guess.boundary_multipliers / worth, -100 * sizes, 100 * sizes)
-        self.multipliers = self.system.unknowns(start, sizes, np.isin(np.arange(len(worth)), binding), loose=True)
+        self.multipliers = self.system.unknowns(
+            start, sizes, np.array([row in structure.binding for row in range(len(worth))], bool), loose=True
+        )
         kernel = ends_kernel(equations, tuple(binding), tuple(initial), tuple(final), structure.free_end)
         variables = [
             self.places[0].nodes[0], self.places[-1].nodes[-1], self.times[[0, -1]], self.multipliers[binding],
@@ -233,22 +240,23 @@ class BoundaryProblem:
     def _with_other_multipliers(self, root: Root, stop: Callable[[Array], bool]) -> Root:
         """A root with better signs, where those of this one are wrong and its multipliers may not be unique."""
         equations, system, held = self.problem.equations, self.system, self.times[self._fixed]
+        if not (len(self._levels) or self._atoms):
+            return root
         if root.residual > _NO_RESIDUAL and len(self._levels):
             root = min(root, system.solve(stop, held, root.point), key=lambda found: found.residual)
         columns = split(equations, np.vstack([part for points, nodes in self.places for part in (*points, nodes)]))
         atoms = [atom for _, row, atom in self._atoms if not equations.path_equalities[row]]
         sparing = np.concatenate([self._levels, np.array(atoms, int)])
         signed = [columns.multiplier[:, ~equations.path_equalities], self.multipliers[~equations.boundary_equalities]]
-        signs = np.setdiff1d(np.concatenate([sparing, *(part.ravel() for part in signed)]), 0)
+        signs = np.sort(np.concatenate([sparing, *(part.ravel() for part in signed)]))
+        signs = signs[signs > 0]
 
         def violation(found: Root) -> float:
             return float((-found.point[signs] / system.sizes[signs]).max(initial=0))
 
-        degenerate = len(self._levels) or len(self._atoms)
         if (
             root.residual > _NO_RESIDUAL
             or violation(root) < _NO_VIOLATION
-            or not degenerate
             or not (np.diff(root.point[self.times]) > 0).all()
         ):
             return root

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
+from saddlepath.backends.numerics.quick import differences
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.reduction import law_at
@@ -32,7 +34,7 @@ _LEAST_ATOM = 1e-5
 
 def runs(flags: Array) -> list[tuple[int, int]]:
     """The half-open index ranges in which `flags` hold."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    edges = np.flatnonzero(differences(np.concatenate([[0], flags, [0]]))).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
@@ -60,7 +62,7 @@ class Activity:
         slack = -canonical(equations).residuals(times, values, data)[2] / size.slack
         force = split(equations, values / size.z).multiplier
         binds = (force > np.maximum(slack, _NOISE)) & (slack < _CLEAR)
-        for row in range(equations.ng):
+        for row in np.flatnonzero(binds.any(axis=0)).tolist():
             if equations.pure_state[row]:
                 binds[:, row] = _state_contacts(binds[:, row], slack[:, row])
             else:
@@ -150,7 +152,11 @@ def detect(activity: Activity, free_end: bool) -> Structure:
     edges = [row for row in np.flatnonzero(ending).tolist() if equations.path_rows[row].domain]
     structure = structure.touching(len(phases), frozenset(edges))
 
-    singular = [set(activity.local((a + b - 1) // 2).singular(active)) for a, b, active in stretches]
+    @cache
+    def singular(index: int) -> set[int]:
+        first, last, active = stretches[index]
+        return set(activity.local((first + last - 1) // 2).singular(active))
+
     is_long = [last - first > _SHORT for first, last, _ in stretches]
     for index in reversed(range(len(stretches))):
         first, last, active = stretches[index]
@@ -166,9 +172,11 @@ def detect(activity: Activity, free_end: bool) -> Structure:
         whole_piece = ((given >= activity.edges[max(first - 1, 0)]) & (given <= times[last - 1])).sum() + (
             first == 0
         ) > 1
-        switch = not singular[index] <= set().union(*(singular[k] for k in neighbours)) and not whole_piece
+        switch = not singular(index) <= set().union(*map(singular, neighbours)) and not whole_piece
         if switch or _is_artefact(activity, (first + last - 1) // 2, active, beside, single):
             structure = structure.without(index, frozenset(row for row in active if equations.pure_state[row]))
+    if not len(breaks):
+        return structure.tidied()
     spacing = np.diff(activity.edges)[np.searchsorted(times, breaks).clip(max=len(times) - 1)]
     return structure.tidied().with_breaks(breaks, 1.01 * spacing).tidied()
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
-from saddlepath.backends.numerics.quick import nan_to_num
+from saddlepath.backends.numerics.quick import differences, nan_to_num, row_maxima
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
@@ -38,8 +38,8 @@ class Inspection:
 
     def by_interval(self, errors: Array) -> Array:
         """The largest of errors[sample, column] inside each interval; what is not a number counts as one."""
-        worst = nan_to_num(abs(errors), nan=1.0).max(axis=1, initial=0) * self.inner
-        largest: Array = np.maximum.reduceat(worst, np.flatnonzero(np.diff(self.intervals, prepend=-1)))
+        worst = row_maxima(nan_to_num(abs(errors), nan=1.0)) * self.inner
+        largest: Array = np.maximum.reduceat(worst, np.flatnonzero(np.append(1, differences(self.intervals))))
         return largest
 
 
@@ -81,12 +81,28 @@ def objective_of(problem: Problem, solution: Solution) -> float:
     return _total(problem, solution, times, weights, running)
 
 
+def state_defects(problem: Problem, solution: Solution, sizes: Sizes) -> Array:
+    """Each interval's largest of the states' `defects`, which is all that a draft is asked for at first."""
+    equations, paths, nx = problem.equations, solution.paths, problem.equations.nx
+    fractions = gauss(min(paths.degree + 3, 9))[0]
+    times, values = paths.grid(fractions)
+    point, data = split(equations, values), problem.data(paths.breaks[:-1] + paths.widths / 2)[:, None]
+    rates = equations.at_points.over(times[..., None], point.x, point.u, data)[0]
+    slopes = replace(paths, coefficients=paths.coefficients[..., :nx]).derivative().grid(fractions)[1]
+    size = sizes(times.ravel()).z[:, :nx].reshape(rates.shape)
+    errors = nan_to_num(abs(slopes - rates) / size, nan=1.0).max(axis=(1, 2), initial=0)
+    return np.asarray(errors * paths.widths / max(paths.degree, 1))
+
+
 def hidden_peaks(times: Array, intervals: Array, excess: Array) -> tuple[Array, Array]:
     """When, and which, columns rise above zero between samples that stay below it, by parabolas through three."""
-    apart = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1e-4 * np.gradient(times))
-    times, intervals, excess = times[apart], intervals[apart], excess[apart]
+    gaps = differences(times)
+    apart = np.flatnonzero(np.append(True, gaps > 5e-5 * np.append(gaps[1:], gaps[-1])))
+    times, intervals, excess = times[apart], intervals[apart], excess.take(apart, axis=0)
     tops = (excess[1:-1] < 0) & (excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])
     k, column = np.nonzero(tops & (intervals[:-2] == intervals[2:])[:, None])
+    if not len(k):
+        return times[k], column
     before, after = ((excess[j + 1, column] - excess[j, column]) / (times[j + 1] - times[j]) for j in (k, k + 1))
     bend = (after - before) / (times[k + 2] - times[k])
     peaks = (times[k] + times[k + 1]) / 2 - before / (2 * bend)
@@ -109,7 +125,7 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
         times, weights = np.insert(times, at, peaks), np.insert(weights, at, 0)
         intervals, data = np.insert(intervals, at, intervals[at]), np.insert(data, at, data[at], axis=0)
     slopes = paths.derivative().within(intervals, times)[:, system.differential]
-    reach = np.diff(paths.breaks)[intervals, None] / max(paths.degree, 1)
+    reach = paths.widths[intervals, None] / max(paths.degree, 1)
     return Inspection(
         times,
         intervals,

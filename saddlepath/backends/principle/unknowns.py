@@ -31,14 +31,14 @@ class System:
 
     def unknowns(self, start: Array, sizes: Array, used: Array | bool = True, loose: bool = False) -> Array:
         """Indices in the shape of `start`, with 0 where they are not `used`."""
-        mask = np.broadcast_to(used, start.shape)
+        mask = np.full(start.shape, used)
         self._starts.append(start[mask])
-        self._sizes.append(np.broadcast_to(sizes, start.shape)[mask])
+        self._sizes.append(np.full(start.shape, sizes)[mask])
         self._loose.append(np.full(len(self._starts[-1]), loose))
         return np.maximum(self._variables.where(mask), 0)
 
     def rows(self, *shape: int, soft: Array | bool = False) -> Array:
-        self._soft.append(np.broadcast_to(soft, shape).ravel())
+        self._soft.append(np.full(shape, soft).ravel())
         return self._rows.take(*shape)
 
     def add(self, kernel: Kernel, variables: Array, data: Array, rows: Array) -> None:
@@ -47,7 +47,9 @@ class System:
 
     @cached_property
     def assembly(self) -> Assembly:
-        blocks = [Block(kernel, *map(np.vstack, zip(*parts, strict=True))) for kernel, parts in self._blocks.items()]
+        blocks = [
+            Block(kernel, *map(np.concatenate, zip(*parts, strict=True))) for kernel, parts in self._blocks.items()
+        ]
         return Assembly((self._rows.count, self._variables.count), blocks, self.linear)
 
     @cached_property

@@ -24,7 +24,9 @@ def _positive_arguments(expressions: SX) -> list[SX]:
     """What must be positive for the expressions to be real."""
     found = []
     for node in operations(expressions):
-        operation, operands = node.op(), [node.dep(k) for k in range(node.n_dep())]
+        if (operation := node.op()) not in _PARTIAL:
+            continue
+        operands = [node.dep(k) for k in range(node.n_dep())]
         if operation in (ca.OP_LOG, ca.OP_SQRT):
             found.append(operands[0])
         elif operation in (ca.OP_POW, ca.OP_CONSTPOW):
@@ -51,13 +53,11 @@ def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
     """The rows and columns of the arguments' slopes, and a function for the arguments and those."""
     if equations.operation_codes.isdisjoint(_PARTIAL + _DIVIDING * (len(equations.decisions) <= _FEW)):
         return None
-    ends = ca.substitute(column([equations.terminal, equations.boundary]), equations.x0, equations.x)
-    arguments = column(
-        _positive_arguments(column([equations.dynamics, equations.running, equations.path, ends]))
-        + _past_poles(equations)
-    )
+    partial = not equations.operation_codes.isdisjoint(_PARTIAL)
+    arguments = column((_positive_arguments(equations.all_terms) if partial else []) + _past_poles(equations))
     if not arguments.numel():
         return None
+    arguments = ca.substitute(arguments, equations.x0, equations.x)
     z = equations.primal
     rows, columns, slopes = nonzeros(jacobian_of(arguments, z))
     return rows, columns, Pointwise([equations.t, z, equations.d, equations.end_data], [arguments, slopes])

@@ -25,7 +25,8 @@ class Point(NamedTuple):
 
 def split(equations: Equations, values: Array) -> Point:
     """Views of the last axis of `values`."""
-    return Point(*(values[..., columns] for columns in equations.layout[:4]))
+    x, u, costate, multiplier, _, _ = equations.layout
+    return Point(values[..., x], values[..., u], values[..., costate], values[..., multiplier])
 
 
 @dataclass(frozen=True)

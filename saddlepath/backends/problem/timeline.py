@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from saddlepath.backends.numerics.enclosure import Enclosure, enclose
 from saddlepath.backends.numerics.graph import Graph
@@ -143,9 +142,9 @@ def _bumps(equations: Equations, data: Data, edges: Array) -> Array:
     left, right, fixed = edges[:-1], edges[1:], data((edges[:-1] + edges[1:]) / 2)
     ends = np.stack([function(left, fixed)[0], function(right, fixed)[0]])
     rises = nan_to_num(abs(ends[1] - ends[0]))
-    usual = 4 * np.median(
-        sliding_window_view(np.pad(rises, ((4, 4), (0, 0)), "reflect"), 9, axis=0), axis=2
-    ) + _VISIBLE * nan_to_num(abs(ends).max(axis=0))
+    mirrored = np.concatenate([rises[4:0:-1], rises, rises[-2:-6:-1]])
+    medians = np.sort(mirrored[np.arange(len(rises))[:, None] + np.arange(9)], axis=1)[:, 4]
+    usual = 4 * medians + _VISIBLE * nan_to_num(abs(ends).max(axis=0))
     least, most, cell = ends.min(axis=0) - usual, ends.max(axis=0) + usual, np.arange(len(left))
 
     def excess(times: Array, cells: Array) -> Array:

@@ -22,7 +22,7 @@ def pushed_inside(point: Array, lower: Array, upper: Array, margin: Array | floa
 
 def step_to_boundary(values: Array, change: Array, fraction: float) -> float:
     """The largest α ≤ 1 with values + α·change ≥ (1 − fraction)·values."""
-    fastest = -float((change / values).min()) if values.size else 0.0
+    fastest = -float(np.minimum.reduce(change / values)) if values.size else 0.0
     return 1.0 if fastest <= fraction else fraction / fastest
 
 

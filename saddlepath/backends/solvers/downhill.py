@@ -13,7 +13,7 @@ from saddlepath.backends.solvers.optimality import largest
 from saddlepath.backends.solvers.reductions import FreeVariables, inequality_rows, with_slacks
 from saddlepath.backends.solvers.run import Stalled, finite
 
-_PROBED_SIZE = 60
+PROBED_SIZE = 60
 """Flat directions are probed up to this many variables. On a fine mesh, nearly every program has harmless ones."""
 
 
@@ -69,7 +69,7 @@ class Surroundings:
     def lower_point(self, tolerance: float) -> Array | None:
         """A better feasible point along a direction without curvature, which exposes x³ and −x⁴ at 0."""
         nlp, size = self.nlp, self.size
-        if len(size) > _PROBED_SIZE or (kkt := self.kkt) is None or kkt.factor((self.springs - 1e-3) / size**2):
+        if len(size) > PROBED_SIZE or (kkt := self.kkt) is None or kkt.factor((self.springs - 1e-3) / size**2):
             return None
         if not kkt.factor((self.springs + 1e-3) / size**2):
             return None

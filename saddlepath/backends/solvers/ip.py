@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,8 @@ from saddlepath.backends.solvers.saddles import escaping_saddles
 
 _REACH = 1e3
 """The longest step, as a multiple of each variable's size."""
+_NEAR, _LONG_STEP = 1e-5, 0.9
+"""An iterate with a smaller error, from which nearly a full step converges, has the curvature of the solution."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,7 @@ class Options:
     centering: float = number(10.0)
 
 
-@dataclass(frozen=True)
-class Direction:
+class Direction(NamedTuple):
     """A Newton step toward sᵢzᵢ = `products`. `pull` is the right side of its first block."""
 
     point: Array
@@ -61,7 +63,7 @@ class InteriorPoint:
         self.adaptive = options.barrier == "adaptive" and self.box.count > 0
         self.weight = options.weight if options.barrier == "monotone" else self.now.complementarity
         self.errors: deque[float] = deque(maxlen=4)
-        self.error, self.holds = math.inf, 0
+        self.error, self.holds, self.damped = math.inf, 0, False
 
     def solve(self) -> None:
         step, progress = math.nan, Progress(self.run.tolerance)
@@ -69,8 +71,10 @@ class InteriorPoint:
             now = self.now
             line = Iteration(now.at.objective, now.infeasibility, now.stationarity, step, self.weight)
             self.run.record(line, now.at.point, now.multipliers, now.bound_multipliers)
-            self.error = now.error()
+            before, self.error = self.error, now.error()
             if self.converged():
+                # So near the solution, the last Newton system has shown its curvature.
+                self.run.is_strict = step > _LONG_STEP and not self.damped and before < _NEAR
                 return
             self.run.check_limits()
             progress.check(self.error, now.infeasibility, now.at.objective)
@@ -99,11 +103,12 @@ class InteriorPoint:
         self.kkt.load(self.nlp.hessian(now.at.point, 1.0, now.multipliers), now.jacobian, now.at.point)
         stiffness, size = self.box.total(now.prices / now.at.gaps), np.maximum(1, np.abs(now.at.point))
         self.kkt.factor_convex(stiffness)
+        self.damped = self.kkt.shift > 0
         direction = self.predictor_corrector() if self.adaptive else self.direction(self.weight)
         if largest(direction.point / size) > _REACH:
             # Along a flat direction Newton's step is arbitrarily long; curvature is added to shorten it.
             self.kkt.factor_convex(stiffness + largest(direction.pull * size) / _REACH / size**2)
-            direction = self.direction(self.weight)
+            direction, self.damped = self.direction(self.weight), True
         if self.adaptive:
             self.filter.clear()
             if step := self.search(direction, shortest=0.1):

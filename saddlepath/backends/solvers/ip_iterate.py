@@ -47,7 +47,8 @@ class Iterate:
         """The distance from the central path's point for μ = `weight`, with allowance for large multipliers."""
         count = max(1, len(self.multipliers) + len(self.prices))
         scale = max(1, (np.abs(self.multipliers).sum() + self.prices.sum()) / count / 100)
-        return float(max(self.infeasibility, self.stationarity / scale, largest(self.products - weight) / scale))
+        centring = largest(self.products - weight if weight else self.products)
+        return float(max(self.infeasibility, self.stationarity / scale, centring / scale))
 
 
 def least_squares_iterate(nlp: NLP, box: Box, kkt: KKT, at: Trial, prices: Array) -> Iterate:

@@ -9,7 +9,9 @@ J has full rank and H + diag(p) is positive definite on its null space. Then dx 
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,8 @@ from saddlepath.backends.solvers.run import Stalled
 
 _EMPHASIS = 1e3
 """Residuals of the rows count this much more, because large multipliers magnify them."""
+_QUICK = 0.1
+"""Seconds. Once a factorization has taken less, the next need not be open to interruption."""
 
 
 class KKT:
@@ -39,11 +43,12 @@ class KKT:
         self._curved = hessian.rows[self._on]
         rows = np.concatenate([hessian.rows[self._off], jacobian.columns, np.arange(total)])
         columns = np.concatenate([hessian.columns[self._off], self.size + jacobian.rows, np.arange(total)])
-        self._upper = sparse.csc_matrix((np.arange(1.0, len(rows) + 1), (rows, columns)), shape=(total, total))
-        self._order = self._upper.data.astype(np.intp) - 1
-        self._diagonal_at = self._upper.indptr[1:].astype(np.intp) - 1
+        # Within each column the rows are in order already, and the diagonal comes last.
+        self._order = columns.argsort(kind="stable")
+        self._diagonal_at = np.bincount(columns).cumsum() - 1
+        layout = rows[self._order].astype(np.int32), np.append(0, self._diagonal_at + 1).astype(np.int32)
+        self._upper = sparse.csc_matrix((np.zeros(len(rows)), *layout), shape=(total, total))
         self._lower = self._upper.T
-        self._upper.data[:] = 0
         self._upper.data[self._diagonal_at] = 1
         self._factors = factorized(self._upper)
         self._diagonal, self._guard, self._surplus = np.zeros(total), np.zeros(total), np.zeros(total)
@@ -52,14 +57,16 @@ class KKT:
         # A small guard suits long chains of equations, a large one keeps rounding error out of a flat Hessian.
         self._dual_guards = [min(1e-10, 1e-2 / max(1, self.rows) ** 2), 1e-7]
         self._emphasis = np.repeat([1.0, _EMPHASIS], [self.size, self.rows])
-        self._pivoting = False
+        self._pivoting = self._is_quick = False
         self._lu: Callable[[Array], Array] | None = None
         self.shift = 0.0
         self._last_shift = 0.0
 
     def load(self, hessian: Array, jacobian: Array, point: Array) -> None:
         """Take new values of H and J. The regularization follows the sizes of the variables and rows."""
-        self._upper.data[:] = np.concatenate([hessian[self._off], jacobian, self._diagonal])[self._order]
+        np.concatenate([hessian[self._off], jacobian, self._diagonal]).take(
+            self._order, out=self._upper.data, mode="clip"
+        )
         self._diagonal[self._curved] = hessian[self._on]
         pattern, size = self._jacobian_pattern, np.maximum(1, np.abs(point))
         self._unit = 1 / (size * size)
@@ -75,7 +82,9 @@ class KKT:
         diagonal[self.size :] -= dual
         self._upper.data[self._diagonal_at] = diagonal
         self._surplus, self._lu = diagonal + self._guard, None
-        patiently(self._upper, lambda: self._factors.update(self._upper, upper=True))
+        began, update = time.perf_counter(), partial(self._factors.update, self._upper, upper=True)
+        update() if self._is_quick else patiently(self._upper, update)
+        self._is_quick = time.perf_counter() - began < _QUICK
         pivots = self._factors.factors()[1]
         return bool(np.count_nonzero(pivots > 0) == self.size and np.count_nonzero(pivots < 0) == self.rows)
 
@@ -126,13 +135,17 @@ class KKT:
         return solution
 
     def _times(self, vector: Array) -> Array:
-        product: Array = self._upper @ vector + self._lower @ vector - self._surplus * vector
+        product: Array = self._upper @ vector
+        product += self._lower @ vector
+        product -= self._surplus * vector
         return product
 
     def _refined(self, solution: Array, target: Array, accuracy: float) -> tuple[Array, bool]:
         """Generalized conjugate residuals, which is GMRES with the factors as preconditioner."""
         basis: list[tuple[Array, Array]] = []
         residual = self._emphasis * (target - self._times(solution))
+        if largest(residual) <= accuracy:
+            return solution, True
         accuracy = max(accuracy, 1e-15 * max(largest(target), largest(solution * (_EMPHASIS / self._emphasis))))
         while not largest(residual) <= accuracy:
             if len(basis) == 5:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saddlepath.backends.numerics.nlp import NLP, Array, Outcome
+from saddlepath.backends.numerics.nlp import MANY, NLP, Array, Outcome
 from saddlepath.backends.numerics.quick import nan_to_num
 
 UNBOUNDED = "The objective keeps improving as the variables grow without limit."
@@ -19,6 +19,8 @@ NOT_FINITE = "A function or a derivative is not finite at the starting point."
 
 def largest(values: Array) -> float:
     """The maximum norm, 0 for an empty array."""
+    if values.size > MANY:
+        return float(np.maximum(values.max(), -values.min()))
     return float(np.maximum.reduce(np.abs(values), axis=None)) if values.size else 0.0
 
 
@@ -30,8 +32,7 @@ def excess(values: Array, lower: Array, upper: Array) -> Array:
 
 def transposed_product(nlp: NLP, jacobian: Array, multipliers: Array) -> Array:
     """Jᵀy from the nonzeros of J."""
-    pattern = nlp.jacobian_pattern
-    return np.bincount(pattern.columns, jacobian * multipliers[pattern.rows], len(nlp.start)).astype(float, copy=False)
+    return nlp.jacobian_pattern.transposed_times(jacobian, multipliers)
 
 
 @dataclass(frozen=True)

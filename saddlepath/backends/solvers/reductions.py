@@ -80,6 +80,8 @@ def with_slacks(nlp: NLP) -> NLP:
     size, rows, pattern = len(nlp.start), inequality_rows(nlp), nlp.jacobian_pattern
     total, count = size + len(rows), len(nlp.constraint_lower)
     target = np.where(nlp.constraint_lower < nlp.constraint_upper, 0, nlp.constraint_lower)
+    if not len(rows) and not target.any():
+        return nlp
     nothing, minus_one = np.zeros(len(rows)), np.full(len(rows), -1.0)
 
     def values(x: Array) -> tuple[float, Array]:

@@ -40,7 +40,9 @@ def converged() -> Stop:
 
 
 def finite(*values: Array | float) -> bool:
-    return all(math.isfinite(np.add.reduce(value, axis=None)) for value in values)
+    return all(
+        math.isfinite(value if isinstance(value, float) else np.add.reduce(value, axis=None)) for value in values
+    )
 
 
 def require_finite(*values: Array | float) -> None:
@@ -52,12 +54,13 @@ class Progress:
     """Gives up after too many iterations without a better residual, violation or objective."""
 
     def __init__(self, tolerance: float) -> None:
-        self.tolerance, self.best, self.idle = tolerance, np.full(3, np.inf), 0
+        self.tolerance, self.best, self.idle = tolerance, [math.inf] * 3, 0
 
     def check(self, error: float, violation: float, objective: float) -> None:
-        measures = np.array([error, max(violation, self.tolerance), objective])
-        improved = measures < self.best - np.abs(measures) * (0.1, 0.1, 1e-9)
-        self.best, self.idle = np.where(improved, measures, self.best), 0 if improved.any() else self.idle + 1
+        self.idle += 1
+        for k, (measure, share) in enumerate(((error, 0.1), (max(violation, self.tolerance), 0.1), (objective, 1e-9))):
+            if measure < self.best[k] - abs(measure) * share:
+                self.best[k], self.idle = measure, 0
         if self.idle > (5 if error < _SLACK * self.tolerance else 60):
             raise Stalled("The solver makes no more progress.")
 
@@ -73,6 +76,7 @@ class Run:
         self.log: list[Iteration] = []
         self.point, self.multipliers = self.nlp.start, np.zeros(len(whole.constraint_lower))
         self.bound_multipliers = np.zeros(len(self.point))
+        self.is_strict = False
         self._far = _RUNAWAY * max(1, largest(self.point))
 
     def warm_multipliers(self) -> tuple[Array, Array] | None:
@@ -131,7 +135,9 @@ class Run:
             stalled = isinstance(ending, Stalled)
             claim = converged() if stalled else ending
             point, log = self.free.expand(self.point), tuple(self.log)
-            found = Outcome(claim.status, claim.message, point, math.nan, self.multipliers, bound_multipliers, log)
+            found = Outcome(
+                claim.status, claim.message, point, math.nan, self.multipliers, bound_multipliers, log, self.is_strict
+            )
             found = optimality.certified(self.whole, found, _SLACK * self.tolerance)
         if stalled and found.status in ("inaccurate", "failed"):
             return replace(found, message=f"{ending.message} {found.message}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Request, Solver
-from saddlepath.backends.solvers.downhill import Surroundings
+from saddlepath.backends.solvers.downhill import PROBED_SIZE, Surroundings
 from saddlepath.backends.solvers.optimality import excess
 from saddlepath.backends.solvers.warm_start import warm_then_cold
 
@@ -54,6 +54,8 @@ def _violates_a_flat_row(nlp: NLP, point: Array) -> bool:
 
 
 def _starts_downhill(nlp: NLP, request: Request, outcome: Outcome) -> list[Array]:
+    if outcome.is_strict and len(nlp.start) > PROBED_SIZE:
+        return []
     around = Surroundings(nlp, outcome)
     if (direction := around.negative_curvature(release=True)) is not None:
         return [outcome.point + 0.1 * direction, outcome.point - 0.1 * direction]

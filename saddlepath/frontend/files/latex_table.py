@@ -63,7 +63,8 @@ def _numbers(values: Any, digits: int, zero: float = 0.0) -> list[str]:
     A number of which that would leave less than two digits is written with two, unless it is at most `zero`.
     """
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    power = math.floor(math.log10(largest)) if largest > 1e-300 else 0
+    # What rounds up to a power of ten has that one's digits.
+    power = int(f"{largest:.{max(digits - 1, 0)}e}".split("e")[1]) if largest > 1e-300 else 0
     scale = 0 if -4 < power < 9 else power
     decimals = max(digits - 1 - power + scale, 0)
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import casadi as ca
 
 from saddlepath.backends.numerics.pointwise import Pointwise
-from saddlepath.backends.numerics.symbolic import SX, column, pick
+from saddlepath.backends.numerics.symbolic import SX, column, pick, times
 from saddlepath.backends.problem.equations import Constraint, Equations, Variable
 from saddlepath.frontend.modelling import traits
 from saddlepath.frontend.modelling.data_coverage import data_end
@@ -108,7 +108,9 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
 
     laws = translator.paths([specification.dynamics[name] for name in states])
     changes = column([ca.SX.zeros(len(constants)), translator.paths([node.operands[0] for node in integrals])])
-    dynamics = column([laws, changes + discrete * pick(translator.x, range(len(states), translator.x.numel()))])
+    dynamics = column(
+        [laws, changes + pick(translator.x, range(len(states), translator.x.numel())) if discrete else changes]
+    )
 
     rows = _Rows()
     _declared_rows(specification, rows, positive)
@@ -119,7 +121,10 @@ def lower(specification: Specification, positive: frozenset[str] = frozenset()) 
     from_zero = pick(translator.x0, range(len(states) + len(constants), translator.x0.numel()))
 
     sense = -1 if objective.sense == "maximize" else 1
-    running, terminal = sense * translator.paths([objective.running]), sense * translator.ends([objective.terminal])
+    running, terminal = (
+        times(ca.SX(sense), part)
+        for part in (translator.paths([objective.running]), translator.ends([objective.terminal]))
+    )
     switches = column(translator.switches)
     varying = {name: formula for name, formula in specification.definitions.items() if varies(formula)}
     once = {name: formula for name, formula in specification.definitions.items() if name not in varying}

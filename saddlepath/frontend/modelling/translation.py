@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
@@ -88,10 +88,14 @@ class Translator:
         """The expressions in x0, x, t and the end data: bare states and time are the final ones."""
         if not roots:
             return column([])
+        return ca.substitute(self.paths(roots), self.d, self._final_data)
+
+    @cached_property
+    def _final_data(self) -> SX:
         data = self.end_data[self.d.numel() : 2 * self.d.numel()]
         if not self.free:
             data[ANCHOR] = self.t
-        return ca.substitute(self.paths(roots), self.d, data)
+        return data
 
     def _translate(self, name: str, nodes: list[Expression]) -> list[SX]:
         if name == "number":

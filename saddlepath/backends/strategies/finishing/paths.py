@@ -12,7 +12,7 @@ from saddlepath.backends.numerics.piecewise import gauss, radau
 from saddlepath.backends.numerics.quick import nan_to_num
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.detection import Activity, detect, rough_arcs
-from saddlepath.backends.principle.inspection import inspect
+from saddlepath.backends.principle.inspection import inspect, state_defects
 from saddlepath.backends.principle.sharpening import Sharp, Sharpener
 from saddlepath.backends.problem.guess import guess_from
 from saddlepath.backends.problem.mesh import subdivide
@@ -88,8 +88,8 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
         with run.timed("maximum principle"):
             sizes = Sizes.of(sized, rough)
-            activity, seen = _activity(problem, rough, sizes, settings), inspect(problem, rough, sizes)
-            defects, stretches = seen.by_interval(seen.defects[:, : problem.equations.nx]), activity.stretches()
+            activity, defects = _activity(problem, rough, sizes, settings), state_defects(problem, rough, sizes)
+            stretches = activity.stretches()
             counts.append(Count(len(nodes) - 1, len(stretches) - 1))
             readable = (defects.max() < _READABLE or stage > 1) and not multiplies(counts)
             manageable = is_affordable(problem, [active for *_, active in stretches], len(breaks), settings)
@@ -110,6 +110,8 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
             return sharp.answering(
                 replace(answer, direct=replace(answer.solution, arcs=sharp.solution.arcs)), settings.tol
             )
+        seen = inspect(problem, rough, sizes)
+        defects = seen.by_interval(seen.defects[:, : problem.equations.nx])
         error, finer = direct_error(problem, rough, sizes, seen), refined_nodes(activity, defects, settings)
         error = max(error, timing_imbalance(problem, rough)) if problem.free else error
         # Small residuals are no proof where the objective is itself small.
