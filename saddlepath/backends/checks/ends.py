@@ -24,13 +24,6 @@ _NEAR_A_BREAK = 1e-6
 """A free horizon within this share of its length from a break sits on it."""
 
 
-def _derivatives(equations: Equations) -> Pointwise:
-    """φ, b and their derivatives in (x0, xT, T)."""
-    cost, rows = equations.end_cost, equations.boundary
-    outputs = [cost, rows, ca.jacobian(column([cost, rows]), equations.ends)]
-    return Pointwise([equations.ends, equations.end_data], outputs, [2])
-
-
 def _curvature(equations: Equations) -> Pointwise:
     """The Hessian in (x0, xT) of weight·φ + νᵀb."""
     weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("nu", equations.boundary.numel())
@@ -51,10 +44,11 @@ class Ends:
         self.multipliers = np.where(self.imposed, sample.each(lambda _, solution: solution.boundary_multipliers), 0.0)
         states = arguments(problem, self.times, self.columns, sample.data[..., [0, -1], :])[1][..., :nx]
         place, discount = _joined(states.reshape(*lead, 2 * nx), end), self.discount[..., None]
-        function = equations.cached("check ends", lambda: _derivatives(equations))
+        which, columns, function = equations.end_slopes
         self._inputs = place, problem.end_data(end.tolist()).reshape(*lead, -1)
-        cost, rows, slopes = function.over(*self._inputs)
-        self.cost, self.gradient, self.jacobian = cost[..., 0], slopes[..., 0, :], slopes[..., 1:, :]
+        cost, rows, slopes, self.gradient = function.over(*self._inputs)
+        self.cost, self.jacobian = cost[..., 0], np.zeros((*rows.shape, 2 * nx + 1))
+        self.jacobian[..., which, columns] = slopes
         span = end - self.times[..., 0] if sample.solution.end > problem.start else np.array(time_scale(problem))
         self.sizes = _joined(sample.sizes[[0, -1], :nx].ravel() + 0 * discount, span)
         moves = self.sizes * np.append(np.ones(2 * nx), problem.free)

@@ -38,6 +38,8 @@ TOUCHING = 1e-4
 EMPTY = 1e-5
 """A variable below this share of its size at an end has run out there."""
 
+_ROUNDING = 1e-13
+"""Moving a variable by this share of its size changes no slack by more than rounding does."""
 _EDGE = 1e-9
 """A lane's ends are sampled this share inside it, since the solution may jump at them."""
 
@@ -219,12 +221,12 @@ class Sample:
     @cached_property
     def slacks(self) -> Array:
         """−g relative to its size, at the solution's own unclipped values."""
-        equations, (times, columns) = self.equations, self.grid
-        inputs = [equations.t, equations.x, equations.u, equations.d]
-        point, path = split(equations, columns), equations.cached("path", lambda: Pointwise(inputs, [equations.path]))
-        rows = path.over(times[..., None], point.x, point.u, self.inputs[2])[0]
-        if (undefined := np.isnan(rows)).any():
-            rows = np.where(undefined, self.values.g, rows)
+        equations, (times, columns), rows = self.equations, self.grid, self.values.g
+        clipped = abs(columns[..., equations.layout.primal] - self.inputs[1]) / self.sizes[:, None]
+        if not clipped.max(initial=0) < _ROUNDING:
+            point = split(equations, columns)
+            raw = equations.at_points.over(times[..., None], point.x, point.u, self.inputs[2])[2]
+            rows = np.where(np.isnan(raw), rows, raw)
         return relative_slacks(rows, self.row_sizes[:, None])
 
     @cached_property
@@ -288,14 +290,14 @@ class Sample:
         nodes, last = np.array(sorted(set(self.jump_nodes) - {-1}), int), len(self.regular) - 1
         if not len(nodes):
             return nodes, self.atoms[..., :0, :], np.zeros((*self.atoms[..., :0, :].shape, self.equations.nx))
-        times, sides = self.nodes[..., nodes], []
-        for lanes in (np.maximum(nodes - 1, 0), np.minimum(nodes, last)):
-            columns = np.where((lanes < nodes)[:, None], self.rights[..., lanes, :], self.lefts[..., lanes, :])
-            inputs = arguments(self.problem, times, columns, self.data[..., lanes, :])
-            slacks = ratio(values_at(self.problem, *inputs).g, self.row_sizes[lanes])
-            sides.append((slacks, expansion_at(self.problem, *inputs).g[..., self.equations.layout.x]))
-        before = sides[0][0] <= sides[1][0]
-        return nodes, np.minimum(sides[0][0], sides[1][0]), np.where(before[..., None], sides[0][1], sides[1][1])
+        lanes, both = np.append(np.maximum(nodes - 1, 0), np.minimum(nodes, last)), np.append(nodes, nodes)
+        columns = np.where((lanes < both)[:, None], self.rights[..., lanes, :], self.lefts[..., lanes, :])
+        inputs, count = arguments(self.problem, self.nodes[..., both], columns, self.data[..., lanes, :]), len(nodes)
+        slacks = ratio(values_at(self.problem, *inputs).g, self.row_sizes[lanes])
+        slopes = expansion_at(self.problem, *inputs).g[..., self.equations.layout.x]
+        before, after = slacks[..., :count, :], slacks[..., count:, :]
+        tighter = np.where((before <= after)[..., None], slopes[..., :count, :, :], slopes[..., count:, :, :])
+        return nodes, np.minimum(before, after), tighter
 
     @cached_property
     def atom_pushes(self) -> Array:

@@ -27,7 +27,8 @@ _SLOW = 50
 """A kernel in more variables may take CasADi long to differentiate, and must be open to interruption."""
 _LIGHT = 50_000
 """In a program with so few arguments in all, calls cost more than arithmetic, and one gives values and derivatives."""
-_FEW_POINTS = 8
+_LITTLE = 12_000
+"""So many instructions, run some ten times, take less time than building another function."""
 
 
 class Kernel:
@@ -86,11 +87,12 @@ class Block:
     data: Array
     rows: Array
 
-    @property
+    @cached_property
     def values(self) -> Pointwise:
-        """For a few points, the function that the derivatives need anyway serves too."""
-        few = len(self.variables) <= _FEW_POINTS and self.kernel.is_light
-        return self.kernel.jacobian[2] if few else self.kernel.values
+        """Where that is little work, the function that the derivatives need anyway serves too."""
+        if self.kernel.is_light and len(self.variables) * self.kernel.jacobian[2].length <= _LITTLE:
+            return self.kernel.jacobian[2]
+        return self.kernel.values
 
 
 class _Scatter:

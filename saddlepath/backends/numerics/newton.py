@@ -28,6 +28,8 @@ _FIRST_REACH = 20.0
 _LEAST_DAMPING = 1e-3
 _FAST = 0.02
 """While the old factors shrink the correction by this factor, they are cheaper than new ones."""
+_FEW_MORE = 5
+"""They are too where so many more steps with them will be the last."""
 _SLOW = 0.6
 """Where shared factors shrink a correction by less than this, they belong to another solution."""
 
@@ -127,7 +129,8 @@ def iterates(equation: Equation, shooting: Shooting | None = None) -> Iterator[R
         if np.linalg.norm(following - (1 - damping) * step) < 0.1 * damping * norm:
             reach = max(reach, 10 * damping * length)
         point, residuals, step = trial, trial_residuals, following
-        reusable = bool(shooting is None and damping == 1 and contraction < _FAST)
+        suffices = contraction < _FAST or (contraction < 10 * _FAST and length * contraction**_FEW_MORE < _CONVERGED)
+        reusable = bool(shooting is None and damping == 1 and suffices)
 
 
 def find_root(equation: Equation) -> Root:

@@ -137,6 +137,12 @@ class Piecewise:
     def derivative(self) -> Piecewise:
         return Piecewise(self.breaks, _slopes(self.degree) @ self.coefficients / self._divisors[..., None, None])
 
+    def with_slopes(self, columns: Array) -> Piecewise:
+        """With the derivatives of these columns as further ones, so that one reading gives both."""
+        slopes = np.zeros((*self.coefficients.shape[:2], len(columns)))
+        slopes[:, : max(self.degree, 1)] = self.derivative().coefficients[:, :, columns]
+        return Piecewise(self.breaks, np.concatenate([self.coefficients, slopes], axis=2))
+
     def on(self, breaks: Array, degree: int | None = None) -> Piecewise:
         """The same function on other breaks; exact where each new interval lies within an old one."""
         fractions = gauss((self.degree if degree is None else degree) + 1)[0]

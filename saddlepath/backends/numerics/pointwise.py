@@ -25,7 +25,7 @@ _SHORT, _LONG = 150, 1000
 they are only once the function has proved to be much used."""
 _PER_POINT, _PER_STEP, _PER_CALL, _PER_MAP = 0.25, 0.0015, 6.0, 90.0
 """Microseconds that CasADi takes for a point, for each instruction there, for a call, and to prepare for n points."""
-_PER_COLUMN, _PER_TRANSLATION = 1.5, 4.0
+_PER_COLUMN, _PER_TRANSLATION = 2.0, 7.0
 """Microseconds that NumPy takes for an instruction, and that it takes to read one out of CasADi."""
 _LONGEST_VECTORIZED = 3000
 """Functions with more instructions have rows so wide that NumPy gains nothing."""
@@ -61,7 +61,7 @@ class Pointwise:
         self._shapes = [out.size()[::-1] if k in matrices else (out.numel(),) for k, out in enumerate(outputs)]
         self._parts = list(inputs), [dense(out) if isinstance(out, ca.SX) else out for out in outputs]
         self._function = ca.Function("pointwise", *self._parts)
-        self._length = length = self._function.n_instructions()
+        self.length = length = self._function.n_instructions()
         if length > _LONG:
             self._function = self._shortened()
         self._buffers: dict[tuple[int, int], _Buffer] = {}
@@ -74,15 +74,17 @@ class Pointwise:
 
     @cached_property
     def _vectorized(self) -> Vectorized:
-        return Vectorized(self._shortened() if _SHORT < self._length <= _LONG else self._function)
+        return Vectorized(self._shortened() if _SHORT < self.length <= _LONG else self._function)
 
     def _by_columns(self, count: int) -> bool:
         if count == 1 or not self._may_vectorize:
             return False
         preparing = 0 if (count, threading.get_ident()) in self._buffers else min(_PER_MAP, count * _PER_CALL)
-        gain = preparing + count * (_PER_POINT + _PER_STEP * self._length) - _PER_COLUMN * (self._length + 5)
+        gain = preparing + count * (_PER_POINT + _PER_STEP * self.length) - _PER_COLUMN * (self.length + 5)
         self._lost_to_columns += max(gain, 0)
-        return gain > 0 and self._lost_to_columns > _PER_TRANSLATION * self._length and self._vectorized.is_possible
+        return (
+            gain > 0 and self._lost_to_columns > _PER_TRANSLATION * (self.length + 8) and self._vectorized.is_possible
+        )
 
     def _turned(self, results: list[Array]) -> list[Array]:
         for k in self._matrices:
@@ -90,8 +92,9 @@ class Pointwise:
         return results
 
     def __call__(self, *arguments: Array) -> list[Array]:
-        count = min(map(len, arguments)) and max(map(len, arguments))
-        if count and not self._by_columns(count):
+        counts = list(map(len, arguments))
+        count = 0 if 0 in counts else max(counts)
+        if count == 1 or (count and not self._by_columns(count)):
             return self._turned(self._by_points(count, arguments))
         results = [np.empty((count, *shape)) for shape in self._shapes]
         if count:
@@ -115,7 +118,7 @@ class Pointwise:
             return [np.concatenate(parts) for parts in zip(*rows, strict=True)]
         buffer = buffer or self._buffer(count)
         for target, argument in zip(buffer.arguments, arguments, strict=True):
-            target[:] = argument.reshape(len(argument), -1) if argument.ndim != 2 else argument
+            target[...] = argument if argument.ndim == 2 else argument.reshape(len(argument), -1)
         buffer.run()
         return [result.copy() for result in buffer.results]
 

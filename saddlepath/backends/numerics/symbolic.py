@@ -7,6 +7,7 @@ These use its methods instead where they can.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -21,14 +22,19 @@ _FEW_PARTS = 8
 """More parts are stacked quicker in one call."""
 
 
+@lru_cache(maxsize=1024)
+def _slice(*bounds: int) -> Any:
+    return ca.Slice(*bounds)
+
+
 def column(parts: Sequence[SX]) -> SX:
     """The parts stacked as one dense symbolic column, also where there are none."""
-    if len(parts) <= _FEW_PARTS and all(isinstance(part, ca.SX) and part.is_column() for part in parts):
-        sizes = [part.size1() for part in parts]
-        stacked, first = ca.SX.zeros(sum(sizes)), 0
-        for part, size in zip(parts, sizes, strict=True):
-            if size:
-                stacked.set_nz(dense(part), False, ca.Slice(first, first := first + size))
+    shapes = [part.size() for part in parts[:_FEW_PARTS] if type(part) is ca.SX]
+    if len(shapes) == len(parts) and all(width == 1 for _, width in shapes):
+        stacked, first = ca.SX.zeros(sum(height for height, _ in shapes)), 0
+        for part, (height, _) in zip(parts, shapes, strict=True):
+            if height:
+                stacked.set_nz(dense(part), False, _slice(first, first := first + height))
         return stacked
     return dense(ca.vcat(list(parts) if isinstance(parts[0], ca.SX) else [ca.SX(0, 1), *parts]))
 
@@ -68,15 +74,18 @@ def dot(first: SX, second: SX) -> SX:
 
 def pick(vector: SX, indices: Any) -> SX:
     """The chosen entries as a column; CasADi's own indexing turns some selections into rows."""
-    chosen = np.fromiter(indices, int).tolist()
+    chosen = indices.tolist() if isinstance(indices, np.ndarray) else list(map(int, indices))
     if not chosen:
         return ca.SX(0, 1)
     if vector.is_dense() and vector.is_column() and chosen[0] >= 0:
         step = chosen[1] - chosen[0] if len(chosen) > 1 else 1
         if step > 0 and chosen == list(range(chosen[0], chosen[-1] + 1, step)):
-            return vector.get_nz(False, ca.Slice(chosen[0], chosen[-1] + 1, step))
+            return vector.get_nz(False, _slice(chosen[0], chosen[-1] + 1, step))
         if len(chosen) <= _FEW_PARTS and min(chosen) >= 0:
-            return column([vector.get_nz(False, ca.Slice(k, k + 1)) for k in chosen])
+            picked = ca.SX.zeros(len(chosen))
+            for place, k in enumerate(chosen):
+                picked.set_nz(vector.get_nz(False, _slice(k, k + 1)), False, _slice(place, place + 1))
+            return picked
     picked = vector[chosen]
     return picked if picked.is_column() else ca.vec(picked)
 
@@ -140,7 +149,7 @@ def jacobian_of(expressions: SX, symbols: SX) -> SX:
 
 def entries_of(matrix: SX) -> SX:
     """The nonzeros as a column."""
-    if isinstance(matrix, ca.SX) and matrix.nnz() and (entries := matrix.get_nz(False, ca.Slice())).is_column():
+    if isinstance(matrix, ca.SX) and matrix.nnz() and (entries := matrix.get_nz(False, _slice())).is_column():
         return entries
     return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
 

@@ -26,12 +26,11 @@ _CHUNK = 4096
 
 
 def instructions(function: Any) -> list[Instruction]:
-    steps = []
-    for k in range(function.n_instructions()):
-        name = _NAMES[function.instruction_id(k)]
-        source = function.instruction_constant(k) if name == "const" else function.instruction_input(k)
-        steps.append((name, source, function.instruction_output(k)))
-    return steps
+    places = range(function.n_instructions())
+    names = [_NAMES[code] for code in map(function.instruction_id, places)]
+    constant, operands = function.instruction_constant, function.instruction_input
+    sources = [constant(k) if name == "const" else operands(k) for k, name in enumerate(names)]
+    return list(zip(names, sources, map(function.instruction_output, places), strict=True))
 
 
 def carry_out(

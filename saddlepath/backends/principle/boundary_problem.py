@@ -19,9 +19,9 @@ from saddlepath.backends.numerics.piecewise import Piecewise, gauss, interpolati
 from saddlepath.backends.numerics.quick import differences, nan_to_num
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import (
-    edge_kernel,
     ends_kernel,
     in_current_value,
+    invariants_kernel,
     junction_kernel,
     point_kernel,
 )
@@ -149,13 +149,18 @@ class BoundaryProblem:
             np.column_stack([data[None].repeat(len(points), axis=0), places, np.repeat(widths, DEGREE)]),
             rows.reshape(len(points), -1),
         )
-        for entry, need, edge, time in zip((True, False), needed, nodes[[0, -1]], ends, strict=True):
-            if need:
-                kernel = edge_kernel(law, entry)
-                size = kernel.rows.numel()
-                edge_rows = system.rows(size, soft=np.arange(size) >= nw)
-                system.add(kernel, np.append(edge, time), data, edge_rows)
-                system.linear += [(edge_rows[nw - len(silent) : nw], levels, -1.0)] * bool(len(silent))
+        for side in np.flatnonzero(needed).tolist():
+            # An edge is a point without a width, and without the rows for y′.
+            edge_rows = system.rows(nw)
+            system.add(
+                point_kernel(law),
+                np.append(nodes[-side], ends),
+                np.append(data, (side, 0)),
+                np.append(np.full(ny, -1), edge_rows),
+            )
+            system.linear += [(edge_rows[nw - len(silent) :], levels, -1.0)] * bool(len(silent))
+        if invariants := law.invariants.numel():
+            system.add(invariants_kernel(law), np.append(nodes[0], ends[0]), data, system.rows(invariants, soft=True))
         self.places.append(Places(points.reshape(count, DEGREE, -1), nodes))
         self._edge_values.append(values[[len(places), -1]] * used)
 

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from saddlepath.backends.numerics.pointwise import Pointwise
-from saddlepath.backends.numerics.symbolic import SX, column, dense, depends, dot, minus, pick, plus, times
+from saddlepath.backends.numerics.symbolic import SX, column, dense, dot, minus, pick, plus, times
 from saddlepath.backends.problem.equations import RATE, Equations
 
 
@@ -40,17 +40,20 @@ class Canonical:
         return Pointwise(self.inputs, [self.rates, self.stationarity, self.equations.path, self.equations.running])
 
     @cached_property
+    def curvature(self) -> SX:
+        """∂²H/∂u²."""
+        return ca.jacobian(self.stationarity, self.equations.u)
+
+    @cached_property
     def slopes(self) -> Pointwise:
         """(t, z, d) → ∂²H/∂u², ∂f/∂(x, u), ∂g/∂(x, u)."""
         equations = self.equations
-        primal = equations.primal
-        pairs = (self.stationarity, equations.u), (equations.dynamics, primal), (equations.path, primal)
-        return Pointwise(self.inputs, [ca.jacobian(*pair) for pair in pairs], range(3))
+        return Pointwise(self.inputs, [self.curvature, equations.dynamics_slopes, equations.path_slopes], range(3))
 
     @cached_property
     def curvatures(self) -> Pointwise:
         """(t, z, d) → the diagonal of ∂²H/∂u²."""
-        return Pointwise(self.inputs, [column([ca.diag(ca.jacobian(self.stationarity, self.equations.u))])])
+        return Pointwise(self.inputs, [column([ca.diag(self.curvature)])])
 
     @cached_property
     def state_slopes(self) -> Pointwise:
@@ -61,7 +64,7 @@ class Canonical:
     @cached_property
     def curved(self) -> list[int]:
         """The controls in which H is not affine."""
-        return [int(k) for k in np.flatnonzero(depends(self.stationarity, self.equations.u).any(axis=1))]
+        return sorted(set(self.curvature.sparsity().row()))
 
 
 def canonical(equations: Equations) -> Canonical:

@@ -19,13 +19,9 @@ from saddlepath.backends.problem.solution import Solution
 def _in_a_phase(law: Law) -> tuple[SX, SX, SX, SX]:
     """The variables and data of a point, its time, and the width of its interval."""
     start, end, place, width = map(ca.SX.sym, ("start", "end", "place", "width"))
-    (_, z, data), length = law.system.inputs, minus(end, start)
-    return (
-        column([z, start, end]),
-        column([data, place, width]),
-        plus(start, times(place, length)),
-        times(width, length),
-    )
+    # This form of the time is exact at both ends.
+    (_, z, data), time = law.system.inputs, plus(times(minus(ca.SX(1), place), start), times(place, end))
+    return column([z, start, end]), column([data, place, width]), time, times(width, minus(end, start))
 
 
 def point_kernel(law: Law) -> Kernel:
@@ -38,14 +34,12 @@ def point_kernel(law: Law) -> Kernel:
     return kernel
 
 
-def edge_kernel(law: Law, entry: bool) -> Kernel:
-    """Variables (z, t), data d; the algebraic rows, and at the entry the invariants."""
-    entry = entry and law.invariants.numel() > 0
-    if ("edge", entry) not in law.derived:
+def invariants_kernel(law: Law) -> Kernel:
+    """Variables (z, t), data d; what must hold at the entry of an arc."""
+    if "invariants" not in law.derived:
         time, z, data = law.system.inputs
-        rows = column([law.algebraic, law.invariants]) if entry else law.algebraic
-        law.derived["edge", entry] = Kernel(column([z, time]), data, rows)
-    kernel: Kernel = law.derived["edge", entry]
+        law.derived["invariants"] = Kernel(column([z, time]), data, law.invariants)
+    kernel: Kernel = law.derived["invariants"]
     return kernel
 
 
@@ -114,27 +108,22 @@ def timing_imbalance(problem: Problem, solution: Solution) -> float:
     Where all of them fade, as when nothing is left to gain or lose, it holds to any absolute
     tolerance at every late date, and singles out none.
     """
-    equations, end = problem.equations, np.array([solution.end])
-
-    def build() -> Pointwise:
-        system, first = canonical(equations), equations.x0
-        chosen, atoms = ca.SX.sym("multipliers", len(equations.boundary_rows)), ca.SX.sym("atoms", equations.ng)
-        contacts = ca.gradient(ca.dot(atoms, equations.path), equations.t)
-        timing, waiting = transversality(equations, chosen)[2], equations.end_data[RATE] * equations.end_cost
-        terms = column(
-            [equations.running, equations.costate * equations.dynamics, timing + waiting, -waiting, contacts]
-        )
-        return Pointwise([*system.inputs, first, equations.end_data, chosen, atoms], [terms])
-
-    moments = end - np.array([0, 0.01]) * (end - problem.start)
-    atoms = np.zeros((1, equations.ng))
-    for jump in solution.jumps:
-        atoms[0, jump.row] += jump.size * (jump.time == solution.end)
-    chosen = solution.boundary_multipliers / np.where(in_current_value(equations), problem.discount(end), 1.0)
-    first, ends = solution(np.array([problem.start]))[:, equations.layout.x], problem.end_data(solution.end)
-    data = ends[:, equations.d.numel() : 2 * equations.d.numel()]
-    terms = equations.cached("timing", build)(moments, solution(moments), data, first, ends, chosen[None], atoms)[0]
-    return float(abs(terms[0].sum()) / (np.nansum(abs(terms)) or 1))
+    equations, layout, end = problem.equations, problem.equations.layout, solution.end
+    moments, ends = end - np.array([0, 0.01]) * (end - problem.start), problem.end_data(end)
+    z, first = solution(moments), solution(np.full(2, problem.start))[:, layout.x]
+    data = ends[:, equations.nd : 2 * equations.nd]
+    rates, running, _ = equations.at_points(moments, z[:, layout.x], z[:, layout.u], data)
+    rows, columns, evaluate = equations.end_slopes
+    costs, _, slopes, gradient = evaluate(np.column_stack([first, z[:, layout.x], moments]), ends)
+    dated = columns == 2 * equations.nx
+    timing = gradient[:, -1] + slopes[:, dated] @ solution.boundary_multipliers[rows[dated]] / problem.discount(end)
+    terms = [running, z[:, layout.costate] * rates, timing, -problem.rate * costs]
+    if atoms := [jump for jump in solution.jumps if jump.time == end]:
+        inputs = canonical(equations).inputs
+        drift = equations.cached("drift of g", lambda: Pointwise(inputs, [ca.jacobian(equations.path, equations.t)]))
+        terms.append(drift(moments, z, data)[0][:, [jump.row for jump in atoms]] @ [jump.size for jump in atoms])
+    table = np.column_stack(terms)
+    return float(abs(table[0].sum()) / (np.nansum(abs(table)) or 1))
 
 
 def ends_kernel(

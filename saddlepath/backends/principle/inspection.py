@@ -114,8 +114,9 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
     equations, paths = problem.equations, solution.paths
     system = canonical(equations)
     times, weights, intervals, data = _samples(problem, paths)
+    both = paths.with_slopes(system.differential)
     for again in (False, True):
-        values, size = paths.within(intervals, times), sizes(times)
+        (values, slopes), size = np.hsplit(both.within(intervals, times), [equations.layout.width]), sizes(times)
         rates, stationarity, path, running = system.residuals(times, values, data)
         force = split(equations, values / size.z).multiplier
         if again or not len(peaks := hidden_peaks(times, intervals, np.hstack([path / size.slack, -force]))[0]):
@@ -124,7 +125,6 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
         at = np.searchsorted(times, peaks)
         times, weights = np.insert(times, at, peaks), np.insert(weights, at, 0)
         intervals, data = np.insert(intervals, at, intervals[at]), np.insert(data, at, data[at], axis=0)
-    slopes = paths.derivative().within(intervals, times)[:, system.differential]
     reach = paths.widths[intervals, None] / max(paths.degree, 1)
     return Inspection(
         times,

@@ -21,6 +21,7 @@ from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.principle.canonical import Canonical, canonical
+from saddlepath.backends.problem.bounds import path_limits
 from saddlepath.backends.problem.equations import Equations
 
 RANK = 1e-9
@@ -53,6 +54,11 @@ class Law:
     @property
     def unique(self) -> bool:
         return bool(self.algebraic.numel() == len(self.unknowns))
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether ∂H/∂u = 0 and the active rows determine the controls as they stand, so that none is singular."""
+        return self.unique and not self.invariants.numel() and not self.silent
 
     @cached_property
     def linearized(self) -> Pointwise:
@@ -131,6 +137,13 @@ def _on_manifold(law: Law, time: Array, z: Array, data: Array, size: Array, floo
     return (z, values, slopes) if best is None else best[1:]
 
 
+def _holds_every_control(equations: Equations, active: tuple[int, ...]) -> bool:
+    """Whether the rows are plain bounds, one on each control, so that the first law is regular everywhere."""
+    limits = path_limits(equations)
+    bounded = dict(zip(limits.rows.tolist(), limits.variables.tolist(), strict=True))
+    return sorted(bounded.get(row, -1) for row in active) == list(range(equations.nx, len(equations.decisions)))
+
+
 def law_at(
     equations: Equations, active: tuple[int, ...], time: float, z: Array, data: Array, size: Array, span: float
 ) -> Law | None:
@@ -138,6 +151,8 @@ def law_at(
     from scipy.linalg.lapack import dgeqp3
 
     law = equations.cached(("law", active), lambda: _first_law(equations, active))
+    if _holds_every_control(equations, active):
+        return law
     floor = np.zeros(law.algebraic.numel())
     for _ in range(_MOST_DIFFERENTIATIONS):
         count = law.algebraic.numel()

@@ -18,8 +18,8 @@ from saddlepath.backends.principle.inspection import Inspection
 from saddlepath.backends.principle.local import Local
 from saddlepath.backends.principle.structure import Phase, Structure
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
-from saddlepath.backends.problem.solution import Solution, split
+from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes, relative_atoms
+from saddlepath.backends.problem.solution import Solution
 
 _MOST_PROPOSALS = 3
 """Of the violations, only the worst few are worth a repair; the others mostly follow from them."""
@@ -93,11 +93,8 @@ class Signs:
         self.boundary = np.where(
             equations.boundary_equalities, 0, np.fmax(values / slack, -solution.boundary_multipliers / force)
         )
-        forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier
-        self.atoms = np.array([
-            0 if equations.path_equalities[jump.row] else -jump.size / (sizes.span * force[jump.row])
-            for jump, force in zip(solution.jumps, forces, strict=True)
-        ])  # fmt: skip
+        equal = equations.path_equalities[[jump.row for jump in solution.jumps]]
+        self.atoms = np.where(equal, 0, -relative_atoms(solution, sizes))
         self.worst = max(float(part.max(initial=0)) for part in (self.excess, self.pull, self.boundary, self.atoms))
 
     def repairs(self, threshold: float) -> Iterator[Structure]:

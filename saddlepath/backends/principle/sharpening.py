@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import SHALLOW, Problem
 from saddlepath.backends.problem.scales.natural import time_scale
-from saddlepath.backends.problem.scales.sizes import Sizes
+from saddlepath.backends.problem.scales.sizes import Sizes, relative_atoms
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Arc, Solution, split
 from saddlepath.backends.problem.status import Status
@@ -170,7 +170,7 @@ class Sharpener:
             if structure.free_end and accuracy <= useful and timing_imbalance(problem, guess) > max(UNTIMED, tol):
                 break
             if accuracy <= useful and (best is None or accuracy < best.accuracy):
-                finished = self._finished(structure, guess, sizes, inspection, threshold)
+                finished = self._finished(structure, laws, guess, sizes, inspection, threshold)
                 best = Sharp(finished, accuracy, _remarks(laws, nodes[:-1][~trusted & (errors > tol)]))
             elif best is not None:
                 break
@@ -216,11 +216,10 @@ class Sharpener:
         return largest
 
     def _finished(
-        self, structure: Structure, solution: Solution, sizes: Sizes, seen: Inspection, noise: float
+        self, structure: Structure, laws: list[Law], solution: Solution, sizes: Sizes, seen: Inspection, noise: float
     ) -> Solution:
         """With its objective and its arcs, and without atoms that are only rounding errors."""
-        problem, equations = self.problem, self.problem.equations
-        times = structure.times
+        problem, times = self.problem, structure.times
         # A row can bind with no force, as a second-order constraint does between its two atoms.
         binding = np.maximum.reduceat(abs(nan_to_num(seen.path)), np.searchsorted(seen.times, times[:-1])) < noise
         binding &= (np.diff(times) > _LASTING * sizes.span)[:, None]
@@ -228,10 +227,12 @@ class Sharpener:
             phase.active | set(np.flatnonzero(rows).tolist())
             for phase, rows in zip(structure.phases, binding, strict=True)
         ]
-        forces = split(equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier * sizes.span
-        jumps = tuple(j for j, force in zip(solution.jumps, forces, strict=True) if abs(j.size) > noise * force[j.row])
+        jumps = tuple(compress(solution.jumps, abs(relative_atoms(solution, sizes)) > noise))
         return replace(
-            solution, objective=seen.objective, arcs=arcs_of(problem, times, actives, solution, sizes), jumps=jumps
+            solution,
+            objective=seen.objective,
+            arcs=arcs_of(problem, times, actives, solution, sizes, laws),
+            jumps=jumps,
         )
 
 
@@ -269,14 +270,16 @@ def _middles(problem: Problem, times: Array) -> Array:
     return middles
 
 
-def arcs_of(problem: Problem, times: Array, actives: list[Rows], solution: Solution, sizes: Sizes) -> tuple[Arc, ...]:
-    """The arcs on which these rows bind between these times, each with its singular controls."""
+def arcs_of(
+    problem: Problem, times: Array, actives: list[Rows], solution: Solution, sizes: Sizes, laws: Sequence[Law] = ()
+) -> tuple[Arc, ...]:
+    """The arcs on which these rows bind between these times, with their singular controls. The `laws` may be known."""
     equations, middles, arcs = problem.equations, _middles(problem, times), []
-    values, data, edges = solution(middles), problem.data(middles), times.tolist()
-    for k in np.flatnonzero(np.diff(times) > 0):
-        active = tuple(actives[k])
-        local = Local.at(equations, middles[k], values[k], data[k : k + 1], sizes(middles[k : k + 1]))
-        arcs.append(Arc(edges[k], edges[k + 1], active, local.singular(active)))
+    for k in np.flatnonzero(times[1:] > times[:-1]).tolist():
+        active, at, singular = tuple(actives[k]), middles[k : k + 1], tuple[int, ...]()
+        if not (laws and laws[k].is_regular):
+            singular = Local.at(equations, at[0], solution(at)[0], problem.data(at), sizes(at)).singular(active)
+        arcs.append(Arc(float(times[k]), float(times[k + 1]), active, singular))
     return merged_arcs(equations, arcs)
 
 

@@ -131,7 +131,7 @@ class _Search:
         primal, prices = z[:, : self.width], abs(z[:, self.width : self.width + nx])
         sizes = np.maximum(abs(primal), 0.01 * self.natural)
         change = terms(self.time, primal, self.data, sizes, prices, self.span)[1]
-        prices = np.maximum(prices, 1e-3 * nan_to_num(change, posinf=0) / sizes[:, :nx])
+        prices = np.maximum(prices, 1e-3 * finite_part(change) / sizes[:, :nx])
         prices = np.where(prices > 0, prices, 1 / sizes[:, :nx])
         found = terms(self.time, primal, self.data, sizes, prices, self.span)[0]
         found = np.where((found > 0) & (found < np.inf), found, 1.0)
@@ -212,10 +212,10 @@ class _Search:
         return np.asarray(np.linalg.svd(slopes, compute_uv=False)[:, -1] > 1e-9)
 
     def described(self, z: Array, isolated: bool) -> Steady:
-        equations, sizes = self.equations, self.sizes(z[None])[0][0]
+        equations, (sizes, slack_sizes) = self.equations, (part[0] for part in self.sizes(z[None]))
         _, _, path, running = (out[0] for out in canonical(equations).residuals(self.time, z[None], self.data))
         force = split(equations, z / sizes).multiplier
-        binds = equations.path_equalities | (force > -path / self.sizes(z[None])[1][0])
+        binds = equations.path_equalities | (force > -path / slack_sizes)
         active = tuple(np.flatnonzero(binds).tolist())
         z = z.copy()
         split(equations, z).multiplier[~binds] = 0
@@ -240,10 +240,7 @@ class _Search:
 def _damped_steps(slopes: Array, residuals: Array) -> Array:
     """Least-squares steps for a stack of systems, barely damped so that singular ones have one too."""
     largest = np.maximum(abs(slopes).max(axis=(1, 2), keepdims=True, initial=0), 1e-300)
-    slopes, residuals = (
-        nan_to_num(slopes / largest),
-        finite_part(residuals[:, :, None] / largest),
-    )
+    slopes, residuals = finite_part(slopes / largest), finite_part(residuals[:, :, None] / largest)
     transposed = slopes.swapaxes(1, 2)
     steps: Array = np.linalg.solve(transposed @ slopes + 1e-14 * np.eye(slopes.shape[2]), -transposed @ residuals)
     return steps[:, :, 0]

@@ -32,7 +32,7 @@ from saddlepath.backends.principle.sharpening import (
 from saddlepath.backends.principle.structure import structure_of
 from saddlepath.backends.problem.family import CLOSE, Family
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.scales.sizes import Sizes, boundary_sizes
+from saddlepath.backends.problem.scales.sizes import Sizes, atom_sizes, boundary_sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution, split
 
@@ -100,12 +100,10 @@ class _Inspection:
         self.wrong_signs = np.maximum(self.wrong_signs, _by_member(signs[:, ~equations.boundary_equalities]))
 
     def _at_atoms(self) -> None:
-        equations, jumps = self.problem.equations, self.solution.jumps
-        rows = [jump.row for jump in jumps]
-        forces = split(equations, self.sizes(np.array([jump.time for jump in jumps])).z).multiplier
+        equal = self.problem.equations.path_equalities[[jump.row for jump in self.solution.jumps]]
         atoms = np.array([[jump.size for jump in one.jumps] for one in self.solutions])
-        self.atoms = atoms / (self.sizes.span * forces[range(len(rows)), rows])
-        self.wrong_signs = np.maximum(self.wrong_signs, _by_member(-self.atoms[:, ~equations.path_equalities[rows]]))
+        self.atoms = atoms / atom_sizes(self.solution, self.sizes)
+        self.wrong_signs = np.maximum(self.wrong_signs, _by_member(-self.atoms[:, ~equal]))
 
     def accepted(self, shots: Sequence[Shot], tol: float) -> list[Sharp | None]:
         actives, dates = [phase.active for phase in self.structure.phases], self.structure.times

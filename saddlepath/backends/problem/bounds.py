@@ -122,11 +122,14 @@ def inner_box(problem: Problem, times: Array, magnitudes: Array, margin: float) 
     """The bounds on (x, u), drawn in by a share of each variable's size or range."""
     equations = problem.equations
     lower, upper = path_limits(equations).box(times, problem.data(times))
-    constant = np.flatnonzero([state.kind == "variable" for state in equations.states])
-    if len(constant):
+    if constant := [k for k, state in enumerate(equations.states) if state.kind == "variable"]:
         end_lower, end_upper = end_box(problem, float(times.max()))
         lower[:, constant] = np.maximum(lower[:, constant], end_lower.max(axis=0)[constant])
         upper[:, constant] = np.minimum(upper[:, constant], end_upper.min(axis=0)[constant])
+    return drawn_in(lower, upper, magnitudes, margin) if margin else (lower, upper)
+
+
+def drawn_in(lower: Array, upper: Array, magnitudes: Array, margin: float) -> tuple[Array, Array]:
     inset = margin * np.minimum(magnitudes, np.maximum(upper - lower, 0))
     return lower + inset, upper - inset
 

@@ -30,7 +30,10 @@ def _positive_arguments(expressions: SX) -> list[SX]:
         if operation in (ca.OP_LOG, ca.OP_SQRT):
             found.append(operands[0])
         elif operation in (ca.OP_POW, ca.OP_CONSTPOW):
-            found.append(ca.if_else(ca.floor(operands[1]) == operands[1], 1, operands[0]))
+            fractional = operands[1].is_constant() and not operands[1].is_integer()
+            found.append(
+                operands[0] if fractional else ca.if_else(ca.floor(operands[1]) == operands[1], 1, operands[0])
+            )
         elif operation == ca.OP_LOG1P:
             found.append(1 + operands[0])
         elif operation in (ca.OP_ASIN, ca.OP_ACOS, ca.OP_ATANH):
@@ -58,6 +61,8 @@ def _margins(equations: Equations) -> tuple[Array, Array, Pointwise] | None:
     if not arguments.numel():
         return None
     arguments = ca.substitute(arguments, equations.x0, equations.x)
+    if not ca.depends_on(arguments, equations.primal):
+        return None
     z = equations.primal
     rows, columns, slopes = nonzeros(jacobian_of(arguments, z))
     return rows, columns, Pointwise([equations.t, z, equations.d, equations.end_data], [arguments, slopes])

@@ -30,7 +30,9 @@ from saddlepath.backends.numerics.symbolic import (
     column,
     columns_with,
     dot,
+    jacobian_of,
     minus,
+    nonzeros,
     pattern_of,
     plus,
     rows_with,
@@ -196,6 +198,23 @@ class Equations:
     def at_ends(self) -> Pointwise:
         """(T, x0, xT, end_data) → φ with salvage, b."""
         return Pointwise([self.t, self.x0, self.x, self.end_data], [self.end_cost, self.boundary])
+
+    @cached_property
+    def dynamics_slopes(self) -> SX:
+        """∂f/∂(x, u)."""
+        return jacobian_of(self.dynamics, self.primal)
+
+    @cached_property
+    def path_slopes(self) -> SX:
+        """∂g/∂(x, u)."""
+        return jacobian_of(self.path, self.primal)
+
+    @cached_property
+    def end_slopes(self) -> tuple[Array, Array, Pointwise]:
+        """The rows and columns of b's slopes, and (`ends`, end_data) → φ with salvage, b, those slopes, ∇φ."""
+        rows, columns, slopes = nonzeros(jacobian_of(self.boundary, self.ends))
+        outputs = [self.end_cost, self.boundary, slopes, ca.gradient(self.end_cost, self.ends)]
+        return rows, columns, Pointwise([self.ends, self.end_data], outputs)
 
     @cached_property
     def costate(self) -> SX:

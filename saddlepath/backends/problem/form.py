@@ -13,9 +13,10 @@ _KINKS = (ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX)
 
 def poles(expressions: SX) -> SX:
     """The factors of all denominators and the bases of negative powers: where one changes sign, there is a pole."""
-    nodes = list(operations(expressions))
-    pending = [node.dep(node.n_dep() - 1) for node in nodes if node.op() in (ca.OP_DIV, ca.OP_INV)]
-    found = [ca.if_else(node.dep(1) < 0, node.dep(0), 1) for node in nodes if node.op() in (ca.OP_POW, ca.OP_CONSTPOW)]
+    nodes = [(node, node.op()) for node in operations(expressions)]
+    pending = [node.dep(node.n_dep() - 1) for node, code in nodes if code in (ca.OP_DIV, ca.OP_INV)]
+    powers = [node for node, code in nodes if code in (ca.OP_POW, ca.OP_CONSTPOW) and not node.dep(1).is_nonnegative()]
+    found = [ca.if_else(node.dep(1) < 0, node.dep(0), 1) for node in powers]
     while pending:
         node = pending.pop()
         if not node.is_leaf() and node.op() in (ca.OP_SQ, ca.OP_MUL, ca.OP_POW, ca.OP_CONSTPOW):

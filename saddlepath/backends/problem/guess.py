@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.problem.bounds import given_ends, inner_box
+from saddlepath.backends.problem.bounds import drawn_in, given_ends, inner_box
 from saddlepath.backends.problem.domain import into_domain
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.envelope import NOISE, Paths, envelope
@@ -66,8 +66,9 @@ def first_guess(problem: Problem, hints: Hints) -> Guess:
         share = np.clip((times - problem.start) / (span or 1), 0, 1)[:, None]
         line = np.full((len(times), len(natural)), np.nan)
         line[:, :nx] = ends[0] + share * (ends[1] - ends[0])
-        near = inner_box(problem, times, natural, 0.01)
-        points = np.where(np.isnan(line), np.clip(typical, *inner_box(problem, times, natural, 0.4)), line)
+        bounds = inner_box(problem, times, natural, 0.0)
+        near = drawn_in(*bounds, natural, 0.01)
+        points = np.where(np.isnan(line), np.clip(typical, *drawn_in(*bounds, natural, 0.4)), line)
         points = np.clip(points, *near)
         for index, path in hints.paths.items():
             # A static problem starts exactly where the user says.

@@ -59,13 +59,18 @@ class Problem:
 
     def data(self, anchors: Array) -> Array:
         """The data vector d of the smooth piece that holds each anchor, a row each."""
-        data = np.empty((len(anchors), self.equations.nd))
-        data[:, RATE], data[:, START], data[:, ANCHOR] = self.rate, self.start, anchors
-        place = FIRST_PARAMETER + len(self.parameters)
-        data[:, FIRST_PARAMETER:place] = self.parameters
+        data = self._constants.repeat(len(anchors), axis=0)
+        data[:, ANCHOR] = anchors
         for knots, table, columns in self._tables:
             piece = np.clip(np.searchsorted(knots, anchors, "right") - 1, 0, len(knots) - 2)
             data[:, columns] = table[piece]
+        return data
+
+    @cached_property
+    def _constants(self) -> Array:
+        data = np.zeros((1, self.equations.nd))
+        data[0, RATE], data[0, START] = self.rate, self.start
+        data[0, FIRST_PARAMETER : FIRST_PARAMETER + len(self.parameters)] = self.parameters
         return data
 
     @cached_property

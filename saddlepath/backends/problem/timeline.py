@@ -57,7 +57,8 @@ def _bounds(graph: Graph, left: Array, right: Array, data: Array, anchored: bool
     time, columns = Enclosure((left + right) / 2, (right - left) / 2), [Enclosure(entry) for entry in data.T]
     if anchored:
         columns[ANCHOR] = time
-    found = [enclose("neg", enclose("neg", term)) for term in graph.replay([[time], columns], enclose)[0]]
+    terms = graph.replay([[time], columns], enclose)[0]
+    found = [term if isinstance(term, Enclosure) else Enclosure(term) for term in terms]
     low, high = ([np.broadcast_to(getattr(term, side), left.shape) for term in found] for side in ("low", "high"))
     return np.column_stack(low), np.column_stack(high)
 
@@ -140,7 +141,7 @@ def _bumps(equations: Equations, data: Data, edges: Array) -> Array:
     graph, function, _ = curves
     edges = np.union1d(edges, edges[0] + (edges[-1] - edges[0]) * (np.arange(_BUMP_CELLS) + 1 / math.pi) / _BUMP_CELLS)
     left, right, fixed = edges[:-1], edges[1:], data((edges[:-1] + edges[1:]) / 2)
-    ends = np.stack([function(left, fixed)[0], function(right, fixed)[0]])
+    ends = function.over(np.stack([left, right])[..., None], fixed)[0]
     rises = nan_to_num(abs(ends[1] - ends[0]))
     mirrored = np.concatenate([rises[4:0:-1], rises, rises[-2:-6:-1]])
     medians = np.sort(mirrored[np.arange(len(rises))[:, None] + np.arange(9)], axis=1)[:, 4]

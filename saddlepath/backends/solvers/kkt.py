@@ -58,6 +58,8 @@ class KKT:
         self._dual_guards = [min(1e-10, 1e-2 / max(1, self.rows) ** 2), 1e-7]
         self._emphasis = np.repeat([1.0, _EMPHASIS], [self.size, self.rows])
         self._pivoting = self._is_quick = False
+        self._trusting = True
+        self._unconfirmed: tuple[Array | float, Array | float] | None = None
         self._lu: Callable[[Array], Array] | None = None
         self.shift = 0.0
         self._last_shift = 0.0
@@ -76,21 +78,29 @@ class KKT:
 
     def factor(self, primal: Array | float, dual: Array | float = 0.0) -> bool:
         """Factor with p = `primal` and q = `dual`, and say whether the inertia is right."""
+        self._update(primal, dual)
+        pivots = self._factors.factors()[1]
+        return bool(np.count_nonzero(pivots > 0) == self.size and np.count_nonzero(pivots < 0) == self.rows)
+
+    def _update(self, primal: Array | float, dual: Array | float) -> None:
         self._guard[self.size :] = -self._dual_guards[0] * self._row_squares
         diagonal = self._diagonal + self._guard
         diagonal[: self.size] += primal
         diagonal[self.size :] -= dual
         self._upper.data[self._diagonal_at] = diagonal
-        self._surplus, self._lu = diagonal + self._guard, None
+        self._surplus, self._lu, self._unconfirmed = diagonal + self._guard, None, None
         began, update = time.perf_counter(), partial(self._factors.update, self._upper, upper=True)
         update() if self._is_quick else patiently(self._upper, update)
         self._is_quick = time.perf_counter() - began < _QUICK
-        pivots = self._factors.factors()[1]
-        return bool(np.count_nonzero(pivots > 0) == self.size and np.count_nonzero(pivots < 0) == self.rows)
 
     def factor_convex(self, primal: Array | float, dual: Array | float = 0.0) -> None:
         """Factor, adding to H nearly the least `shift` that mends the inertia (Wächter and Biegler 2006, §3.1)."""
         self.shift = 0.0
+        if self._trusting and not len(self._off) and (self._diagonal[: self.size] + primal).min(initial=0) >= 0:
+            # The inertia is right unless rounding has spoilt the factors, and `solve` would notice that.
+            self._update(primal, dual)
+            self._unconfirmed = primal, dual
+            return
         if self.factor(primal, dual):
             return
         self.shift, growth = (self._last_shift / 4, 6.0) if self._last_shift else (1e-4, 30.0)
@@ -113,6 +123,10 @@ class KKT:
         solution = self._inverse(target)
         if accuracy < np.inf:
             solution, enough = self._refined(solution, target, accuracy)
+            if not enough and self._unconfirmed is not None:
+                self._trusting = False
+                self.factor_convex(*self._unconfirmed)
+                return self.solve(top, bottom, accuracy)
             if not enough and not self._pivoting:
                 self._pivoting = True
                 solution = self._refined(self._inverse(target), target, accuracy)[0]
@@ -122,8 +136,9 @@ class KKT:
         """The y that minimizes ‖gradient + Jᵀy‖, or zeros if it is implausibly large."""
         zeros = np.zeros(self.rows)
         self.load(np.zeros(len(self._on) + len(self._off)), jacobian, point)
-        if not (self.rows and self.factor(1.0)):
+        if not self.rows:
             return zeros
+        self._update(1.0, 0.0)
         fitted = self.solve(-gradient, zeros, np.inf)[1]
         return fitted if largest(fitted) <= max(1e3, self.rows) * max(1, largest(gradient)) else zeros
 

@@ -62,7 +62,8 @@ def _times(instance: Instance, result: Result | None) -> Array:
         end = math.inf if horizon is None else instance.number(horizon) + discrete * (start - 1)
     end = end if math.isfinite(end) else start + _LONG_RUN
     knots = np.concatenate([[start], *(series.times for series in specification.series.values())])
-    times = np.union1d(np.linspace(start, end, _TIMES), knots[(knots >= start) & (knots <= end)])
+    times = np.linspace(start, end, _TIMES if end != start else 1)
+    times = np.union1d(times, knots[(knots >= start) & (knots <= end)]) if specification.series else times
     return np.unique(start + np.round(times - start)) if discrete else times
 
 

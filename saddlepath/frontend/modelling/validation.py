@@ -207,7 +207,8 @@ def _check_declared(limits: Limits, rows: Sequence[Constraint], values: Array, t
     sharing = defaultdict(list)
     for k in declared:
         sharing[limits.variables[k]].append(k)
-    for column, point in np.argwhere(~np.isfinite(values[:, declared].T))[:1]:
+    undefined = ~np.isfinite(values[:, declared].T)
+    for column, point in np.argwhere(undefined)[:1] if undefined.any() else ():
         raise ModelError(
             f"{said(declared[column], point)}{when(point)}, and must be a finite number. Check its formula."
         )
@@ -244,7 +245,7 @@ def check_numbers(problem: Problem) -> None:
     ends = [("initial", problem.start, given[0])]
     ends += [] if problem.free or problem.infinite else [("final", end, given[1])]
     for label, time, states in ends:
-        if np.isnan(states).all():
+        if np.isnan(states).all() or not equations.pure_state.any():
             continue
         data = end_data[:, (label == "final") * equations.d.numel() :][:, : equations.d.numel()]
         rows = equations.at_points(np.array([time]), states[None], np.zeros((1, equations.nu)), data)[2][0]

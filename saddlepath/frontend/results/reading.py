@@ -46,7 +46,7 @@ def _path_names(instance: Instance) -> list[str]:
 def named_paths(instance: Instance, times: Array, point: Point, data: Array) -> dict[str, Array]:
     """States, controls, given paths, definitions and shadow prices, without the hidden ones."""
     lowered, states, hides = instance.lowered, instance.specification.names("state"), instance.specification.hides
-    derived = lowered.path_values(times, point.x, point.u, data)[0]
+    derived = lowered.path_values(times, point.x, point.u, data)[0] if lowered.paths else point.x[:, :0]
     values = np.hstack([point.x[:, : len(states)], point.u, derived]).T
     prices = lowered.equations.sense * point.costate.T + 0.0
     paths = {name: path for name, path in zip(_path_names(instance), values, strict=True) if not hides(name)}

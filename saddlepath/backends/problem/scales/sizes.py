@@ -19,7 +19,6 @@ from saddlepath.backends.numerics.symbolic import (
     dot,
     entry_rows,
     jacobian_of,
-    nonzeros,
     over,
     pick,
     plus,
@@ -72,13 +71,15 @@ def terminal_stake(problem: Problem, end: float, states: Array, sizes: Array) ->
 def _term_sizes(equations: Equations) -> Pointwise:
     nx, primal = equations.nx, equations.primal
     sizes, prices = ca.SX.sym("sizes", primal.numel()), ca.SX.sym("prices", nx)
-    gradient, slopes = dense(ca.gradient(equations.running, primal)), jacobian_of(equations.dynamics, primal)
+    gradient, slopes = dense(ca.gradient(equations.running, primal)), equations.dynamics_slopes
     hessian, turned = jacobian_of(gradient, primal), slopes.T
     terms = plus(absolute(gradient), ca.mtimes(absolute(turned), prices))
     # Terms may cancel inside one derivative, as a marginal product and a wage do. Their slopes do not.
-    bends = plus(absolute(hessian), absolute(jacobian_of(ca.mtimes(turned, prices), primal)))
+    bends = absolute(hessian)
+    if not slopes.is_constant():
+        bends = plus(bends, absolute(jacobian_of(ca.mtimes(turned, prices), primal)))
     terms = dense(plus(terms, ca.mtimes(bends, sizes)))
-    slack = dense(ca.mtimes(absolute(jacobian_of(equations.path, primal)), sizes)) if equations.ng else column([])
+    slack = dense(ca.mtimes(absolute(equations.path_slopes), sizes)) if equations.ng else column([])
     # A multiplier balances the other terms of ∂H/∂u, or for a pure state constraint those of ∂H/∂x.
     span = ca.SX.sym("span")
     change = times(plus(terms, column([over(prices, span), ca.SX.zeros(equations.nu)])), sizes)
@@ -147,18 +148,11 @@ class Sizes:
 def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Array, Array, Array]:
     """The rows of b at a solution, their sizes, and the sizes of their multipliers ν in present value."""
     equations, nx = problem.equations, problem.equations.nx
-    ends = equations.ends
-
-    def build() -> tuple[Array, Array, Pointwise]:
-        rows, columns, slopes = nonzeros(jacobian_of(equations.boundary, ends))
-        outputs = [equations.boundary, slopes, ca.gradient(equations.end_cost, ends)]
-        return rows, columns, Pointwise([ends, equations.end_data], outputs)
-
-    rows, columns, evaluate = equations.cached("end slopes", build)
+    rows, columns, evaluate = equations.end_slopes
     moments = np.array([problem.start, solution.end - equations.discrete])
     states, size = solution(moments)[:, :nx], sizes(moments).z
     point = np.append(states, moments[1])[None]
-    values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(moments[1])))
+    _, values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(moments[1])))
     scale = np.append(size[:, :nx], sizes.span * problem.free)
     worth = size[:, :nx] * size[:, nx + equations.nu : 2 * nx + equations.nu]
     worth = np.append(worth, worth[1].max(initial=0)) + finite_part(abs(cost)) * scale
@@ -167,6 +161,18 @@ def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[
     slack = np.where(slack > 0, slack, 1.0)
     multipliers = np.bincount(rows, worth[columns], len(values)) / slack
     return values, slack, np.where(multipliers > 0, multipliers, 1.0)
+
+
+def atom_sizes(solution: Solution, sizes: Sizes) -> Array:
+    """A size for each of the solution's jumps."""
+    if not solution.jumps:
+        return np.empty(0)
+    forces = split(sizes.equations, sizes(np.array([jump.time for jump in solution.jumps])).z).multiplier
+    return np.array([sizes.span * force[jump.row] for jump, force in zip(solution.jumps, forces, strict=True)])
+
+
+def relative_atoms(solution: Solution, sizes: Sizes) -> Array:
+    return np.asarray(np.array([jump.size for jump in solution.jumps]) / atom_sizes(solution, sizes))
 
 
 def stock_worth(problem: Problem, sizes: Sizes) -> float:

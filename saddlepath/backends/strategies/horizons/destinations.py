@@ -51,6 +51,8 @@ def first_point(task: Task) -> Array:
 
 def _meets_final_conditions(problem: Problem, steady: Steady) -> bool:
     equations = problem.equations
+    if not equations.at_the_end.any():
+        return True
     state, size = steady.z[None, : equations.nx], steady.sizes[: equations.nx]
     rows = [
         equations.at_ends(np.array([problem.start]), state, x, problem.end_data(problem.start + 1))[1][0]

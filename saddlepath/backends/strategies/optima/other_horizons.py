@@ -44,7 +44,9 @@ def _turns(problem: Problem, solution: Solution) -> int:
     end_data[:, data.shape[1] : 2 * data.shape[1]] = data
     parts = [*equations.at_points(times, x[1:], u, data), *equations.at_ends(times, x[:1], x[1:], end_data)]
     most = 0
-    for values in finite_part(np.hstack(parts)).T:
+    table = finite_part(np.hstack(parts).T.copy())
+    changes = table[:, 1:] - table[:, :-1]
+    for values in table[(changes > 0).any(axis=1) & (changes < 0).any(axis=1)]:
         steps = np.diff(values)
         ways = np.sign(steps[abs(steps) > _ROUNDING * abs(values).max()])
         most = max(most, int(np.count_nonzero(np.diff(ways))))

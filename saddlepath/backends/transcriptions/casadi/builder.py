@@ -10,7 +10,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.blocks import Assembly, Block, Counter, Kernel
 from saddlepath.backends.numerics.nlp import NLP, Array, Outcome, Stages
-from saddlepath.backends.numerics.symbolic import column
+from saddlepath.backends.numerics.symbolic import column, times
 from saddlepath.backends.problem.bounds import Limits, end_limits
 from saddlepath.backends.problem.mesh import Mesh
 from saddlepath.backends.problem.problem import Problem
@@ -111,7 +111,7 @@ class Builder:
         def build() -> Kernel:
             variables, data = [equations.x0, equations.x], [equations.end_data]
             (variables if problem.free else data).append(equations.t)
-            cost = equations.end_discount * equations.end_cost
+            cost = times(equations.end_discount, equations.end_cost)
             return Kernel(column(variables), column(data), equations.boundary, cost)
 
         time, end = self.final_time(), self.mesh.nodes[-1]
@@ -135,5 +135,5 @@ class Builder:
         equalities = np.concatenate(self._equalities)
         return self.assembly().program(start, self.lower, self.upper, equalities, self.magnitude, stages)
 
-    def native(self, times: Array, points: Array) -> Callable[[], Any]:
-        return partial(as_opti, self, times, points)
+    def native(self, moments: Array, points: Array) -> Callable[[], Any]:
+        return partial(as_opti, self, moments, points)
