@@ -10,7 +10,7 @@ from saddlepath.backends.checks import verify
 from saddlepath.backends.checks.discontinuities import jump_met
 from saddlepath.backends.checks.integrality import integrality, with_integers_held
 from saddlepath.backends.checks.report import Check, Report
-from saddlepath.backends.checks.slivers import explained, slivers
+from saddlepath.backends.checks.slivers import explained, impulse, slivers
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Answer, Solution
@@ -62,13 +62,20 @@ class Judge:
                 "jump, for instance with tanh, or solve each case on its own and compare."
             )
             return _rejected(candidate, Status.INACCURATE, message)
-        narrowest = slivers(self.problem, candidate.solution)
+        on_a_mesh = self._is_on_a_mesh(candidate)
+        narrowest = None if on_a_mesh else impulse(self.problem, candidate.solution)
+        narrowest = narrowest or slivers(self.problem, candidate.solution)
         if narrowest.error > self.settings.tol:
             message = explained(narrowest, self.settings.tol)
-            return replace(candidate, status=Status.INACCURATE, message=message, accuracy=narrowest.error)
+            return replace(
+                candidate,
+                status=Status.INACCURATE,
+                message=message,
+                accuracy=narrowest.error,
+            )
         if narrowest.error > candidate.accuracy:
             candidate = replace(candidate, accuracy=narrowest.error)
-        if report is None and not self._is_on_a_mesh(candidate):
+        if report is None and not on_a_mesh:
             report = self.report(candidate.solution, thorough=False)
         failures = [] if report is None else self._binding(report.failures)
         if failures and all(check.name in _SECOND_ORDER for check in failures):

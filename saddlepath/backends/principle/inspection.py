@@ -70,15 +70,15 @@ def _total(problem: Problem, solution: Solution, times: Array, weights: Array, r
     return float((weights * problem.discount(times))[counted] @ running[counted, 0] + problem.discount(end) * terminal)
 
 
-def objective_of(problem: Problem, solution: Solution) -> float:
-    """The objective of these paths, by quadrature."""
+def objective_of(problem: Problem, solution: Solution, rough: bool = False) -> float:
+    """The objective of these paths, by quadrature. `rough` ones may leave its domain between their points."""
     if problem.equations.discrete:
         times = solution.paths.breaks[:-2]
         weights, data = np.ones(len(times)), problem.data(times)
     else:
         times, weights, _, data = _samples(problem, solution.paths)
     running = canonical(problem.equations).residuals(times, solution.paths(times), data)[3]
-    return _total(problem, solution, times, weights, running)
+    return _total(problem, solution, times, weights, np.where(np.isnan(running), 0.0, running) if rough else running)
 
 
 def state_defects(problem: Problem, solution: Solution, sizes: Sizes) -> Array:

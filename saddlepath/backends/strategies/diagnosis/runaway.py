@@ -30,6 +30,8 @@ Rung = tuple[float, Solution]
 """The length of the leash, and the best solution on it."""
 
 _INTERVALS = 16
+_MOST_INTERVALS = 200
+"""A rung needs only its objective, and a plan that takes more intervals has that to many digits by then."""
 _LONGEST = 1e15
 _VISIBLE = 4.0
 """Growth after so many time scales is left out: discounting hides what it costs, and it may well be optimal."""
@@ -112,8 +114,8 @@ def _leashed(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[
 
 def _prolonged(problem: Problem, guess: Guess, last: float, run: Run) -> Iterator[Rung | None]:
     """The same for a free horizon, which is held at ever later times."""
-    unit, run = time_scale(problem), run.using(replace(run.settings.as_default_route(), max_iterations=ITERATIONS))
-    start = guess
+    settings = replace(run.settings.as_default_route(), max_iterations=ITERATIONS, max_intervals=_MOST_INTERVALS)
+    unit, run, start = time_scale(problem), run.using(settings), guess
     for length in _lengths(last):
         if (problem.rate + problem.fading) * length * unit > 50:
             return

@@ -35,6 +35,8 @@ _MOST_TIDIED = 50
 """Among more stretches than this, the mesh's artefacts cannot be told from arcs."""
 _READABLE = 0.03
 """A direct solution whose states break their equations by more than this share is refined before it is read."""
+_MUCH = 0.1
+"""No error of a mesh that resolves the model changes the objective by this share."""
 _MESH_GAIN = 2e-3
 """By this share a direct solution can seem better than the optimum, since it meets the constraints only at points."""
 
@@ -78,11 +80,17 @@ def _is_credible(problem: Problem, rough: Solution, sizes: Sizes, margin: float,
     return sharp is not None and is_no_worse(problem, sharp.solution, rough, sizes, margin)
 
 
+def _gains_without_end(objectives: list[float]) -> bool:
+    """Whether three refinements running have each gained much, and more than the one before, as an impulse does."""
+    gains = -np.diff(objectives[-4:])
+    return len(gains) == 3 and bool((gains > _MUCH * np.abs(objectives[-3:])).all() and (np.diff(gains) > 0).all())
+
+
 def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
     settings, sized = run.settings, with_auxiliary_sizes(problem, answer.solution)
     sharpener = Sharpener(sized, settings)
     earlier, tried, adapted, has_adapted = math.nan, [], Adapted(None), False
-    counts: list[Count] = []
+    counts, objectives = list[Count](), list[float]()
     for stage, attempts in enumerate(_ATTEMPTS):
         rough, sharp = exhausted_to_zero(problem, answer.solution), None
         nodes, breaks = rough.paths.breaks, problem.breaks(problem.start, rough.end)
@@ -118,7 +126,9 @@ def finish_paths(problem: Problem, answer: Answer, run: Run) -> Answer:
         change = nan_to_num(abs(rough.objective - earlier) / (abs(rough.objective) or 1), nan=1.0)
         error = max(error, min(float(change), 1.0))
         chatters = multiplies(counts) or (adapted.chatter is not None and stage > 2)
-        if error <= settings.tol or stage + 1 == len(_ATTEMPTS) or finer is None or chatters or settings.out_of_time():
+        objectives.append(rough.objective)
+        hopeless = chatters or _gains_without_end(objectives) or stage + 1 == len(_ATTEMPTS)
+        if error <= settings.tol or finer is None or hopeless or settings.out_of_time():
             break
         refined = draft(problem, finer, guess_from(problem, rough), run)
         if refined.status in (Status.INFEASIBLE, Status.UNBOUNDED) or (

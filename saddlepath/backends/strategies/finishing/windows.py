@@ -104,4 +104,4 @@ def _joined(problem: Problem, windows: list[Answer]) -> Solution:
     multipliers[late] = last.boundary_multipliers[: late.sum()] * problem.discount(last.paths.breaks[0])
     jumps = (*(j for j in first.jumps if j.time == problem.start), *(j for j in last.jumps if j.time == last.end))
     solution = Solution(paths, multipliers, np.nan, last.horizon, jumps)
-    return replace(solution, objective=objective_of(problem, solution))
+    return replace(solution, objective=objective_of(problem, solution, rough=not problem.equations.discrete))

@@ -102,6 +102,22 @@ def up_to(problem: Problem, solution: Solution, end: float) -> Solution:
     return replace(solution, paths=paths, horizon=math.inf, arcs=tuple(arcs), jumps=jumps)
 
 
+def _speeds_up(lengths: list[float], objectives: list[float]) -> bool:
+    """Whether the last lengthening gained more per unit of time than the one before."""
+    speeds = np.diff(objectives[-3:]) / np.diff(lengths[-3:])
+    return len(speeds) == 2 and bool(speeds[1] / speeds[0] > 1)
+
+
+def _next(part: Problem, start: Guess, lengths: list[float], objectives: list[float], run: Run) -> Answer:
+    """While the gains speed up, no plan is near the limit, and a draft is enough to see whether they go on."""
+    if _speeds_up(lengths, objectives):
+        rough = first_draft(part, start, run)
+        later = [*lengths, part.horizon - part.start], [*objectives, rough.solution.objective]
+        if rough.status.has_plan and _speeds_up(*later):
+            return replace(rough, accuracy=1.0)
+    return solve_route(part, start, run)
+
+
 def _is_divergent(lengths: list[float], objectives: list[float], scale: float, final: bool) -> bool:
     """Whether the objective keeps gaining as fast per unit of time; in the end, as much per doubling."""
     gains = np.diff(objectives)[-3:]
@@ -152,7 +168,7 @@ def _attempt(task: Task) -> Answer:
         start = lengthened(problem, shorter, part.horizon - shorter.horizon)
         resumed = resume(part, start, run) if answer.status.converged else None
         unsettled = answer.status is Status.INACCURATE
-        answer = resumed or solve_route(part, guess_from(part, start), run)
+        answer = resumed or _next(part, guess_from(part, start), lengths, objectives, run)
         if not answer.status.has_plan:
             break
         longer = answer.solution
