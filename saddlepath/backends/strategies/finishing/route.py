@@ -8,7 +8,7 @@ from functools import partial
 
 from saddlepath.backends.principle.sharpening import Sharpener
 from saddlepath.backends.principle.structure import structure_of
-from saddlepath.backends.problem.guess import Guess
+from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.mesh import uniform_mesh
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes
@@ -30,6 +30,8 @@ from saddlepath.backends.strategies.run import Run
 
 _STRETCH = 0.3
 """A solution for a horizon that differs by more than this share is no start for Newton's method."""
+_VERY_FINE, _FEW = 5000, 10
+"""On so many intervals, with at most so many decisions, an exact start saves more iterations than it costs."""
 _SOON, _NOT_FAR = 25, 2.0
 """Iterations, and the factor by which a free horizon may differ from its guess."""
 
@@ -58,12 +60,27 @@ def first_draft(problem: Problem, guess: Guess, run: Run) -> Answer:
     return draft(problem, first_nodes(problem, guess, run.settings), guess, run)
 
 
+def _sharp_start(problem: Problem, guess: Guess, run: Run) -> Guess:
+    """The solution of the maximum principle, if one try finds it. A coarse mesh's own would misplace the switches."""
+    usual = run.using(replace(run.settings.as_default_route(), max_iterations=2 * _SOON))
+    if (
+        len(problem.breaks(problem.start, guess.horizon if problem.free else problem.horizon))
+        or len(problem.equations.decisions) > _FEW
+    ):
+        return guess
+    rough = first_draft(problem, guess, usual)
+    sharp = sharpened(problem, rough, usual) if rough.status.converged else None
+    return guess if sharp is None else guess_from(problem, sharp.solution)
+
+
 def on_fixed_mesh(problem: Problem, guess: Guess, run: Run) -> Answer:
-    """One solve on the user's uniform mesh."""
+    """The solve on the user's uniform mesh."""
     settings = run.settings
     assert settings.intervals is not None
     # A plan for another horizon is a good start, but too far off for a warm one.
     guess = replace(with_policy_first(problem, guess, run), informed=guess.informed)
+    if settings.intervals >= _VERY_FINE and settings.is_default_route and not guess.informed:
+        guess = _sharp_start(problem, guess, run)
     horizon = guess.horizon if problem.free else problem.horizon
     answer = solve_direct(problem, uniform_mesh(problem, settings.intervals, horizon), guess, run)
     if not answer.status.converged:
