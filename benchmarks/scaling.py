@@ -1,4 +1,5 @@
-"""How time and memory grow with the mesh and with the number of independent products. Each size gets its own process.
+"""How time and memory grow with the mesh and with the number of independent products. Each run gets its own process,
+and the quickest of three counts.
 
 python benchmarks/scaling.py
 """
@@ -10,6 +11,7 @@ import time
 
 from saddlepath import Model, pi, sin
 
+REPEATS = 3
 SERIES = [
     [(1, 1000), (1, 10_000), (1, 100_000)],
     [(1, 0), (10, 0), (100, 0)],
@@ -41,7 +43,8 @@ def main():
         before = None
         for products, intervals in series:
             command = [sys.executable, __file__, str(products), str(intervals)]
-            now = [float(word) for word in subprocess.run(command, capture_output=True, check=True).stdout.split()]
+            outputs = (subprocess.run(command, capture_output=True, check=True).stdout for _ in range(REPEATS))
+            now = min([float(word) for word in output.split()] for output in outputs)
             growth = [f"{new / old:.1f}" for new, old in zip(now, before, strict=True)] if before else ["", ""]
             mesh = f"{intervals:,}" if intervals else "default"
             print(f"| {products} | {mesh} | {now[0]:.2f} | {growth[0]} | {now[1]:.0f} | {growth[1]} |", flush=True)

@@ -19,7 +19,7 @@ TIGHT = 1e-11
 """The tolerance that saddlepath gives its own solver on a fixed mesh."""
 LEVELS = (1e-3, 1e-6, 1e-9)
 SLOW = 1.0
-"""A run that takes more seconds than this is not repeated."""
+"""A run that takes more seconds than this is not repeated, unless it is a whole sweep."""
 
 
 class Entry(NamedTuple):
@@ -71,7 +71,7 @@ def measured(workers, chosen, repeats):
         for name in PROBLEMS:
             for entry in chosen:
                 best = runs.setdefault((entry.tool, entry.label), {}).get(name)
-                if best is None or best.get("seconds", math.inf) < SLOW:
+                if best is None or best.get("seconds", math.inf) < SLOW or entry.tool == "sweep":
                     run = workers[entry.tool].run(entry, name)
                     quicker = best is None or run.get("seconds", math.inf) < best["seconds"]
                     runs[entry.tool, entry.label][name] = run if quicker else best

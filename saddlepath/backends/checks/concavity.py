@@ -7,6 +7,7 @@ no other plan may end with stocks of more worth: lim inf e^(−rt) λᵀ(x − x
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ from saddlepath.backends.numerics.graph import Graph
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import gauss
 from saddlepath.backends.numerics.symbolic import SX, column, depends, pick
-from saddlepath.backends.problem.bounds import end_box, limits_without
+from saddlepath.backends.problem.bounds import end_box, in_constraints, limits_without
 from saddlepath.backends.problem.equations import ANCHOR, Equations
 from saddlepath.backends.problem.form import is_smooth
 from saddlepath.backends.problem.problem import Problem
@@ -54,24 +55,26 @@ def _box(problem: Problem, times: Array) -> tuple[Array, Array]:
 
 def _stretch_edges(problem: Problem) -> Array:
     end = problem.start + _TIME_SCALES * time_scale(problem) if problem.infinite or problem.free else problem.horizon
-    knots = np.concatenate([np.empty(0), *(series.x for series in problem.series)])
-    knots = knots[(knots > problem.start) & ((knots < problem.horizon) | problem.free)]
-    edges = np.union1d(np.linspace(problem.start, end, _STRETCHES + 1), knots)
+    edges = np.linspace(problem.start, end, _STRETCHES + 1 if end > problem.start else 1)
+    if problem.series:
+        knots = np.concatenate([series.x for series in problem.series])
+        edges = np.union1d(edges, knots[(knots > problem.start) & ((knots < problem.horizon) | problem.free)])
     return np.append(edges, np.inf if problem.infinite or problem.free else end)
 
 
 class _Inputs:
     """The terms t, x, u and d of one problem, with `point` = (x, u) on the side of each pole that counts."""
 
-    def __init__(self, problem: Problem, point: Array) -> None:
+    def __init__(self, problem: Problem, point: Array, ranges: Mapping[int, Interval]) -> None:
+        """The entries of d that have `ranges` may take any value within those. They must not be in any bound."""
         edges, nx = _stretch_edges(problem), problem.equations.nx
         self.lower, self.upper = _box(problem, edges[:-1] if problem.series else edges[-2:-1])
         primal = [variable(k, *entry) for k, entry in enumerate(zip(self.lower, self.upper, point, strict=True))]
         time = Interval(edges[:-1], edges[1:])
-        data: list[Term] = [
-            float(values[0]) if (values == values[0]).all() else Interval(values, values)
-            for values in problem.data(edges[:-1]).T
-        ]
+        table = problem.data(edges[:-1])
+        data: list[Term] = table[0].tolist()
+        for k in np.flatnonzero((table != table[0]).any(axis=0)).tolist():
+            data[k] = Interval(table[:, k], table[:, k])
         data[ANCHOR] = time
         self.along: list[list[Any]] = [[time], primal[:nx], primal[nx:], data]
         end = float(edges[-2]) if problem.infinite else problem.horizon
@@ -80,6 +83,8 @@ class _Inputs:
         end_data: list[Term] = problem.end_data(end)[0].tolist()
         if problem.free:
             final, end_data[len(data) : 2 * len(data)] = time, data
+        for k, span in ranges.items():
+            data[k] = end_data[k] = end_data[len(data) + k] = span
         self.at_ends: list[list[Any]] = [[final], first, primal[:nx], end_data]
 
 
@@ -95,13 +100,18 @@ class _Proof:
     inputs: _Inputs
     took_a_side: bool
 
+    @property
+    def verdicts(self) -> list[tuple[bool, bool]]:
+        shapes = self.running, self.terminal, *self.dynamics, *self.path, *self.boundary
+        return [(shape.convex, shape.concave) for shape in shapes]
+
 
 def _symbols(equations: Equations) -> list[SX]:
     return [equations.t, equations.x, equations.u, equations.d]
 
 
-def _prove(problem: Problem, point: Array) -> _Proof:
-    equations, inputs, prover = problem.equations, _Inputs(problem, point), Prover()
+def _prove(problem: Problem, point: Array, ranges: Mapping[int, Interval]) -> _Proof:
+    equations, inputs, prover = problem.equations, _Inputs(problem, point, ranges), Prover()
 
     def build() -> tuple[Graph, Graph]:
         ends = [equations.t, equations.x0, equations.x, equations.end_data]
@@ -131,21 +141,42 @@ def _bearing(equations: Equations) -> Array:
     )
 
 
+def _numbers(problem: Problem) -> Array:
+    return np.asarray(problem.data(np.array([problem.start]))[0])
+
+
+def _times(problem: Problem) -> object:
+    return problem.start, problem.horizon, problem.free, problem.series
+
+
 def _proof(problem: Problem, point: Array) -> _Proof | None:
-    """The last proof is kept with the equations, and serves while the numbers that it used stay the same."""
-    equations = problem.equations
+    """The last proof is kept with the equations, and serves while the numbers that it used stay within its range."""
+    equations, numbers = problem.equations, _numbers(problem)
     if not equations.cached("provable", lambda: _is_provable(equations)):
         return None
-    numbers, times = problem.data(np.array([problem.start]))[0], (problem.start, problem.horizon, problem.free)
     kept: dict[str, Any] = equations.cached("last proof", dict)
-    used, key, proof = kept.get("entry", (None, None, None))
-    serves = key == (times, problem.series) and not proof.took_a_side
-    if serves and (changed := used != numbers).any():
-        serves = not changed[equations.cached("bearing on shapes", lambda: _bearing(equations))].any()
+    covered, times, proof = kept.get("entry", (None, None, None))
+    serves = times == _times(problem) and not proof.took_a_side
+    if serves and not (within := (covered.low <= numbers) & (numbers <= covered.high)).all():
+        serves = within[equations.cached("bearing on shapes", lambda: _bearing(equations))].all()
     if not serves:
-        proof = _prove(problem, point)
-        kept["entry"] = numbers, (times, problem.series), proof
+        proof = _prove(problem, point, {})
+        kept["entry"] = Interval(numbers, numbers), _times(problem), proof
     return proof  # type: ignore[no-any-return]
+
+
+def prove_together(problems: Sequence[Problem], point: Array) -> None:
+    """Tries one proof for the whole range of their numbers, which then spares each its own. It is kept only if it
+    shows as much as that for the first of them does.
+    """
+    first, table = problems[0], np.array([_numbers(problem) for problem in problems])
+    equations, covered = first.equations, Interval(table.min(axis=0), table.max(axis=0))
+    varying = np.flatnonzero(covered.low < covered.high)
+    own = None if first.infinite or in_constraints(equations)[varying].any() else _proof(first, point)
+    if own is not None and own.running.convex and own.terminal.convex:
+        proof = _prove(first, point, {k: Interval(covered.low[k], covered.high[k]) for k in varying.tolist()})
+        if proof.verdicts == own.verdicts:
+            equations.cached("last proof", dict[str, Any])["entry"] = covered, _times(first), proof
 
 
 def may_be_convex(problem: Problem, point: Array) -> bool:

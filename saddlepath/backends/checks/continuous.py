@@ -84,7 +84,8 @@ def _multiplier_checks(sample: Sample, ends: Ends, tol: float) -> list[Check]:
     ]  # fmt: skip
     broken, negative, loose = list[Errors](), list[Errors](), list[Errors]()
     for slacks, forces, equalities, names, when in groups:
-        errors = -slacks, -forces, np.minimum(abs(forces), 1) * np.minimum(np.maximum(slacks, 0), 1)
+        errors = -slacks, -forces, abs(forces)
+        np.multiply(np.minimum(errors[2], 1, out=errors[2]), slacks.clip(0, 1), out=errors[2])
         if equalities.any():
             errors[0][..., equalities] = abs(slacks[..., equalities])
             errors[1][..., equalities] = errors[2][..., equalities] = 0.0

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from saddlepath.backends.checks.by_parts import has_many_parts
-from saddlepath.backends.checks.concavity import is_convex
+from saddlepath.backends.checks.concavity import is_convex, prove_together
 from saddlepath.backends.checks.conclusion import conclude, with_proof
 from saddlepath.backends.checks.continuous import first_order
 from saddlepath.backends.checks.ends import Ends
@@ -30,8 +30,8 @@ from saddlepath.backends.problem.solution import Solution
 
 Member = tuple[Problem, Solution]
 
-_AT_ONCE = 1_500_000
-"""So many values on the grid are worked on together. More would only take memory."""
+_AT_ONCE = 700_000
+"""So many values on the grid are worked on together. More would no longer fit the processor's cache."""
 
 
 class Samples(Sample):
@@ -93,6 +93,7 @@ def verify_together(members: Sequence[Member], tol: float, others: Sequence[Chec
     if not can_be_checked_together(problem) or any(_shape(other) != _shape(solution) for _, other in members):
         return reports
     with np.errstate(all="ignore"):
+        prove_together([one for one, _ in members], solution.paths.coefficients[0, 0, problem.equations.layout.primal])
         if not is_convex(problem, solution):
             return reports
         typical = Sample(problem, solution, with_tail(problem, solution))

@@ -55,6 +55,9 @@ ANYTHING = Interval(-math.inf, math.inf)
 
 
 def _product(a: Interval, b: Interval) -> Interval:
+    if all(isinstance(bound, float) for bound in (*a, *b)):
+        corners = [corner for first in a for second in b if not math.isnan(corner := first * second)]
+        return Interval(min(corners, default=0.0), max(corners, default=0.0))
     # fmin and fmax pass over the NaN of 0 · ∞, and another corner then gives the zero.
     one, two, three, four = (np.multiply(first, second) for first in a for second in b)
     low, high = (pick(pick(one, two), pick(three, four)) for pick in (np.fmin, np.fmax))

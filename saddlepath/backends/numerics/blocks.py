@@ -88,11 +88,9 @@ class Block:
     rows: Array
 
     @cached_property
-    def values(self) -> Pointwise:
-        """Where that is little work, the function that the derivatives need anyway serves too."""
-        if self.kernel.is_light and len(self.variables) * self.kernel.jacobian[2].length <= _LITTLE:
-            return self.kernel.jacobian[2]
-        return self.kernel.values
+    def is_little(self) -> bool:
+        """Whether the function that the derivatives need anyway is so little work that it serves the values too."""
+        return bool(len(self.variables) * self.kernel.jacobian[2].length <= _LITTLE)
 
 
 class _Scatter:
@@ -139,7 +137,7 @@ class Assembly:
         self._row_slots = np.concatenate([self.linear[0], *(block.rows.ravel() for block in self.blocks)]) + 1
         self._variable_slots = np.concatenate([block.variables.ravel() for block in self.blocks])
         self._is_light = False
-        self._last: tuple[bytes | None, list[list[Array]]] = None, []
+        self._last: tuple[bytes | None, dict[int, list[Array]]] = None, {}
 
     @cached_property
     def _jacobian(self) -> _Scatter:
@@ -157,19 +155,23 @@ class Assembly:
     def jacobian_pattern(self) -> Pattern:
         return self._jacobian.pattern
 
-    def _first_order(self, z: Array, data: Sequence[Array] | None = None) -> list[list[Array]]:
-        key, (known, results) = z.tobytes() if self._is_light and data is None else None, self._last
-        if key is None or key != known:
-            given = zip(self.blocks, data or [block.data for block in self.blocks], strict=True)
-            results = [block.kernel.jacobian[2](z[block.variables], own) for block, own in given]
-            self._last = self._last if key is None else (key, results)
+    def _evaluated(self, z: Array, derivatives: bool, data: Sequence[Array] | None = None) -> list[list[Array]]:
+        """Each block's outputs. Those that came with their derivatives are kept for the next call at the same point."""
+        key, (known, kept) = z.tobytes() if data is None and len(z) <= _LIGHT else None, self._last
+        kept, results = kept if key is not None and key == known else {}, []
+        for k, block in enumerate(self.blocks):
+            joint = block.kernel.is_light and (derivatives or self._is_light or block.is_little)
+            if k not in kept:
+                function = block.kernel.jacobian[2] if joint or derivatives else block.kernel.values
+                results.append(function(z[block.variables], block.data if data is None else data[k]))
+                kept = kept | {k: results[-1]} if joint else kept
+            else:
+                results.append(kept[k])
+        self._last = key, kept if key is not None else {}
         return results
 
     def values(self, z: Array) -> tuple[float, Array]:
-        if self._is_light:
-            results = self._first_order(z)
-        else:
-            results = [block.values(z[block.variables], block.data) for block in self.blocks]
+        results = self._evaluated(z, derivatives=False)
         with np.errstate(all="ignore"):
             terms = np.concatenate([self.linear[2] * z[self.linear[1]], *[found[1].ravel() for found in results]])
             cost = float(sum([found[0].sum() for found in results]))
@@ -196,7 +198,7 @@ class Assembly:
 
     def derivatives(self, z: Array, data: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """With the blocks' own data, unless others are given."""
-        results = self._first_order(z, data)
+        results = self._evaluated(z, True, data)
         terms = np.concatenate([found[-2].ravel() for found in results])
         jacobian = self._jacobian([self.linear[2], *[found[-1] for found in results]])
         return np.bincount(self._variable_slots, terms, self.shape[1]), jacobian

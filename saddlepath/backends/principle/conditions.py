@@ -29,7 +29,10 @@ def point_kernel(law: Law) -> Kernel:
     if "point" not in law.derived:
         variables, data, moment, width = law.system.equations.cached("place in a phase", lambda: _in_a_phase(law))
         rows = column([times(width, law.rates), law.algebraic])
-        law.derived["point"] = Kernel(variables, data, ca.substitute(rows, law.system.equations.t, moment))
+        timed = law.system.equations.holds_time
+        law.derived["point"] = Kernel(
+            variables, data, ca.substitute(rows, law.system.inputs[0], moment) if timed else rows
+        )
     kernel: Kernel = law.derived["point"]
     return kernel
 

@@ -12,7 +12,7 @@ from saddlepath.backends.numerics.quick import differences, nan_to_num, row_maxi
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.scales.sizes import Sizes
+from saddlepath.backends.problem.scales.sizes import Size, Sizes
 from saddlepath.backends.problem.solution import Solution, split
 
 _CELLS = 120
@@ -98,7 +98,7 @@ def hidden_peaks(times: Array, intervals: Array, excess: Array) -> tuple[Array, 
     """When, and which, columns rise above zero between samples that stay below it, by parabolas through three."""
     gaps = differences(times)
     apart = np.flatnonzero(np.append(True, gaps > 5e-5 * np.append(gaps[1:], gaps[-1])))
-    times, intervals, excess = times[apart], intervals[apart], excess.take(apart, axis=0)
+    times, intervals, excess = times[apart], intervals[apart], excess[apart]
     tops = (excess[1:-1] < 0) & (excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:])
     k, column = np.nonzero(tops & (intervals[:-2] == intervals[2:])[:, None])
     if not len(k):
@@ -116,8 +116,9 @@ def inspect(problem: Problem, solution: Solution, sizes: Sizes) -> Inspection:
     times, weights, intervals, data = _samples(problem, paths)
     both = paths.with_slopes(system.differential)
     for again in (False, True):
-        (values, slopes), size = np.hsplit(both.within(intervals, times), [equations.layout.width]), sizes(times)
-        rates, stationarity, path, running = system.residuals(times, values, data)
+        columns, size = np.asfortranarray(both.within(intervals, times)), Size(*map(np.asfortranarray, sizes(times)))
+        values, slopes = columns[:, : equations.layout.width], columns[:, equations.layout.width :]
+        rates, stationarity, path, running = system.residuals.over(times[:, None], values, data)
         force = split(equations, values / size.z).multiplier
         if again or not len(peaks := hidden_peaks(times, intervals, np.hstack([path / size.slack, -force]))[0]):
             break

@@ -51,11 +51,11 @@ class Law:
     silent: tuple[int, ...] = ()
     derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def unique(self) -> bool:
         return bool(self.algebraic.numel() == len(self.unknowns))
 
-    @property
+    @cached_property
     def is_regular(self) -> bool:
         """Whether ∂H/∂u = 0 and the active rows determine the controls as they stand, so that none is singular."""
         return self.unique and not self.invariants.numel() and not self.silent
@@ -93,7 +93,9 @@ def _first_law(equations: Equations, active: tuple[int, ...]) -> Law:
     order = sorted(active, key=lambda row: (equations.pure_state[row], equations.path_uses[row].sum()))
     mixed = [row for row in order if not equations.pure_state[row]]
     rows = column([pick(equations.path, mixed), stationarity, pick(equations.path, order[len(mixed) :])])
-    unknowns = np.r_[equations.layout.u, system.first_multiplier + np.array(active, int)]
+    unknowns = np.array(
+        [*range(equations.nx, equations.nx + equations.nu), *(system.first_multiplier + row for row in active)], int
+    )
     return Law(system, unknowns, rates, rows, ca.SX(0, 1))
 
 
@@ -119,7 +121,7 @@ def _is_plainly_regular(law: Law, rows: Array) -> bool:
 def _on_manifold(law: Law, time: Array, z: Array, data: Array, size: Array, floor: Array) -> tuple[Array, Array, Array]:
     """Projects z on the law's equations, where alone their rank means something. Returns z, F and scaled ∂F/∂z."""
     movable = np.zeros(len(z))
-    movable[np.r_[law.system.differential, law.unknowns]] = 1
+    movable[law.system.differential] = movable[law.unknowns] = 1
     best, least = None, np.concatenate([floor, np.zeros(law.invariants.numel())])
     for _ in range(6):
         values, slopes = (out[0] for out in law.linearized(time, z[None], data))

@@ -149,7 +149,10 @@ def symmetry_of(problem: Problem) -> Symmetry | None:
     free = free @ np.linalg.svd(free[:nx])[2][: np.linalg.matrix_rank(free[:nx], 1e-8)].T if free.size else free
     # The first column is the given growth, with its constant term of one.
     family = np.column_stack(
-        [np.append(np.linalg.lstsq(system[:, :-1], -system[:, -1], _EXACT)[0], 1), np.pad(free, ((0, 1), (0, 0)))]
+        [
+            np.append(np.linalg.lstsq(system[:, :-1], -system[:, -1], _EXACT)[0], 1),
+            np.vstack([free, np.zeros(free.shape[1])]),
+        ]
     )
     family[abs(family) < 1e-13] = 0.0
 

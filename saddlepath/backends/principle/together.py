@@ -81,9 +81,9 @@ class _Inspection:
         signed = ~equations.path_equalities
         excess = np.concatenate([path[..., signed], -force[..., signed]], axis=-1)
         self.wrong_signs = _by_member(excess)
-        side_by_side = excess.transpose(1, 2, 0, 3).reshape(moments.size, -1)
+        side_by_side = excess.transpose(1, 2, 3, 0).reshape(moments.size, -1)
         columns = hidden_peaks(moments.ravel(), np.repeat(cuts.owners, len(fractions)), side_by_side)[1]
-        self.wrong_signs[columns // max(excess.shape[-1], 1)] = np.inf
+        self.wrong_signs[columns % len(excess)] = np.inf
         firsts = np.searchsorted(phases, np.arange(len(active)))
         self.least_slacks = np.maximum.reduceat(abs(path).max(axis=2), firsts, axis=1)[:, ~active].min(1, initial=1)
 

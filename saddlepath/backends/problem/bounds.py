@@ -139,3 +139,13 @@ def given_ends(problem: Problem, horizon: float) -> Array:
     lower, upper = end_box(problem, horizon)
     ends = np.where(lower == upper, lower, np.nan)
     return np.where(np.isnan(ends), ends[::-1], ends)
+
+
+def in_constraints(equations: Equations) -> Array:
+    """Which entries of d some row of g or b contains."""
+
+    def build() -> Array:
+        at_ends = depends(equations.boundary, equations.end_data)[:, : 2 * equations.nd].reshape(-1, equations.nd)
+        return np.asarray(np.vstack([depends(equations.path, equations.d), at_ends]).any(axis=0))
+
+    return equations.cached("data in constraints", build)

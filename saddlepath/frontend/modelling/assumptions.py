@@ -73,8 +73,11 @@ def _broken(condition: Expression, value: Callable[[Expression], Array]) -> Any:
         return _broken(condition.operands[0], value) | _broken(condition.operands[1], value)
     if condition.operation not in ("less_equal", "greater_equal", "equal"):
         return value(condition) == 0
+    fails = value(condition) == 0
+    if not fails.any():
+        return fails
     left, right = map(value, condition.operands)
-    return (value(condition) == 0) & ~np.isclose(left, right, rtol=_ROUNDING, atol=0)
+    return fails & ~np.isclose(left, right, rtol=_ROUNDING, atol=0)
 
 
 def _failure(assumption: Assumption, instance: Instance, result: Result | None) -> str | None:
@@ -82,7 +85,7 @@ def _failure(assumption: Assumption, instance: Instance, result: Result | None) 
     decisions = assumption.decisions()
     if decisions and result is None:
         return None
-    times = _times(instance, result)
+    times = _times(instance, result) if decisions or assumption.timed() else np.zeros(1)
     if decisions:
         return _failure_at(assumption, instance, result, times)
     # In a sweep most assumptions do not concern the parameter that moves.

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from saddlepath.backends.errors import ModelError
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.problem.bounds import Limits, end_limits, path_limits
+from saddlepath.backends.problem.bounds import Limits, end_limits, in_constraints, path_limits
 from saddlepath.backends.problem.equations import Constraint
 from saddlepath.backends.problem.problem import Problem
 from saddlepath.frontend.modelling import traits
@@ -224,7 +225,21 @@ def _check_declared(limits: Limits, rows: Sequence[Constraint], values: Array, t
 
 
 def check_numbers(problem: Problem) -> None:
-    """That bounds do not cross, and that given end values respect the constraints on states."""
+    """That bounds do not cross, and that given end values respect the constraints on states.
+
+    The last numbers that passed are remembered, since most parameters are in no constraint.
+    """
+    passed: dict[str, Any] = problem.equations.cached("numbers that passed", dict)
+    numbers, times = (
+        problem.data(np.array([problem.start]))[0],
+        (problem.start, problem.horizon, problem.free, problem.series),
+    )
+    if passed.get("times") != times or in_constraints(problem.equations)[numbers != passed["numbers"]].any():
+        _check_numbers(problem)
+        passed.update(times=times, numbers=numbers)
+
+
+def _check_numbers(problem: Problem) -> None:
     equations, nx = problem.equations, problem.equations.nx
     end = problem.horizon if not problem.infinite else problem.start + 100
     names = [variable.name for variable in equations.decisions]

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from saddlepath import Model
 from saddlepath.backends.checks import verify
+from saddlepath.backends.checks.concavity import is_convex, prove_together
 from saddlepath.backends.checks.together import verify_together
 from saddlepath.backends.strategies.together import carried_over
 from saddlepath.economics import arrow_karlin, jorgenson, thompson
@@ -56,3 +58,17 @@ def test_only_the_faulty_member_is_left_out(members):
 def test_each_member_is_checked_with_its_own_numbers(members):
     swapped = [(members[4][0], members[0][1]), *members[1:]]
     assert [report is None for report in verify_together(swapped, TOL)] == [True, False, False, False, False]
+
+
+def test_a_proof_for_a_range_of_parameters_holds_nowhere_else():
+    """k·x² is convex just where k ≥ 0."""
+    m = Model("regulator", horizon=1)
+    x, u = m.state("x", initial=1), m.control("u")
+    m.dynamics(x, u)
+    m.minimize(u**2 + m.parameter("k", 1) * x**2)
+    solution = solved_of(m.solve()).answer.solution
+    problems = {k: instance_of(m, {"k": k}).problem for k in (2, 1, 0.5, -0.5)}
+    for weights in ((2, 1), (2, -0.5), (-0.5, 2)):
+        for k, problem in problems.items():
+            prove_together([problems[weight] for weight in weights], np.ones(2))
+            assert is_convex(problem, solution) == (k > 0)

@@ -26,7 +26,24 @@ def _onward(values: Array) -> Array:
     return steps
 
 
-def envelope(times: Array, values: Array, smallest: Array, depth: float, prices: int = 0) -> Paths:
+class Envelope:
+    """Sizes over time, whose logarithms are linear between their `logs` at the `centres`, and constant beyond."""
+
+    def __init__(self, centres: Array, logs: Array) -> None:
+        self.centres, self._logs = centres, np.ascontiguousarray(logs)
+        self._places, self._slopes = np.arange(float(len(centres))), _onward(logs)
+
+    def logs(self, at: Array) -> Array:
+        place = np.interp(at, self.centres, self._places)
+        before = place.astype(int)
+        logs: Array = self._logs.take(before, axis=0) + (place - before)[:, None] * self._slopes.take(before, axis=0)
+        return logs
+
+    def __call__(self, at: Array) -> Array:
+        return np.exp(self._logs).repeat(len(at), axis=0) if len(self.centres) == 1 else np.exp(self.logs(at))
+
+
+def envelope(times: Array, values: Array, smallest: Array, depth: float, prices: int = 0) -> Envelope:
     """Each column's size over time, following steady growth or decay down to `depth` times its largest value.
 
     Only a column that changes gradually is followed; if it changes its sign, only upwards. One that is below
@@ -42,7 +59,7 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
     swells = size[: len(size) // 2 + 1].max(axis=0) < _SWELLING * largest
     followed = (one_sign | swells) & (largest > smallest)
     if not followed.any():
-        return lambda at: overall[None].repeat(len(at), axis=0)
+        return Envelope(times[:1], np.log(overall)[None])
     for count in (min(_WINDOWS, len(times)), len(times)):
         firsts = np.arange(count) * len(times) // count
         peaks = np.maximum.reduceat(size, firsts)
@@ -63,13 +80,4 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
             break
     centres = np.add.reduceat(times, firsts) / differences(np.arange(count + 1) * len(times) // count)
     lowest = depth * np.where(np.arange(len(overall)) < len(overall) - prices, overall, so_far)
-    logs = np.ascontiguousarray(np.log(np.where(followed, np.maximum(hull, lowest), overall)))
-    places, slopes = np.arange(float(count)), _onward(logs)
-
-    def magnitudes(at: Array) -> Array:
-        place = np.interp(at, centres, places)
-        before = place.astype(int)
-        sizes: Array = np.exp(logs.take(before, axis=0) + (place - before)[:, None] * slopes.take(before, axis=0))
-        return sizes
-
-    return magnitudes
+    return Envelope(centres, np.log(np.where(followed, np.maximum(hull, lowest), overall)))

@@ -26,7 +26,7 @@ from saddlepath.backends.numerics.symbolic import (
 )
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
-from saddlepath.backends.problem.scales.envelope import NOISE, Paths, envelope
+from saddlepath.backends.problem.scales.envelope import NOISE, Envelope, envelope
 from saddlepath.backends.problem.scales.natural import natural_sizes, time_scale
 from saddlepath.backends.problem.solution import Solution, split
 
@@ -100,8 +100,8 @@ class Sizes:
 
     equations: Equations
     span: float
-    _paths: Paths
-    _terms: Paths
+    _columns: Envelope
+    """Those of (x, u, λ, μ), then of g, then of ∂H/∂u."""
 
     @classmethod
     def of(cls, problem: Problem, solution: Solution) -> Sizes:
@@ -138,11 +138,17 @@ class Sizes:
         usual = quantile(found, 0.9)
         found = np.minimum(found, np.where((usual > 0) & (depth > 0), 100 * usual, np.inf))
         found[:, ~found.any(axis=0)] = 1.0
-        return cls(equations, span, paths, envelope(grid, found, np.zeros(found.shape[1]), min(depth, NOISE)))
+        ng, rest = equations.ng, envelope(grid, found, np.zeros(found.shape[1]), min(depth, NOISE))
+        centres = np.unique(
+            np.concatenate([part.centres for part in (paths, rest) if len(part.centres) > 1] or [grid[:1]])
+        )
+        logs = rest.logs(centres)
+        parts = paths.logs(centres), logs[:, ng : 2 * ng], logs[:, :ng], logs[:, 2 * ng :]
+        return cls(equations, span, Envelope(centres, np.concatenate(parts, axis=1)))
 
     def __call__(self, at: Array) -> Size:
-        ng, terms = self.equations.ng, self._terms(at)
-        return Size(np.concatenate([self._paths(at), terms[:, ng : 2 * ng]], axis=1), terms[:, :ng], terms[:, 2 * ng :])
+        width, ng, sizes = self.equations.layout.width, self.equations.ng, self._columns(at)
+        return Size(sizes[:, :width], sizes[:, width : width + ng], sizes[:, width + ng :])
 
 
 def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[Array, Array, Array]:

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from saddlepath.frontend.result import Result
 
 _SAMPLES = np.linspace(0.01, 0.99, 8) ** 2
-_LARGEST_COMPANY = 64
-"""With more points in one Newton iteration, its set-up is already a small part of the time of each."""
+_GROWTH, _SMALLEST_COMPANY, _LARGEST_COMPANY = 3, 3, 128
+"""The factor by which a company grows or shrinks, and the sizes at which its set-up pays, and no longer matters."""
 _LEAP = 3.0
 """A solution has leapt if it moves this many times as far as in the step before."""
 
@@ -42,7 +42,7 @@ _ONE_AT_A_TIME = threading.RLock()
 class Company(NamedTuple):
     """How many points are tried together next, once `wait` more have been solved alone.
 
-    Where that has failed several times running, the `patience` for the next failure has doubled each time.
+    Each time that even the smallest company fails, the `patience` before the next try doubles.
     """
 
     size: int = 8
@@ -55,9 +55,10 @@ class Company(NamedTuple):
 
     def after(self, solved: int, tried: int) -> Company:
         if solved == tried:
-            return Company(min(max(self.size, 2 * solved), _LARGEST_COMPANY))
-        size = max(solved, self.size // 2, 2)
-        return Company(size, 1) if solved else Company(size, self.patience, 2 * self.patience)
+            return Company(min(max(self.size, _GROWTH * solved), _LARGEST_COMPANY))
+        if solved or tried > _SMALLEST_COMPANY:
+            return Company(max(solved, tried // _GROWTH, _SMALLEST_COMPANY), 1)
+        return Company(_SMALLEST_COMPANY, self.patience, 2 * self.patience)
 
 
 @dataclass(frozen=True, eq=False)
