@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from sketch import POSITIVE, one_state
 
 from saddlepath import Free, Model, SolveError, exp, inf, log, sin, sqrt, where
+from saddlepath.backends.strategies.horizons import longer
 
 TIMES = np.array([0, 1, 40, 300])
 
@@ -123,3 +124,9 @@ def test_an_asset_that_yields_less_than_it_costs_to_keep_is_sold_at_once():
     result = m.solve()
     assert (result.horizon, result.objective) == approx((0, 1))
     assert result.multiplier("horizon.lower") == approx(0.01 - 0.1 - 0.05, rel=1e-5)
+
+
+def test_rounding_errors_that_happen_to_grow_are_no_divergence():
+    lengths = [1, 2, 4, 8]
+    assert longer._is_divergent(lengths, [1, 2, 4, 8], 1, final=False)
+    assert not longer._is_divergent(lengths, 1 + 2.0**-45 * np.array(lengths), 1, final=False)

@@ -32,6 +32,8 @@ _LONGEST = 300
 """The longest horizon tried, in time scales."""
 _DWINDLED, _FOR_A_TAIL = 0.05, 4
 """Where stocks fall below this share of their peaks, so many more horizons are tried to find their tail."""
+_NO_GAIN = 1e-6
+"""The relative error of an objective at the usual tolerance."""
 CUT_FROM: WeakKeyDictionary[Solution, tuple[Problem, Solution]] = WeakKeyDictionary()
 """The finite problem, and its solution, whose first stretch an endless solution is."""
 
@@ -102,10 +104,15 @@ def up_to(problem: Problem, solution: Solution, end: float) -> Solution:
     return replace(solution, paths=paths, horizon=math.inf, arcs=tuple(arcs), jumps=jumps)
 
 
+def _is_a_gain(objectives: list[float]) -> bool:
+    """Whether the last lengthening changed the objective by more than the errors of the solves could."""
+    return abs(objectives[-1] - objectives[-2]) > _NO_GAIN * abs(objectives[-1])
+
+
 def _speeds_up(lengths: list[float], objectives: list[float]) -> bool:
     """Whether the last lengthening gained more per unit of time than the one before."""
     speeds = np.diff(objectives[-3:]) / np.diff(lengths[-3:])
-    return len(speeds) == 2 and bool(speeds[1] / speeds[0] > 1)
+    return len(speeds) == 2 and _is_a_gain(objectives) and bool(speeds[1] / speeds[0] > 1)
 
 
 def _next(part: Problem, start: Guess, lengths: list[float], objectives: list[float], run: Run) -> Answer:
@@ -121,7 +128,7 @@ def _next(part: Problem, start: Guess, lengths: list[float], objectives: list[fl
 def _is_divergent(lengths: list[float], objectives: list[float], scale: float, final: bool) -> bool:
     """Whether the objective keeps gaining as fast per unit of time; in the end, as much per doubling."""
     gains = np.diff(objectives)[-3:]
-    if len(gains) < 3 or abs(np.sign(gains).sum()) < 3:
+    if len(gains) < 3 or abs(np.sign(gains).sum()) < 3 or not _is_a_gain(objectives):
         return False
     speeds = abs(gains) / np.diff(lengths)[-3:]
     growth = speeds[1:] / speeds[:-1]
