@@ -10,12 +10,13 @@ from saddlepath.backends.checks import infinity, legendre
 from saddlepath.backends.checks.concavity import is_convex
 from saddlepath.backends.checks.conclusion import conclude
 from saddlepath.backends.checks.curvature import FLAT
+from saddlepath.backends.checks.derivatives import values_at
 from saddlepath.backends.checks.ends import Ends
 from saddlepath.backends.checks.hamiltonian import hamiltonian_gains
 from saddlepath.backends.checks.integration import costate_errors, costate_gaps, state_errors
 from saddlepath.backends.checks.jacobi import RESOLVED, second_variation
 from saddlepath.backends.checks.report import Check, Errors, Report, worst
-from saddlepath.backends.checks.sample import SLIVER, Sample, values_at
+from saddlepath.backends.checks.sample import SLIVER, Sample
 from saddlepath.backends.checks.shortcuts import drift_bounds, hold_closely, is_small
 from saddlepath.backends.checks.sizes import ratio
 from saddlepath.backends.numerics.nlp import Array

@@ -7,8 +7,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from saddlepath.backends.checks.derivatives import arguments, expansion_at, values_at
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sample import EMPTY, Sample, arguments, expansion_at, values_at
+from saddlepath.backends.checks.sample import EMPTY, Sample
 from saddlepath.backends.checks.sizes import ratio, relative_slacks
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise

@@ -15,7 +15,8 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 from scipy.linalg import expm
 
-from saddlepath.backends.checks.sample import Sample, arguments, values_at
+from saddlepath.backends.checks.derivatives import arguments, values_at
+from saddlepath.backends.checks.sample import Sample
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import basis
 from saddlepath.backends.numerics.quick import finite_part, nan_to_num

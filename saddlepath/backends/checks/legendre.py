@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from saddlepath.backends.checks.derivatives import expansion_at
 from saddlepath.backends.checks.report import Errors
-from saddlepath.backends.checks.sample import Sample, expansion_at
+from saddlepath.backends.checks.sample import Sample
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import interpolation
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saddlepath.backends.checks.sample import arguments
+from saddlepath.backends.checks.derivatives import arguments
 from saddlepath.backends.checks.sizes import NEGLIGIBLE
 from saddlepath.backends.numerics.piecewise import Piecewise, gauss
 from saddlepath.backends.numerics.scaling import finite_size

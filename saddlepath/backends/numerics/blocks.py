@@ -65,7 +65,8 @@ class Kernel:
         rows, columns, entries = nonzeros(jacobian_of(self.rows, self.variables))
         zeros = type(self.variables).zeros(self.variables.numel())
         gradient = zeros if self.cost.is_zero() else dense(ca.gradient(self.cost, self.variables))
-        return rows, columns, Pointwise([self.variables, self.data], [self.cost, self.rows, gradient, entries])
+        outputs = [self.cost, self.rows] * self.is_light + [gradient, entries]
+        return rows, columns, Pointwise([self.variables, self.data], outputs)
 
     def _hessian(self) -> tuple[Array, Array, Pointwise]:
         symbol = type(self.variables).sym

@@ -20,7 +20,8 @@ from saddlepath.backends.numerics.symbolic import SX, column, pick
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import in_current_value, transversality
 from saddlepath.backends.principle.inspection import objective_of
-from saddlepath.backends.principle.sharpening import Sharp, mesh_target
+from saddlepath.backends.principle.meshes import mesh_target
+from saddlepath.backends.principle.sharpening import Sharp
 from saddlepath.backends.principle.unknowns import System
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.family import CLOSE

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, compress, pairwise
+from itertools import chain, compress
 
 import numpy as np
 
@@ -17,24 +17,21 @@ from saddlepath.backends.principle.detection import merged_arcs
 from saddlepath.backends.principle.effort import has_affordable_laws
 from saddlepath.backends.principle.inspection import Inspection, inspect
 from saddlepath.backends.principle.local import Local
+from saddlepath.backends.principle.meshes import mesh_target, omitted_terms, phase_meshes, refined
 from saddlepath.backends.principle.reduction import Law, law_at
 from saddlepath.backends.principle.repair import Signs, with_switches_apart, without_collapsed
 from saddlepath.backends.principle.structure import Rows, Structure
-from saddlepath.backends.problem.equations import Equations
-from saddlepath.backends.problem.mesh import subdivide
 from saddlepath.backends.problem.problem import SHALLOW, Problem
 from saddlepath.backends.problem.scales.natural import time_scale
 from saddlepath.backends.problem.scales.sizes import Sizes, relative_atoms
 from saddlepath.backends.problem.settings import Settings
-from saddlepath.backends.problem.solution import Answer, Arc, Solution, split
+from saddlepath.backends.problem.solution import Answer, Arc, Solution
 from saddlepath.backends.problem.status import Status
 
 _REFINEMENTS = 14
 NARROWEST = 1e-9
 """The share of the horizon below which an interval is not cut further."""
 _MOST_UNKNOWNS = 400_000
-_MARGIN, _ROUNDING = 0.02, 2e-13
-"""The mesh is refined to this share of `tol`, since the error is only estimated, but not below what rounding allows."""
 COLLAPSED, _SHRUNK = 1e-8, 0.05
 """A phase is gone if it is this share of the horizon or, where Newton's method failed, of the shortest at the start."""
 _ALWAYS_OF_USE = 1e-7
@@ -240,19 +237,6 @@ def _are_regular(laws: list[Law]) -> bool:
     return all(law.unique and not law.silent for law in laws)
 
 
-def mesh_target(tol: float) -> float:
-    return max(_MARGIN * tol, _ROUNDING)
-
-
-def omitted_terms(equations: Equations, coefficients: Array, sizes: Array) -> Array:
-    """By interval, the error of the controls and multipliers that their last Legendre coefficients suggest."""
-    last = abs(coefficients[..., DEGREE - 2 : DEGREE, :]) / sizes[:, None]
-    # The first omitted coefficient, were the decay of the last two to go on at a tenth of its pace or more.
-    tail = split(equations, np.maximum(0.3 * last[..., 1, :], 0.01 * last[..., 0, :]))
-    largest: Array = np.concatenate([tail.u, 0.1 * tail.multiplier], axis=-1).max(axis=-1, initial=0)
-    return largest
-
-
 def least_wrong_sign(error: float, tol: float) -> float:
     """A smaller one may be the mesh's error. It lies far below `tol`, since a very short arc shows only faintly."""
     return max(10 * error, 1e-3 * tol, 1e-11)
@@ -294,31 +278,6 @@ def _sizes_still_hold(problem: Problem, sizes: Sizes, before: Solution, after: S
     moved = ~(abs(new - old) <= 0.3 * scale + 1e-9 * abs(old).max(axis=0))
     moved[:, layout.u] &= moved[:, layout.u].sum(axis=0) > len(middles) / 8
     return not moved.any()
-
-
-def phase_meshes(structure: Structure, nodes: Array) -> list[Array]:
-    """The nodes inside each phase, as shares of it, but for one that would leave a sliver at its edge."""
-    meshes, times = [], structure.times
-    for start, end in pairwise(times):
-        mesh = np.r_[0, (nodes[(nodes > start) & (nodes < end)] - start) / (end - start), 1]
-        for edge, inner, further in ((0, 1, 2), (-1, -2, -3)):
-            if len(mesh) > 2 and abs(mesh[inner] - mesh[edge]) < 0.05 * abs(mesh[further] - mesh[inner]):
-                mesh = np.delete(mesh, inner)
-        meshes.append(mesh)
-    return meshes
-
-
-def refined(nodes: Array, errors: Array, target: float, junctions: Array) -> Array:
-    """Cuts by the order of the method, and geometrically towards a junction or end next to which the error peaks."""
-    if not (errors > target).any():
-        return nodes
-    parts = np.where(errors > target, np.ceil((2 * errors / target) ** (1 / (DEGREE - 1))).clip(2, 5), 1).astype(int)
-    finer, padded = [subdivide(nodes, parts)], np.pad(errors, 1, mode="reflect" if len(errors) > 1 else "edge")
-    for k in np.flatnonzero((errors > 100 * target) & (errors > 100 * np.minimum(padded[:-2], padded[2:]))):
-        for edge, other in ((nodes[k], nodes[k + 1]), (nodes[k + 1], nodes[k])):
-            if edge in junctions:
-                finer.append(edge + (other - edge) / parts[k] * 0.4 ** np.arange(1, 4))
-    return np.unique(np.concatenate(finer))
 
 
 def _remarks(laws: list[Law], unresolved: Array) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from saddlepath.backends.principle.boundary_problem import DEGREE, NEAR_ROOT, Bo
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.conditions import timing_imbalance
 from saddlepath.backends.principle.inspection import hidden_peaks, sampling
+from saddlepath.backends.principle.meshes import mesh_target, omitted_terms, phase_meshes
 from saddlepath.backends.principle.sharpening import (
     COLLAPSED,
     NARROWEST,
@@ -25,9 +26,6 @@ from saddlepath.backends.principle.sharpening import (
     Sharpener,
     arcs_of,
     least_wrong_sign,
-    mesh_target,
-    omitted_terms,
-    phase_meshes,
 )
 from saddlepath.backends.principle.structure import structure_of
 from saddlepath.backends.problem.family import CLOSE, Family

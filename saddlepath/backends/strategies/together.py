@@ -17,8 +17,8 @@ from saddlepath.backends.checks.concavity import is_convex
 from saddlepath.backends.checks.judge import Judge
 from saddlepath.backends.checks.report import Check
 from saddlepath.backends.checks.together import verify_together
+from saddlepath.backends.principle.meshes import mesh_target
 from saddlepath.backends.principle.periods import periods_together
-from saddlepath.backends.principle.sharpening import mesh_target
 from saddlepath.backends.principle.steady import moved_on, settling_time
 from saddlepath.backends.principle.together import follow_together
 from saddlepath.backends.problem.family import are_akin

@@ -12,7 +12,7 @@ from saddlepath.backends.numerics.quick import differences, finite_part, nan_to_
 from saddlepath.backends.principle.boundary_problem import DEGREE
 from saddlepath.backends.principle.detection import Activity
 from saddlepath.backends.principle.inspection import Inspection, costate_gaps
-from saddlepath.backends.principle.sharpening import mesh_target, refined
+from saddlepath.backends.principle.meshes import mesh_target, refined
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import mesh_through, subdivide, uniform_mesh
 from saddlepath.backends.problem.problem import Problem
