@@ -28,7 +28,8 @@ class Problem:
     given paths as SciPy PPolys. Two fields serve the pieces into which long horizons are cut:
     `salvage` = (c, s) adds c + sᵀx(T) to φ, and `restart` is the initial state of restarted equations.
     `fading` is a rate of discount that is written into L itself. That, `natural` and `depth` are the
-    problem's account of its scales, which its pieces inherit; see `scales`.
+    problem's account of its scales, which its pieces inherit; see `scales`. With `keeps_signs`, drafts bound
+    the states that cannot cross zero.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Problem:
     fading: float = 0.0
     natural: Array | None = None
     depth: float = SHALLOW
+    keeps_signs: bool = False
 
     @property
     def infinite(self) -> bool:

@@ -16,6 +16,7 @@ from saddlepath.backends.strategies.finishing.direct import solve_direct
 from saddlepath.backends.strategies.horizons.destinations import comes_to_rest, confirmed
 from saddlepath.backends.strategies.horizons.steady_state import STEADY_STATE
 from saddlepath.backends.strategies.run import Run, Task
+from saddlepath.backends.strategies.starts.growing import is_unstable
 
 APART = 0.15
 """Rough plans that differ by more than this share of their range are taken to lead to different optima."""
@@ -106,6 +107,7 @@ class Contest:
         problem, run = self.task.problem, self.task.run
         if run.settings.out_of_time():
             return
+        problem = replace(problem, keeps_signs=is_unstable(self.task))
         rival = Task(problem, guess_from(problem, rough), run, hints or Hints())
         quick = problem.infinite and not better and comes_to_rest(rival)
         answer = STEADY_STATE.attempt(rival) if quick else run.loop(rival)

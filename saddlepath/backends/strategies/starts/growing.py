@@ -76,7 +76,7 @@ def _states(problem: Problem, times: Array, points: Array) -> Array:
     return states
 
 
-def _is_unstable(task: Task) -> bool:
+def is_unstable(task: Task) -> bool:
     equations, nx = task.problem.equations, task.problem.equations.nx
     if task.guess.informed or task.problem.infinite or equations.static or not nx:
         return False
@@ -108,12 +108,12 @@ def simulated(problem: Problem, guess: Guess) -> Guess | None:
 
 def _from_simulation(task: Task) -> Answer | None:
     start = simulated(task.problem, task.guess)
-    return None if start is None else solve_route(replace(task.problem, depth=0.0), start, task.run)
+    return None if start is None else solve_route(replace(task.problem, depth=0.0, keeps_signs=True), start, task.run)
 
 
 def _may_double(task: Task) -> bool:
     fixed = not (task.problem.equations.discrete or task.problem.free)
-    return fixed and task.settings.may_resume and _is_unstable(task) and _amplification(task) < np.inf
+    return fixed and task.settings.may_resume and is_unstable(task) and _amplification(task) < np.inf
 
 
 def _by_doubling(task: Task) -> Answer | None:
@@ -124,4 +124,4 @@ def _by_doubling(task: Task) -> Answer | None:
 
 
 DOUBLING_HORIZON = Strategy("doubling the horizon", _may_double, _by_doubling)
-SIMULATED_START = Strategy("simulated start", _is_unstable, _from_simulation)
+SIMULATED_START = Strategy("simulated start", is_unstable, _from_simulation)

@@ -13,8 +13,8 @@ import numpy as np
 from saddlepath.backends.numerics.blocks import Block, Kernel
 from saddlepath.backends.numerics.nlp import Array, Outcome
 from saddlepath.backends.numerics.piecewise import Piecewise, interpolation, radau
-from saddlepath.backends.numerics.symbolic import column, pick, plus, times
-from saddlepath.backends.problem.bounds import end_limits, path_limits
+from saddlepath.backends.numerics.symbolic import column, dense, pick, plus, times
+from saddlepath.backends.problem.bounds import end_limits, given_ends, path_limits
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.guess import Guess
 from saddlepath.backends.problem.mesh import Mesh
@@ -47,6 +47,18 @@ def _exhausted(problem: Problem, mesh: Mesh, earlier: Array, last: Array) -> Arr
     return ending
 
 
+def _kept_signs(problem: Problem, horizon: float) -> Array:
+    """±1 for the states that cannot cross zero, since their rate vanishes with them, and 0 for the others."""
+    equations = problem.equations
+
+    def build() -> Array:
+        pairs = zip(dense(equations.dynamics).nonzeros(), equations.x.nonzeros(), strict=True)
+        return np.array([ca.substitute(rate, state, 0).is_zero() for rate, state in pairs], bool)
+
+    trapped = equations.cached("stuck at zero", build) & equations.pinned[: equations.nx]
+    return np.where(trapped, np.sign(given_ends(problem, horizon)[0]), 0.0)
+
+
 def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -> Transcription:
     equations, nx = problem.equations, problem.equations.nx
     count, degree = mesh.intervals, settings.degree
@@ -70,6 +82,10 @@ def transcribe(problem: Problem, mesh: Mesh, guess: Guess, settings: Settings) -
     later = builder.variables(start[1:], magnitudes[1:])
     points = np.vstack([np.append(first, later[0, nx:]), later])
     time = builder.final_time()
+    if problem.keeps_signs and not settings.intervals:
+        # A step that takes a dwindled state across zero finds a mirror image of the model, and does not come back.
+        signs = _kept_signs(problem, mesh.nodes[-1])
+        builder.lower[later[:, :nx][:, signs > 0]] = builder.upper[later[:, :nx][:, signs < 0]] = 0.0
 
     defects = builder.equations(count, degree, nx)
     states = points[np.arange(count)[:, None] * degree + np.arange(degree + 1), :nx]

@@ -157,14 +157,19 @@ def test_the_phase_diagram_marks_the_threshold():
     assert line.get_xdata()[0] == approx(LAKE)
 
 
-def test_two_lockdown_strategies():
-    """After Caulkins and others. The value is the best of four starts of a separate transcription."""
+@pytest.mark.parametrize("sign", [1, -1])
+def test_two_lockdown_strategies(sign):
+    """After Caulkins and others. The value is the best of four starts of a separate transcription.
+
+    No bound is stated for the infected, who dwindle almost to zero, from above or from below.
+    """
     m = Model("lockdown", horizon=540)
-    s, i, u = m.state("s", initial=0.999), m.state("i", initial=0.001), m.control("u", lower=0, upper=0.8)
-    m.dynamics(s, -0.2 * (1 - u) ** 2 * s * i)
+    s, i, u = m.state("s", initial=0.999), m.state("i", initial=sign * 0.001), m.control("u", lower=0, upper=0.8)
+    m.dynamics(s, -0.2 * (1 - u) ** 2 * s * sign * i)
     m.dynamics(i, 0.2 * (1 - u) ** 2 * s * i - i / 15)
-    m.minimize(u + 0.3 * u**2 + 14 * i + 150 * i**2)
-    assert m.solve().objective == approx(249.31572133721093, rel=1e-5)
+    m.minimize(u + 0.3 * u**2 + 14 * sign * i + 150 * i**2)
+    result = m.solve()
+    assert (result.status, result.objective) == ("optimal", approx(249.31572133721093, rel=1e-5))
 
 
 @pytest.mark.parametrize(("first", "end"), [(0.8, 0.4530102916813841), (0.84, 1.4369614660477472)])
