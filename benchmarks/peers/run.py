@@ -20,6 +20,8 @@ TIGHT = 1e-11
 LEVELS = (1e-3, 1e-6, 1e-9)
 SLOW = 1.0
 """A run that takes more seconds than this is not repeated, unless it is a whole sweep."""
+DEFAULT_TURNS = 5
+"""The default settings of saddlepath and yapss are close, so each round runs both this often."""
 
 
 class Entry(NamedTuple):
@@ -67,9 +69,10 @@ def measured(workers, chosen, repeats):
     runs = {}
     for entry in {entry.tool: entry for entry in reversed(chosen) if entry.tool != "sweep"}.values():
         workers[entry.tool].run(entry, "ramsey")
+    turns = chosen + (DEFAULT_TURNS - 1) * [entry for entry in chosen if entry.label == "default"]
     for _ in range(repeats):
         for name in PROBLEMS:
-            for entry in chosen:
+            for entry in turns:
                 best = runs.setdefault((entry.tool, entry.label), {}).get(name)
                 if best is None or best.get("seconds", math.inf) < SLOW or entry.tool == "sweep":
                     run = workers[entry.tool].run(entry, name)
