@@ -8,12 +8,16 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import NLP, Outcome, Request, Solver
 from saddlepath.backends.solvers.kkt import KKT
-from saddlepath.backends.solvers.optimality import largest, transposed_product
+from saddlepath.backends.solvers.optimality import transposed_product
 from saddlepath.backends.solvers.reductions import FreeVariables, with_slacks
 from saddlepath.backends.solvers.run import finite
 
 _PATIENCE = 30
 """A warm start that needs more iterations than this was not close, and a cold one does better."""
+_MISFIT = 0.03
+"""A larger residual means that the wrong bounds bind, and to leave them takes longer than a cold start."""
+_STRAY = 2e-4
+"""The share of variables that may misfit all the same. On a very fine mesh, the few next to a junction always do."""
 
 
 def _with_multipliers(whole: NLP, request: Request) -> Request | None:
@@ -31,8 +35,8 @@ def _with_multipliers(whole: NLP, request: Request) -> Request | None:
     y = kkt.solve(-gradient, np.zeros(kkt.rows), request.tolerance)[1]
     w = -gradient - transposed_product(nlp, jacobian, y)
     held = np.where(w > 0, above, below) < 1e-3
-    # A large residual means that the wrong bounds bind, and to leave them takes longer than a cold start.
-    if not largest((w / np.maximum(1, np.abs(gradient)))[~held]) <= 0.03:
+    misfits = ~held & (np.abs(w) > _MISFIT * np.maximum(1, np.abs(gradient)))
+    if not finite(w) or misfits.sum() > _STRAY * len(x):
         return None
     w = np.where(held, w, 0)
     return replace(request, multipliers=y, bound_multipliers=free.expand(w) - free.expand(0 * w))

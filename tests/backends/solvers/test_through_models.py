@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from backends.solvers.programs import hs71, run, transcribed
 
-from saddlepath import Model, ModelError, SolveError, exp, final
+from saddlepath import Model, ModelError, SolveError, economics, exp, final
 from saddlepath.backends.numerics.nlp import Request
 from saddlepath.backends.solvers import SOLVERS, automatic, ip
 
@@ -97,6 +97,13 @@ def test_an_earlier_result_is_a_warm_start(solver):
     warm = m.solve(solver=solver, intervals=20, guess=cold)
     assert warm.objective == pytest.approx(cold.objective, rel=1e-8)
     assert len(warm.iterations) <= 4 < len(cold.iterations)
+
+
+def test_a_junction_does_not_spoil_the_start_on_a_very_fine_mesh():
+    m = economics.arrow_karlin()
+    coarse, fine = m.solve(intervals=1000), m.solve(intervals=10_000)
+    assert fine.objective == pytest.approx(economics.text_solution(m).objective, rel=1e-8)
+    assert len(fine.iterations) < len(coarse.iterations)
 
 
 STATIONARY_STARTS = {
