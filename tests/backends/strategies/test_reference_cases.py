@@ -9,7 +9,7 @@ import pytest
 from cases import CASES, PUBLISHED
 from pytest import approx
 
-from saddlepath import Free
+from saddlepath import Free, economics
 
 ANSWERS = json.loads((Path(__file__).parents[2] / "answers.json").read_text())
 STEADY = {"capital": 0, "equity": 0, "investment": "I", "dividend": "D"}
@@ -52,6 +52,16 @@ def test_the_error_estimate_is_honest(tol):
     error = abs(np.array([result.value("k", t), 4 * result.value("c", t)]) - capital).max() / capital.max()
     assert 0 < error <= 3 * result.accuracy
     assert result.accuracy <= tol
+
+
+@pytest.mark.parametrize("name", ["production_inventory", "arrow_karlin", "thompson", "jorgenson", "lesourne_leban"])
+def test_nine_digits_in_paths_prices_and_dates(name):
+    m = getattr(economics, name)()
+    result, exact = m.solve(tol=1e-9), economics.text_solution(m)
+    times = np.linspace(0.013, 0.987, 60) * min(exact.horizon, 60)
+    expected = exact.at(times)
+    assert (abs(result.at(times) - expected).max(skipna=False) <= 1e-9 * abs(expected).max().clip(lower=1)).all()
+    assert result.switching_times == pytest.approx(exact.switching_times, rel=1e-9)
 
 
 def test_a_tolerance_below_rounding_is_not_claimed():
