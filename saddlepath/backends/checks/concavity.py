@@ -145,10 +145,6 @@ def _numbers(problem: Problem) -> Array:
     return np.asarray(problem.data(np.array([problem.start]))[0])
 
 
-def _times(problem: Problem) -> object:
-    return problem.start, problem.horizon, problem.free, problem.series
-
-
 def _proof(problem: Problem, point: Array) -> _Proof | None:
     """The last proof is kept with the equations, and serves while the numbers that it used stay within its range."""
     equations, numbers = problem.equations, _numbers(problem)
@@ -156,12 +152,12 @@ def _proof(problem: Problem, point: Array) -> _Proof | None:
         return None
     kept: dict[str, Any] = equations.cached("last proof", dict)
     covered, times, proof = kept.get("entry", (None, None, None))
-    serves = times == _times(problem) and not proof.took_a_side
+    serves = times == problem.time_frame and not proof.took_a_side
     if serves and not (within := (covered.low <= numbers) & (numbers <= covered.high)).all():
         serves = within[equations.cached("bearing on shapes", lambda: _bearing(equations))].all()
     if not serves:
         proof = _prove(problem, point, {})
-        kept["entry"] = Interval(numbers, numbers), _times(problem), proof
+        kept["entry"] = Interval(numbers, numbers), problem.time_frame, proof
     return proof  # type: ignore[no-any-return]
 
 
@@ -176,7 +172,7 @@ def prove_together(problems: Sequence[Problem], point: Array) -> None:
     if own is not None and own.running.convex and own.terminal.convex:
         proof = _prove(first, point, {k: Interval(covered.low[k], covered.high[k]) for k in varying.tolist()})
         if proof.verdicts == own.verdicts:
-            equations.cached("last proof", dict[str, Any])["entry"] = covered, _times(first), proof
+            equations.cached("last proof", dict[str, Any])["entry"] = covered, first.time_frame, proof
 
 
 def may_be_convex(problem: Problem, point: Array) -> bool:

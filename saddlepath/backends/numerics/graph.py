@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 
 from saddlepath.backends.numerics.symbolic import SX, dense
-from saddlepath.backends.numerics.vectorized import Instruction, carry_out, instructions
+from saddlepath.backends.numerics.vectorized import Instruction, instructions
 
 
 def in_casadi(name: str, *operands: Any) -> SX:
@@ -49,5 +49,14 @@ class Graph:
     def replay(self, inputs: Sequence[Sequence[Any]], apply: Callable[..., Any]) -> list[list[Any]]:
         """The outputs, with constants as floats and `apply(name, *operands)` for each operation."""
         outputs: list[list[Any]] = [[None] * size for size in self._sizes]
-        carry_out(self._steps, inputs, outputs, apply)
+        work: dict[int, Any] = {}
+        for name, source, target in self._steps:
+            if name == "const":
+                work[target[0]] = source
+            elif name == "input":
+                work[target[0]] = inputs[source[0]][source[1]]
+            elif name == "output":
+                outputs[target[0]][target[1]] = work[source[0]]
+            else:
+                work[target[0]] = apply(name, *map(work.__getitem__, source))
         return outputs

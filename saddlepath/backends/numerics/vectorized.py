@@ -5,7 +5,7 @@ CasADi evaluates point by point. For many points of a short formula that is some
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import casadi as ca
@@ -33,22 +33,6 @@ def instructions(function: Any) -> list[Instruction]:
     return list(zip(names, sources, map(function.instruction_output, places), strict=True))
 
 
-def carry_out(
-    steps: Sequence[Instruction], inputs: Sequence[Any], outputs: Sequence[Any], apply: Callable[..., Any]
-) -> None:
-    """Fills the `outputs`, with constants as floats and `apply(name, *operands)` for each operation."""
-    work: dict[int, Any] = {}
-    for name, source, target in steps:
-        if name == "const":
-            work[target[0]] = source
-        elif name == "input":
-            work[target[0]] = inputs[source[0]][source[1]]
-        elif name == "output":
-            outputs[target[0]][target[1]] = work[source[0]]
-        else:
-            work[target[0]] = apply(name, *map(work.__getitem__, source))
-
-
 class Vectorized:
     """`is_possible` unless the function has an operation that NumPy lacks."""
 
@@ -60,7 +44,7 @@ class Vectorized:
         self._room = function.sz_w()
 
     def _run(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
-        """`carry_out`, with the operations looked up beforehand."""
+        """As `Graph.replay`, with the operations looked up beforehand."""
         work: list[Any] = [None] * self._room
         with np.errstate(all="ignore"):
             for operation, source, target in self._steps:

@@ -27,7 +27,7 @@ _MOST_CORNERS, _MOST_STATES = 16, 8
 
 def _slopes(equations: Equations) -> Pointwise:
     primal = equations.primal
-    outputs = [ca.jacobian(equations.dynamics, primal), ca.gradient(equations.running, primal)]
+    outputs = [equations.dynamics_slopes, ca.gradient(equations.running, primal)]
     return Pointwise([equations.t, primal, equations.d], outputs, [0])
 
 

@@ -38,6 +38,8 @@ _ALWAYS_OF_USE = 1e-7
 """A solution this accurate is kept even where `tol` asks for more."""
 UNTIMED = 1e-4
 """With a larger imbalance in its own terms, the condition on a free horizon holds only because those have faded."""
+STRETCH = 0.3
+"""A solution for a horizon that differs by more than this share is no start for Newton's method."""
 _HOPELESS = 12
 """If this many times the intervals have not gained a digit, the error is not that of the mesh."""
 _LASTING = 0.01

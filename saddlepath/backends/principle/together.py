@@ -21,6 +21,7 @@ from saddlepath.backends.principle.meshes import mesh_target, omitted_terms, pha
 from saddlepath.backends.principle.sharpening import (
     COLLAPSED,
     NARROWEST,
+    STRETCH,
     UNTIMED,
     Sharp,
     Sharpener,
@@ -33,9 +34,6 @@ from saddlepath.backends.problem.problem import Problem
 from saddlepath.backends.problem.scales.sizes import Sizes, atom_sizes, boundary_sizes
 from saddlepath.backends.problem.settings import Settings
 from saddlepath.backends.problem.solution import Solution, split
-
-_STRETCH = 0.3
-"""A given horizon that differs by more than this share is too far off for the same mesh."""
 
 
 def _by_member(values: Array) -> Array:
@@ -143,7 +141,7 @@ def follow_together(
     """
     found: list[Sharp | None] = [None] * len(others)
     span = solution.end - problem.start
-    near = [k for k, other in enumerate(others) if other.free or abs(other.horizon - solution.end) <= _STRETCH * span]
+    near = [k for k, other in enumerate(others) if other.free or abs(other.horizon - solution.end) <= STRETCH * span]
     structure = structure_of(problem, solution, solution.end)
     if not near or not (np.diff(structure.times) > 0).all():
         return found

@@ -14,6 +14,7 @@ from scipy.optimize import lsq_linear
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise
 from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.numerics.symbolic import column
 from saddlepath.backends.problem.equations import Equations
 from saddlepath.backends.problem.problem import Problem
@@ -29,7 +30,7 @@ class Slopes:
     def __init__(self, equations: Equations) -> None:
         e, z = equations, equations.primal
         inputs = [e.t, e.x, e.u, e.d]
-        self.rows = Pointwise(inputs, [e.path, ca.jacobian(e.path, z)], matrices=[1])
+        self.rows = Pointwise(inputs, [e.path, e.path_slopes], matrices=[1])
         free = ca.substitute(e.hamiltonian, e.multiplier, ca.SX.zeros(e.ng))
         bends = ca.sum2(ca.fabs(ca.jacobian(ca.gradient(free, e.u), e.u))) if e.nu else ca.SX(0, 1)
         self.hamiltonian = Pointwise([*inputs, e.costate], [free, ca.gradient(free, z), bends])
@@ -46,7 +47,7 @@ def binding(problem: Problem, times: Array, z: Array, sizes: Array, margin: floa
     """Which rows of g bind at each time, where `sizes` are the magnitudes of (x, u)."""
     nx = problem.equations.nx
     rows, jacobian = slopes_of(problem).rows(times, z[:, :nx], z[:, nx:], problem.data(times))
-    holds: Array = abs(rows) <= margin * (finite_part(abs(jacobian)) @ sizes)
+    holds: Array = abs(rows) <= margin * (finite_size(jacobian) @ sizes)
     return holds | problem.equations.path_equalities
 
 

@@ -56,6 +56,11 @@ class Problem:
         """Other than by discounting: through a given path, a condition or a formula."""
         return bool(self.series) or self.equations.holds_time
 
+    @property
+    def time_frame(self) -> object:
+        """Start, horizon and given paths. What was shown of one problem carries over to another only if these agree."""
+        return self.start, self.horizon, self.free, self.series
+
     def discount(self, times: Array | float) -> Any:
         return np.exp(-self.rate * (times - self.start))
 

@@ -132,8 +132,9 @@ def _around_an_endless(base: Solution, others: dict[int, Problem], count: int) -
         sizes = Sizes.of(part, longest)
         for k, other in others.items():
             if (finite := found[k]) is not None and finite.end > end:
-                tail = base.tail and fitted_tail(other, up_to(other, finite, end), sizes, _SETTINGS.tol)
-                found[k] = replace(up_to(other, finite, end), tail=tail) if tail or not base.tail else None
+                early = up_to(other, finite, end)
+                tail = base.tail and fitted_tail(other, early, sizes, _SETTINGS.tol)
+                found[k] = replace(early, tail=tail) if tail or not base.tail else None
             found[k] = found[k] or _solved(other, base)
     return found
 

@@ -99,8 +99,7 @@ class Translator:
 
     def _translate(self, name: str, nodes: list[Expression]) -> list[SX]:
         if name == "number":
-            distinct = list({node.value for node in nodes})
-            numbers = {value: ca.SX(value) for value in distinct}
+            numbers = {value: ca.SX(value) for value in {node.value for node in nodes}}
             return [numbers[node.value] for node in nodes]
         rows = [[self._done[id(operand)] for operand in node.operands] for node in nodes]
         operands = rows[0] if len(rows) == 1 else [column(parts) for parts in zip(*rows, strict=True)]

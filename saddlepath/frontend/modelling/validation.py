@@ -230,10 +230,7 @@ def check_numbers(problem: Problem) -> None:
     The last numbers that passed are remembered, since most parameters are in no constraint.
     """
     passed: dict[str, Any] = problem.equations.cached("numbers that passed", dict)
-    numbers, times = (
-        problem.data(np.array([problem.start]))[0],
-        (problem.start, problem.horizon, problem.free, problem.series),
-    )
+    numbers, times = problem.data(np.array([problem.start]))[0], problem.time_frame
     if passed.get("times") != times or in_constraints(problem.equations)[numbers != passed["numbers"]].any():
         _check_numbers(problem)
         passed.update(times=times, numbers=numbers)

@@ -6,7 +6,7 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.piecewise import Piecewise, basis, gauss, interpolation
-from saddlepath.backends.numerics.quick import finite_part
+from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.principle.adaptive.collocated import DEGREE, FRACTIONS, NODES, WEIGHTS, Samples
 from saddlepath.backends.principle.canonical import canonical
 from saddlepath.backends.principle.inspection import Inspection, costate_gaps
@@ -137,7 +137,7 @@ def errors_of(problem: Problem, solution: Solution, sizes: Sizes, seen: Inspecti
     size = sizes(middles)
     # Where H is more curved than usual, as near the edge of a root's domain, a residual means less for the control.
     curvature = canonical(equations).curvatures(middles, paths(middles), problem.data(middles))[0]
-    steepness = np.fmax(finite_part(abs(curvature)) * size.z[:, layout.u] / size.stationarity, 1)
+    steepness = np.fmax(finite_size(curvature) * size.z[:, layout.u] / size.stationarity, 1)
     signs = np.where(equations.path_equalities, seen.path, np.minimum(-seen.path, seen.force))
     errors = seen.by_interval(np.hstack([seen.defects, seen.stationarity / steepness[seen.intervals], signs]))
     edges = np.maximum(seen.path, -seen.force * ~equations.path_equalities).max(axis=1, initial=0)

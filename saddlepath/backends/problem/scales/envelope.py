@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
-from saddlepath.backends.numerics.quick import differences, finite_part
+from saddlepath.backends.numerics.quick import differences
+from saddlepath.backends.numerics.scaling import finite_size
 
 Paths = Callable[[Array], Array]
 NOISE = 1e-6
@@ -51,7 +52,7 @@ def envelope(times: Array, values: Array, smallest: Array, depth: float, prices:
     columns may be `prices`, which must be right early on however high they rise later.
     """
     values = np.asfortranarray(values)  # NumPy is slow to reduce across short rows
-    size = finite_part(abs(values))
+    size = finite_size(values)
     largest = size.max(axis=0)
     overall = np.where(largest > smallest, largest, 1e3 * smallest)
     one_sign = (values[1:-1] > 0).all(axis=0) | (values[1:-1] < 0).all(axis=0)

@@ -10,7 +10,8 @@ import numpy as np
 
 from saddlepath.backends.numerics.nlp import Array
 from saddlepath.backends.numerics.pointwise import Pointwise
-from saddlepath.backends.numerics.quick import finite_part, nan_to_num, quantile
+from saddlepath.backends.numerics.quick import nan_to_num, quantile
+from saddlepath.backends.numerics.scaling import finite_size
 from saddlepath.backends.numerics.symbolic import (
     SX,
     absolute,
@@ -161,9 +162,9 @@ def boundary_sizes(problem: Problem, solution: Solution, sizes: Sizes) -> tuple[
     _, values, slopes, cost = (out[0] for out in evaluate(point, problem.end_data(moments[1])))
     scale = np.append(size[:, :nx], sizes.span * problem.free)
     worth = size[:, :nx] * size[:, nx + equations.nu : 2 * nx + equations.nu]
-    worth = np.append(worth, worth[1].max(initial=0)) + finite_part(abs(cost)) * scale
+    worth = np.append(worth, worth[1].max(initial=0)) + finite_size(cost) * scale
     worth[nx:] *= max(problem.discount(moments[1]), 1e-300)
-    slack = np.bincount(rows, finite_part(abs(slopes)) * scale[columns], len(values))
+    slack = np.bincount(rows, finite_size(slopes) * scale[columns], len(values))
     slack = np.where(slack > 0, slack, 1.0)
     multipliers = np.bincount(rows, worth[columns], len(values)) / slack
     return values, slack, np.where(multipliers > 0, multipliers, 1.0)

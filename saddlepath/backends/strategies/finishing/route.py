@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from saddlepath.backends.principle.sharpening import Sharpener
+from saddlepath.backends.principle.sharpening import STRETCH, Sharpener
 from saddlepath.backends.principle.structure import structure_of
 from saddlepath.backends.problem.guess import Guess, guess_from
 from saddlepath.backends.problem.mesh import uniform_mesh
@@ -28,8 +28,6 @@ from saddlepath.backends.strategies.finishing.refinement import first_nodes
 from saddlepath.backends.strategies.finishing.windows import draft
 from saddlepath.backends.strategies.run import Run
 
-_STRETCH = 0.3
-"""A solution for a horizon that differs by more than this share is no start for Newton's method."""
 _VERY_FINE, _FEW = 5000, 10
 """On so many intervals, with at most so many decisions, an exact start saves more iterations than it costs."""
 _SOON, _NOT_FAR = 25, 2.0
@@ -117,7 +115,7 @@ def resume(problem: Problem, earlier: Solution, run: Run) -> Answer | None:
     span = end - problem.start
     if not (math.isfinite(earlier.horizon) and span > 0 and earlier.arcs) or earlier.paths.breaks[0] != problem.start:
         return None
-    if abs(earlier.horizon - end) > (0 if equations.discrete else _STRETCH * span):
+    if abs(earlier.horizon - end) > (0 if equations.discrete else STRETCH * span):
         return None
     with run.timed("maximum principle"):
         earlier = earlier.stretched(end)
